@@ -26,7 +26,7 @@ def _write_campaign(path: Path, runs: int) -> None:
 
 
 def _ours(path: Path, runs: int) -> Callable[[], object]:
-    from ionmill.formats.igor import read_waves
+    from ionmill.formats.igor.waves import read_waves
 
     return lambda: read_waves(path)
 

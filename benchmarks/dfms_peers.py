@@ -1,4 +1,4 @@
-"""The fit of `ionmill.dfms.kernels.fit_peaks`, written for SciPy and for lmfit.
+"""The fit of `ionmill.dfms.model.kernels.fit_peaks`, written for SciPy and for lmfit.
 
 Model, priors and starting point are the kernel's: areas, then shift, log width and baseline.
 """

@@ -7,8 +7,8 @@ from pathlib import Path
 import pdr
 
 from benchmarks.timing import microseconds_each
-from ionmill.dfms.periods import find_periods
-from ionmill.dfms.read import Reader
+from ionmill.dfms.read.archive import Reader
+from ionmill.dfms.read.periods import find_periods
 from ionmill.dfms.settings import ReadSettings
 from ionmill.simulate.dfms import simulate
 from ionmill.simulate.dfms_mission import Mission

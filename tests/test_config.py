@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from ionmill.common.settings import DateOrder, InputPath, Number, Settings, Time, Zone
 from ionmill.config import DEMO_CONFIG, INSTRUMENTS, Config, load_config
 from ionmill.errors import ConfigError, IonmillError
-from ionmill.settings import DateOrder, InputPath, Number, Settings, Time, Zone
 
 
 class Example(Settings):

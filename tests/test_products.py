@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 from support import assert_cf_compliant
 
-from ionmill import provenance
+from ionmill.common import provenance
 from ionmill.errors import InputError
 from ionmill.flags import count_flags, flag_variable
 from ionmill.products import open_product, write_product

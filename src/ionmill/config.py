@@ -8,12 +8,12 @@ from typing import Any
 from pydantic import Field
 
 from ionmill.acsm.settings import AcsmSettings
+from ionmill.common.resources import ROOT
+from ionmill.common.settings import OutputFolder, Settings
 from ionmill.dfms.settings import DfmsSettings
 from ionmill.errors import ConfigError
 from ionmill.formats.yaml_file import read_yaml
-from ionmill.resources import ROOT
 from ionmill.sam.settings import SamSettings
-from ionmill.settings import OutputFolder, Settings
 
 INSTRUMENTS = ("dfms", "sam", "acsm")
 DEMO_CONFIG = ROOT / "config" / "demo.yaml"

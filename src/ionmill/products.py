@@ -10,9 +10,9 @@ import numpy as np
 import xarray as xr
 
 from ionmill import __version__
+from ionmill.common.files import atomic_path
+from ionmill.common.provenance import TOPICS, is_synthetic
 from ionmill.errors import InputError
-from ionmill.files import atomic_path
-from ionmill.provenance import TOPICS, is_synthetic
 
 FORMAT_VERSION = 1
 SYNTHETIC_LABEL = "SYNTHETIC DATA, NOT A MEASUREMENT"

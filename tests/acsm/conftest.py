@@ -3,7 +3,7 @@ import pytest
 
 from ionmill.acsm.flag import flag
 from ionmill.acsm.quantify import quantify
-from ionmill.acsm.read import read
+from ionmill.acsm.read.campaign import read
 from ionmill.acsm.settings import AcsmSettings
 
 # 2018-02-20T00:00:00 in seconds since 1904.

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from support import sample
 
-from ionmill.acsm.diagnose import diagnose, negative_stretch
+from ionmill.acsm.check.diagnose import diagnose, negative_stretch
 from ionmill.acsm.settings import AcsmSettings
 
 RUNS = 200

@@ -5,10 +5,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import sample
 
-from ionmill.acsm.fragmentation import Compiler, FragmentationError, Term, parse_entry
-from ionmill.acsm.fragmentation_tables import built_in_table, choose_table, read_fragmentation
+from ionmill.acsm.model.fragmentation import Compiler, FragmentationError, Term, parse_entry
 from ionmill.acsm.settings import FragmentationSettings
-from ionmill.formats.igor import read_waves
+from ionmill.acsm.signal.fragmentation_tables import (
+    built_in_table,
+    choose_table,
+    read_fragmentation,
+)
+from ionmill.formats.igor.waves import read_waves
 
 SIZE = 301
 SHARES = ("air", "water", "NH4", "nitrate", "sulphate", "chloride", "K", "organic")

@@ -4,8 +4,8 @@ import pytest
 from support import sample
 
 from ionmill.acsm.inspect import discover, inspect_file
-from ionmill.files import find_files
-from ionmill.plotting import save_figure
+from ionmill.common.files import find_files
+from ionmill.common.plotting import save_figure
 from ionmill.simulate.acsm import simulate
 
 

@@ -6,9 +6,9 @@ import pytest
 from support import sample
 
 from ionmill.acsm.aggregate import aggregate
-from ionmill.acsm.collection import composition_efficiency
 from ionmill.acsm.flag import AcsmFlag
-from ionmill.acsm.fragmentation_tables import built_in_table
+from ionmill.acsm.model.collection import composition_efficiency
+from ionmill.acsm.signal.fragmentation_tables import built_in_table
 from ionmill.errors import ConfigError
 
 CHLORIDE = {35: -30, 36: 10, 37: -30 * 0.323, 38: 3.23}

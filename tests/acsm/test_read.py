@@ -9,10 +9,10 @@ import pytest
 from support import sample
 
 from ionmill.acsm.flag import AcsmFlag
-from ionmill.acsm.read import read
+from ionmill.acsm.read.campaign import read
 from ionmill.acsm.settings import AcsmSettings
+from ionmill.common.provenance import rejections
 from ionmill.errors import NoUsableInputError
-from ionmill.provenance import rejections
 
 SPECIES = ["Org", "NO3", "SO4", "NH4", "Chl"]
 ARM = "real/acsm/arm/sgpaosacsmC1.b1.20120601.002649.cdf"

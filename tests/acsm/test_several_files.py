@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 from ionmill.acsm.aggregate import aggregate
-from ionmill.acsm.diagnose import diagnose
-from ionmill.acsm.figures import corrected_chloride
+from ionmill.acsm.check.diagnose import diagnose
 from ionmill.acsm.flag import AcsmFlag
-from ionmill.acsm.read import read
+from ionmill.acsm.present.figures import corrected_chloride
+from ionmill.acsm.present.tables import species_table, statistics_table
+from ionmill.acsm.read.campaign import read
 from ionmill.acsm.settings import AcsmSettings
-from ionmill.acsm.tables import species_table, statistics_table
+from ionmill.common.provenance import rejections
 from ionmill.errors import NoUsableInputError
-from ionmill.provenance import rejections
 
 IONS = {35: -3, 36: 2, 44: 5}
 # 1.6286 H / (CE RF RIE), with CE RF = 20 pA and an RIE of 0.5.

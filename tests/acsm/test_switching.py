@@ -5,8 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import curve_fit
 
+from ionmill.acsm.calibrate.switching import analyse_switching, fit_response
 from ionmill.acsm.settings import SwitchingSettings
-from ionmill.acsm.switching import analyse_switching, fit_response
 from ionmill.errors import NoUsableInputError
 
 SECONDS = np.arange(31.0)

@@ -8,11 +8,11 @@ import yaml
 from PIL import Image
 from support import CHECKOUT, assert_cf_compliant, run_workflow, sample
 
-from ionmill.acsm import figures
-from ionmill.acsm.diagnose import diagnose
+from ionmill.acsm.check.diagnose import diagnose
+from ionmill.acsm.present import figures
+from ionmill.acsm.present.summary import summarise
 from ionmill.acsm.settings import AcsmSettings
-from ionmill.acsm.summary import summarise
-from ionmill.plotting import NOT_DRAWN_KEY, save_figure
+from ionmill.common.plotting import NOT_DRAWN_KEY, save_figure
 from ionmill.products import open_product
 from ionmill.simulate import acsm as simulator
 from ionmill.workflow.digest import used_files

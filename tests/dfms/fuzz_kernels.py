@@ -11,11 +11,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from ionmill.dfms.peaks import solve
-from ionmill.dfms.read import Reader
+from ionmill.dfms.model.peaks import solve
+from ionmill.dfms.read.archive import Reader
 from ionmill.dfms.settings import ReadSettings
 from ionmill.errors import InputError
-from ionmill.formats import pds3, pds3_kernels
+from ionmill.formats.pds3 import kernels as pds3_kernels
+from ionmill.formats.pds3 import product as pds3
 
 PRODUCT = Path(sys.argv[1])
 CLEAN = PRODUCT.read_bytes()

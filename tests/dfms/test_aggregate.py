@@ -4,10 +4,10 @@ import xarray as xr
 from support import CHECKOUT
 
 from ionmill.config import load_config
-from ionmill.dfms.aggregate import aggregate, ratio_table
-from ionmill.dfms.series import moving_average, pair_series, pairs_of
+from ionmill.dfms.aggregate.series import moving_average, pair_series, pairs_of
+from ionmill.dfms.aggregate.step import aggregate, ratio_table
+from ionmill.dfms.present.tables import paper_tables
 from ionmill.dfms.settings import DfmsSettings
-from ionmill.dfms.tables import paper_tables
 from ionmill.simulate.dfms_mission import Mission
 from ionmill.simulate.dfms_trial import run_trial
 

@@ -4,11 +4,11 @@ import xarray as xr
 
 from benchmarks.dfms_peers import fit_with_scipy, two_peak_problems
 from ionmill.config import DfmsSettings
-from ionmill.dfms.calibrate import calibrate
-from ionmill.dfms.fit import fit_spectra
-from ionmill.dfms.gain_tables import find_gains
-from ionmill.dfms.offset import OffsetModel
-from ionmill.dfms.peaks import solve
+from ionmill.dfms.calibrate.step import calibrate
+from ionmill.dfms.fit.step import fit_spectra
+from ionmill.dfms.model.offset import OffsetModel
+from ionmill.dfms.model.peaks import solve
+from ionmill.dfms.signal.gain_tables import find_gains
 from ionmill.simulate.dfms import as_spectra, write_tables
 from ionmill.simulate.dfms_mission import Mission, simulate_day
 from ionmill.simulate.dfms_trial import run_trial

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ionmill.dfms.flag import Quality, flag_spectra, read_periods
+from ionmill.dfms.flag.step import Quality, flag_spectra, read_periods
 from ionmill.dfms.settings import DfmsSettings
 from ionmill.errors import InputError
 from ionmill.simulate.dfms_mission import PLANTED_FAULTS, Mission, simulate_day

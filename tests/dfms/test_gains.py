@@ -5,18 +5,18 @@ import pandas as pd
 import pytest
 from support import assert_cf_compliant
 
-from ionmill.dfms.calibrate import calibrate
-from ionmill.dfms.fit import fit_spectra
-from ionmill.dfms.flag import flag_spectra
-from ionmill.dfms.gain_tables import find_gains, gain_table, read_gains
-from ionmill.dfms.locate import locate
-from ionmill.dfms.read import read_archive
+from ionmill.common.tables import write_csv
+from ionmill.dfms.calibrate.step import calibrate
+from ionmill.dfms.fit.step import fit_spectra
+from ionmill.dfms.flag.locate import locate
+from ionmill.dfms.flag.step import flag_spectra
+from ionmill.dfms.read.archive import read_archive
 from ionmill.dfms.settings import DfmsSettings
+from ionmill.dfms.signal.gain_tables import find_gains, gain_table, read_gains
 from ionmill.errors import ConfigError, InputError
 from ionmill.flags import count_flags
 from ionmill.products import write_product
 from ionmill.simulate.dfms_mission import START, pixel_gain, step_gain
-from ionmill.tables import write_csv
 
 LEVEL2, LEVEL3 = (f"RO-C-ROSINA-{level}-SYNTHETIC-V2.0" for level in (2, 3))
 

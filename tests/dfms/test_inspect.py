@@ -2,9 +2,9 @@ import shutil
 
 import pytest
 
-from ionmill.dfms.inspect import discover, inspect_file
+from ionmill.common.plotting import save_figure
+from ionmill.dfms.inspect.products import discover, inspect_file
 from ionmill.errors import InputError
-from ionmill.plotting import save_figure
 
 
 def broken(inspection):

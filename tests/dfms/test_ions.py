@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ionmill.dfms.ions import further_ratios, mass_groups, parse_ion, signal_label
+from ionmill.dfms.model.ions import further_ratios, mass_groups, parse_ion, signal_label
 from ionmill.errors import ConfigError
 
 ELECTRON = 0.000549

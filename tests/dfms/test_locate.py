@@ -6,7 +6,7 @@ import spiceypy
 import xarray as xr
 from support import sample
 
-from ionmill.dfms.locate import locate
+from ionmill.dfms.flag.locate import locate
 from ionmill.dfms.settings import DfmsSettings
 from ionmill.errors import InputError
 

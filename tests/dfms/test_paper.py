@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 from support import sample
 
-from ionmill.dfms.detector import ELECTRONS_PER_COUNT, pixels_from_p0
-from ionmill.dfms.estimators import remainder_error, weighted_log_average
-from ionmill.dfms.flag import largest_off_pointing
-from ionmill.dfms.ions import parse_ion
-from ionmill.dfms.response import UnknownResponseError, delta_37cl, response
+from ionmill.dfms.aggregate.estimators import remainder_error, weighted_log_average
+from ionmill.dfms.flag.step import largest_off_pointing
+from ionmill.dfms.model.detector import ELECTRONS_PER_COUNT, pixels_from_p0
+from ionmill.dfms.model.ions import parse_ion
+from ionmill.dfms.model.response import UnknownResponseError, delta_37cl, response
 
 
 def response_of(ratio, **options):

@@ -11,8 +11,8 @@ import pdr
 import pytest
 import xarray as xr
 
-from ionmill.dfms.periods import find_periods
-from ionmill.dfms.read import read_archive
+from ionmill.dfms.read.archive import read_archive
+from ionmill.dfms.read.periods import find_periods
 from ionmill.dfms.settings import ReadSettings
 from ionmill.errors import NoUsableInputError
 

@@ -9,7 +9,7 @@ from igor2 import packed
 from support import sample
 
 from ionmill.errors import InputError
-from ionmill.formats.igor import read_waves
+from ionmill.formats.igor.waves import read_waves
 
 TEXT = """IGOR
 X // a comment

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ionmill.errors import InputError
-from ionmill.formats.odl import parse_odl
+from ionmill.formats.pds3.odl import parse_odl
 
 LABEL = """PDS_VERSION_ID = PDS3  /* a comment */
 /* a comment

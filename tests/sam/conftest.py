@@ -3,8 +3,8 @@ import pytest
 import xarray as xr
 
 from ionmill.sam.constants import load_constants
-from ionmill.sam.retrieve import retrieve_experiment
-from ionmill.sam.scans import measure_scans
+from ionmill.sam.model.scans import measure_scans
+from ionmill.sam.retrieve.step import retrieve_experiment
 from ionmill.simulate.sam_qms import detect, stream
 
 

@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 import yaml
 
+from ionmill.common.provenance import rejections
+from ionmill.common.tables import as_printed
 from ionmill.errors import ConfigError, IonmillError
-from ionmill.provenance import rejections
-from ionmill.sam.calibrate import calibrate
+from ionmill.sam.calibrate.step import calibrate
 from ionmill.sam.constants import CONSTANTS, derived_constants, load_constants, write_constants
-from ionmill.sam.names import GASES
+from ionmill.sam.model.names import GASES
 from ionmill.sam.settings import SamSettings
 from ionmill.simulate.sam import MARS, MIXTURE, write_table
 from ionmill.simulate.sam_qms import ISOTOPE_RATIOS, Run, detect, stream
-from ionmill.tables import as_printed
 
 PLANTED = load_constants().values * [1.3, 1, 0.8, 1.1, 0.9, 1.2, 0.85, 1.05, 0.95]
 PLANTED[:, 1] = 1

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ionmill.errors import InputError
-from ionmill.sam.read import MAX_SCANS, MAX_TABLE_BYTES, read_telemetry
+from ionmill.sam.read.telemetry import MAX_SCANS, MAX_TABLE_BYTES, read_telemetry
 from ionmill.simulate.sam import MARS, write_experiment
 from ionmill.simulate.sam_qms import Run
 

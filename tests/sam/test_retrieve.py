@@ -5,19 +5,19 @@ import numpy as np
 import pytest
 from support import sample
 
+from ionmill.common.provenance import rejections
 from ionmill.config import load_config
 from ionmill.errors import ConfigError
 from ionmill.flags import count_flags
-from ionmill.provenance import rejections
 from ionmill.sam.constants import load_constants
-from ionmill.sam.figure_pressure import m22_correction
-from ionmill.sam.intervals import Role
-from ionmill.sam.measure import measure_archive
-from ionmill.sam.names import GASES
-from ionmill.sam.net import net_signals
-from ionmill.sam.ratios import estimate, mean_over_experiments
-from ionmill.sam.retrieve import retrieve
-from ionmill.sam.scans import scan_numbers
+from ionmill.sam.measure.step import measure_archive
+from ionmill.sam.model.intervals import Role
+from ionmill.sam.model.names import GASES
+from ionmill.sam.model.net import net_signals
+from ionmill.sam.model.ratios import estimate, mean_over_experiments
+from ionmill.sam.model.scans import scan_numbers
+from ionmill.sam.present.figure_pressure import m22_correction
+from ionmill.sam.retrieve.step import retrieve
 from ionmill.sam.settings import Intervals, SamSettings
 from ionmill.simulate.sam import MARS, write_experiment
 from ionmill.simulate.sam_qms import DEAD_TIME, ISOTOPE_RATIOS, Run, detect, stream

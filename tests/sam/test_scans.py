@@ -10,10 +10,10 @@ from support import sample
 
 from ionmill.errors import IonmillError
 from ionmill.sam.constants import load_constants
-from ionmill.sam.dead_time import correct_dead_time, fit_dead_time, true_rate
-from ionmill.sam.read import read_telemetry
-from ionmill.sam.retrieve import retrieve_experiment
-from ionmill.sam.scans import ScanKind, measure_scans
+from ionmill.sam.model.dead_time import correct_dead_time, fit_dead_time, true_rate
+from ionmill.sam.model.scans import ScanKind, measure_scans
+from ionmill.sam.read.telemetry import read_telemetry
+from ionmill.sam.retrieve.step import retrieve_experiment
 from ionmill.simulate.sam import MARS
 from ionmill.simulate.sam_qms import DEAD_TIME, Run
 

@@ -5,15 +5,15 @@ import pytest
 import yaml
 from support import CHECKOUT, assert_cf_compliant, ionmill, run_workflow, sample
 
+from ionmill.common.plotting import NothingToDrawError
+from ionmill.common.summary import Summary
 from ionmill.config import DEMO_CONFIG
-from ionmill.plotting import NothingToDrawError
 from ionmill.products import open_product
 from ionmill.sam.constants import load_constants
-from ionmill.sam.figure_pressure import m22_correction, spectra
 from ionmill.sam.inspect import discover, inspect_file
+from ionmill.sam.present.figure_pressure import m22_correction, spectra
 from ionmill.sam.settings import SamSettings
 from ionmill.simulate.sam import MARS
-from ionmill.summary import Summary
 
 
 @pytest.fixture(scope="module")

@@ -11,8 +11,8 @@ import yaml
 from PIL import Image
 from support import BIN, CHECKOUT, assert_cf_compliant
 
+from ionmill.common.plotting import NOT_DRAWN_KEY
 from ionmill.config import INSTRUMENTS
-from ionmill.plotting import NOT_DRAWN_KEY
 from ionmill.products import open_product
 from ionmill.workflow.plan import captions
 

@@ -14,7 +14,8 @@ def imported_files(source):
         elif isinstance(node, ast.ImportFrom):
             assert not node.level, f"{source} has a relative import"
             names += [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
-    files = (CHECKOUT / "src" / f"{name.replace('.', '/')}.py" for name in names)
+    paths = [CHECKOUT / "src" / name.replace(".", "/") for name in names]
+    files = [file for path in paths for file in (path.with_suffix(".py"), path / "__init__.py")]
     return {file for file in files if file.is_file()}
 
 
@@ -23,10 +24,3 @@ def test_no_import_escapes_a_rules_digest():
     assert len(sources) > 100
     for source in sources:
         assert imported_files(source) <= used_files(source), source
-
-
-def test_instruments_import_neither_each_other_nor_the_simulators():
-    for name in ("dfms", "sam", "acsm"):
-        for source in (CHECKOUT / "src" / "ionmill" / name).glob("*.py"):
-            folders = {file.parent.name for file in imported_files(source)}
-            assert folders & {"dfms", "sam", "acsm", "simulate"} <= {name}, source

@@ -1,4 +1,6 @@
-ACSM_READING = ("date_order", "timezone", "time_stamp")
+from ionmill.acsm.settings.reading import ReadingSettings
+
+ACSM_READING = [key for key in ReadingSettings.model_fields if key != "data"]
 ACSM_SPECIATION = (
     "fragmentation",
     "transmission",
@@ -187,6 +189,7 @@ rule acsm_diagnose:
     output:
         diagnosis="acsm/diagnosis.nc",
         summary="acsm/summary.json",
+        checks="acsm/checks.csv",
         rejected="acsm/rejected.csv",
         findings=acsm_table("diagnosis"),
         statistics=acsm_table("statistics"),

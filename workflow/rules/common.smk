@@ -1,4 +1,4 @@
-from ionmill.resources import ROOT
+from ionmill.common.resources import ROOT
 from ionmill.workflow.plan import captions
 
 ENVIRONMENT = str(ROOT / "environment.yml")

@@ -2,8 +2,8 @@ import hashlib
 import json
 import sys
 
-from ionmill.report.guard import protect_report
-from ionmill.resources import PACKAGE
+from ionmill.workflow.report.guard import protect_report
+from ionmill.common.resources import PACKAGE
 
 protect_report(plan.output / "report.html", sys.argv)
 
@@ -27,6 +27,6 @@ rule report:
         job=plan.job("report"),
         configuration=plan.resolved_configuration,
         captions=lambda wildcards: json.dumps({name: captions(name) for name in plan.instruments}),
-        template=hashlib.sha256((PACKAGE / "report" / "template.html").read_bytes()).hexdigest(),
+        template=hashlib.sha256((PACKAGE / "workflow" / "report" / "template.html").read_bytes()).hexdigest(),
     script:
         "../scripts/report.py"

@@ -21,6 +21,7 @@ PRODUCTS += [
     *expand("sam/{name}.nc", name=["level2", "signals", "scans", "mixing_ratios"]),
     *expand("sam/{name}.csv", name=["mixing_ratios", "experiments", "intervals", "rejected"]),
     *SAM_TABLES,
+    "sam/checks.csv",
     "sam/summary.json",
 ]
 if SAM_CALIBRATION:
@@ -146,6 +147,7 @@ rule sam_tabulate:
         intervals="sam/intervals.csv",
         rejected="sam/rejected.csv",
         summary="sam/summary.json",
+        checks="sam/checks.csv",
     log:
         "logs/sam_tabulate.log",
     benchmark:

@@ -1,7 +1,7 @@
 from pathlib import Path
 
 from ionmill.acsm.aggregate import aggregate
-from ionmill.tables import write_csv
+from ionmill.common.tables import write_csv
 from ionmill.workflow.job import running
 
 with running(snakemake) as job:

@@ -1,10 +1,10 @@
 from pathlib import Path
 
-from ionmill.acsm.calibrate import calibrate
-from ionmill.acsm.read import read
+from ionmill.acsm.calibrate.step import calibrate
+from ionmill.acsm.present.tables import calibration_means, calibration_table, write_table
+from ionmill.acsm.read.campaign import read
 from ionmill.acsm.settings import AcsmSettings
-from ionmill.acsm.tables import calibration_means, calibration_table, write_table
-from ionmill.tables import write_csv
+from ionmill.common.tables import write_csv
 from ionmill.workflow.job import running
 
 with running(snakemake) as job:

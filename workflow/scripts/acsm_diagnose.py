@@ -1,11 +1,11 @@
 from pathlib import Path
 
-from ionmill.acsm.diagnose import diagnose
+from ionmill.acsm.check.diagnose import diagnose
+from ionmill.acsm.present.summary import summarise
+from ionmill.acsm.present.tables import diagnosis_table, statistics_table, write_table
 from ionmill.acsm.settings import AcsmSettings
-from ionmill.acsm.summary import summarise
-from ionmill.acsm.tables import diagnosis_table, statistics_table, write_table
-from ionmill.provenance import rejections
-from ionmill.tables import write_rejected
+from ionmill.common.provenance import rejections
+from ionmill.common.tables import write_rejected
 from ionmill.workflow.job import running
 
 with running(snakemake) as job:

@@ -1,7 +1,7 @@
 from pathlib import Path
 
-from ionmill.acsm import figures, laboratory_figures
-from ionmill.plotting import save_figure
+from ionmill.acsm.present import figures, laboratory_figures
+from ionmill.common.plotting import save_figure
 from ionmill.workflow.job import running
 
 DRAW = {

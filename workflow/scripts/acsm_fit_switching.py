@@ -1,9 +1,9 @@
 from pathlib import Path
 
+from ionmill.acsm.calibrate.switching import analyse_switching
+from ionmill.acsm.present.tables import switching_overview, switching_table, write_table
 from ionmill.acsm.settings import AcsmSettings
-from ionmill.acsm.switching import analyse_switching
-from ionmill.acsm.tables import switching_overview, switching_table, write_table
-from ionmill.tables import write_csv
+from ionmill.common.tables import write_csv
 from ionmill.workflow.job import running
 
 with running(snakemake) as job:

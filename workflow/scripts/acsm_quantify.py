@@ -1,11 +1,11 @@
 from pathlib import Path
 
 from ionmill.acsm.flag import flag
-from ionmill.acsm.fragmentation_tables import chloride_table
+from ionmill.acsm.present.tables import species_table, write_table
 from ionmill.acsm.quantify import quantify
 from ionmill.acsm.settings import AcsmSettings
-from ionmill.acsm.tables import species_table, write_table
-from ionmill.tables import write_csv
+from ionmill.acsm.signal.fragmentation_tables import chloride_table
+from ionmill.common.tables import write_csv
 from ionmill.workflow.job import running
 
 with running(snakemake) as job:

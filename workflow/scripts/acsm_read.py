@@ -3,9 +3,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from ionmill.acsm.read import read
+from ionmill.acsm.read.campaign import read
 from ionmill.acsm.settings import AcsmSettings
-from ionmill.tables import write_csv
+from ionmill.common.tables import write_csv
 from ionmill.workflow.job import running
 
 with running(snakemake) as job:

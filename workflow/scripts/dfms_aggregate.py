@@ -1,5 +1,5 @@
-from ionmill.dfms.aggregate import aggregate
-from ionmill.dfms.series import pair_series
+from ionmill.dfms.aggregate.series import pair_series
+from ionmill.dfms.aggregate.step import aggregate
 from ionmill.dfms.settings import DfmsSettings
 from ionmill.workflow.job import running
 

@@ -1,6 +1,6 @@
-from ionmill.dfms.calibrate import calibrate
+from ionmill.dfms.calibrate.step import calibrate
+from ionmill.dfms.read.stored import citing_rejections, open_parts
 from ionmill.dfms.settings import DfmsSettings
-from ionmill.dfms.stored import citing_rejections, open_parts
 from ionmill.workflow.job import running
 
 with running(snakemake) as job:

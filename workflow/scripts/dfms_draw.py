@@ -1,8 +1,8 @@
 from pathlib import Path
 
-from ionmill.dfms.figures import FIGURES
+from ionmill.common.plotting import save_figure
+from ionmill.dfms.present.figures import FIGURES
 from ionmill.dfms.settings import DfmsSettings
-from ionmill.plotting import save_figure
 from ionmill.workflow.job import running
 
 with running(snakemake) as job:

@@ -1,9 +1,9 @@
 from pathlib import Path
 
-from ionmill.dfms.gain_tables import find_gains, gain_table
+from ionmill.common.tables import write_csv
+from ionmill.dfms.read.stored import citing_rejections, open_parts
 from ionmill.dfms.settings import DfmsSettings
-from ionmill.dfms.stored import citing_rejections, open_parts
-from ionmill.tables import write_csv
+from ionmill.dfms.signal.gain_tables import find_gains, gain_table
 from ionmill.workflow.job import running
 
 with running(snakemake) as job:

@@ -1,9 +1,9 @@
 from pathlib import Path
 
-from ionmill.dfms.fit import fit_spectra
+from ionmill.common.tables import write_rejected
+from ionmill.dfms.fit.step import fit_spectra
+from ionmill.dfms.read.stored import open_parts, read_tally
 from ionmill.dfms.settings import DfmsSettings
-from ionmill.dfms.stored import open_parts, read_tally
-from ionmill.tables import write_rejected
 from ionmill.workflow.job import running
 
 with running(snakemake) as job:

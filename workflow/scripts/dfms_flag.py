@@ -1,4 +1,4 @@
-from ionmill.dfms.flag import flag_spectra
+from ionmill.dfms.flag.step import flag_spectra
 from ionmill.dfms.settings import DfmsSettings
 from ionmill.workflow.job import running
 

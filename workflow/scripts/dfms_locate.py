@@ -1,4 +1,4 @@
-from ionmill.dfms.locate import locate
+from ionmill.dfms.flag.locate import locate
 from ionmill.dfms.settings import DfmsSettings
 from ionmill.workflow.job import running
 

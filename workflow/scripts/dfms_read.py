@@ -1,9 +1,9 @@
 import json
 
-from ionmill.dfms.periods import Period, find_periods
-from ionmill.dfms.read import SPECTRA_PER_PART, Reader
+from ionmill.dfms.read.archive import SPECTRA_PER_PART, Reader
+from ionmill.dfms.read.periods import Period, find_periods
+from ionmill.dfms.read.stored import part_path, write_tally
 from ionmill.dfms.settings import DfmsSettings
-from ionmill.dfms.stored import part_path, write_tally
 from ionmill.workflow.job import running
 
 with running(snakemake) as job:

@@ -1,6 +1,6 @@
-from ionmill.dfms.example import sum_spectra
+from ionmill.dfms.fit.example import sum_spectra
+from ionmill.dfms.read.stored import open_parts
 from ionmill.dfms.settings import DfmsSettings
-from ionmill.dfms.stored import open_parts
 from ionmill.workflow.job import running
 
 with running(snakemake) as job:

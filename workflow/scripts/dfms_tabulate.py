@@ -1,11 +1,11 @@
 from pathlib import Path
 
-from ionmill.dfms.aggregate import ratio_table
-from ionmill.dfms.series import moving_average
+from ionmill.common.tables import write_csv
+from ionmill.dfms.aggregate.series import moving_average
+from ionmill.dfms.aggregate.step import ratio_table
+from ionmill.dfms.present.summary import summarise
+from ionmill.dfms.present.tables import error_budget, paper_tables
 from ionmill.dfms.settings import DfmsSettings
-from ionmill.dfms.summary import summarise
-from ionmill.dfms.tables import error_budget, paper_tables
-from ionmill.tables import write_csv
 from ionmill.workflow.job import running
 
 with running(snakemake) as job:

@@ -1,9 +1,9 @@
 import json
 from pathlib import Path
 
-from ionmill.report.content import read_section
-from ionmill.report.page import write_report
 from ionmill.workflow.job import running
+from ionmill.workflow.report.content import read_section
+from ionmill.workflow.report.page import write_report
 
 with running(snakemake):
     sections = [

@@ -1,7 +1,7 @@
 from dataclasses import replace
 from pathlib import Path
 
-from ionmill.sam.calibrate import calibrate
+from ionmill.sam.calibrate.step import calibrate
 from ionmill.sam.constants import derived_constants, write_constants
 from ionmill.sam.settings import SamSettings
 from ionmill.workflow.job import running

@@ -1,9 +1,9 @@
 from pathlib import Path
 
-from ionmill.plotting import save_figure
-from ionmill.sam.figure_intervals import intervals
-from ionmill.sam.figure_pressure import m22_correction, spectra
-from ionmill.sam.figure_seasons import mission, seasons
+from ionmill.common.plotting import save_figure
+from ionmill.sam.present.figure_intervals import intervals
+from ionmill.sam.present.figure_pressure import m22_correction, spectra
+from ionmill.sam.present.figure_seasons import mission, seasons
 from ionmill.workflow.job import running
 
 FIGURES = {draw.__name__: draw for draw in (seasons, mission, intervals, spectra, m22_correction)}

@@ -1,4 +1,4 @@
-from ionmill.sam.measure import measure_archive
+from ionmill.sam.measure.step import measure_archive
 from ionmill.sam.settings import SamSettings
 from ionmill.workflow.job import running
 

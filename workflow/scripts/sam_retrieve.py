@@ -1,5 +1,5 @@
 from ionmill.sam.constants import derived_constants, load_constants
-from ionmill.sam.retrieve import retrieve
+from ionmill.sam.retrieve.step import retrieve
 from ionmill.sam.settings import SamSettings
 from ionmill.workflow.job import running
 

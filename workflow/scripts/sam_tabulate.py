@@ -2,12 +2,12 @@ from pathlib import Path
 
 import xarray as xr
 
+from ionmill.common.provenance import rejections
+from ionmill.common.tables import write_csv, write_rejected
 from ionmill.errors import NoUsableInputError
-from ionmill.provenance import rejections
-from ionmill.sam.paper_tables import paper_tables
-from ionmill.sam.summary import summarise
-from ionmill.sam.tables import experiment_table, interval_table, mixing_ratio_table
-from ionmill.tables import write_csv, write_rejected
+from ionmill.sam.present.paper_tables import paper_tables
+from ionmill.sam.present.summary import summarise
+from ionmill.sam.present.tables import experiment_table, interval_table, mixing_ratio_table
 from ionmill.workflow.job import running
 
 with running(snakemake) as job:

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ionmill.acsm.parts import COLUMNS, CONCENTRATION_UNITS
-from ionmill.provenance import inherit
+from ionmill.acsm.read.parts import COLUMNS, CONCENTRATION_UNITS
+from ionmill.common.provenance import inherit
 
 
 def period_end(time: xr.DataArray, period: Literal["hour", "day"]) -> pd.DatetimeIndex:

@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ionmill.acsm.parts import SPECIES, usual_step
+from ionmill.acsm.read.parts import SPECIES, usual_step
 from ionmill.acsm.settings import AcsmSettings, Limits
+from ionmill.common.provenance import note
 from ionmill.flags import flag_variable
-from ionmill.provenance import note
 
 # A pressure is compared with the run before only if that is at most this many steps away.
 _NEIGHBOUR_STEPS = 5

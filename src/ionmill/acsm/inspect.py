@@ -10,24 +10,24 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ionmill.acsm.calibrate import read_counter
-from ionmill.acsm.diagnose import negative_stretch
-from ionmill.acsm.fragmentation import Compiler
-from ionmill.acsm.fragmentation_tables import choose_table
-from ionmill.acsm.parts import SPECIES, VARIABLES, Part, usual_step
-from ionmill.acsm.read import read_file
-from ionmill.acsm.read_arm import is_netcdf
-from ionmill.acsm.read_igor import Waves, no_campaign, read_igor_part
-from ionmill.acsm.read_text import holds_runs, open_table, table_role
+from ionmill.acsm.calibrate.step import read_counter
+from ionmill.acsm.calibrate.switching import analyse_switching, series_label
+from ionmill.acsm.check.diagnose import negative_stretch
+from ionmill.acsm.model.fragmentation import Compiler
+from ionmill.acsm.read.arm import is_netcdf
+from ionmill.acsm.read.campaign import read_file
+from ionmill.acsm.read.igor import Waves, no_campaign, read_igor_part
+from ionmill.acsm.read.parts import SPECIES, VARIABLES, Part, usual_step
+from ionmill.acsm.read.text import holds_runs, open_table, table_role
 from ionmill.acsm.settings import AcsmSettings, FragmentationSettings, SwitchingSettings
-from ionmill.acsm.switching import analyse_switching, series_label
+from ionmill.acsm.signal.fragmentation_tables import choose_table
+from ionmill.common.files import walk
+from ionmill.common.inspection import Assumption, Inspection
+from ionmill.common.provenance import is_synthetic
 from ionmill.errors import InputError, IonmillError
-from ionmill.files import walk
-from ionmill.formats.igor import igor_kind, read_head, read_waves
-from ionmill.formats.igor_wave import Wave
+from ionmill.formats.igor.wave import Wave
+from ionmill.formats.igor.waves import igor_kind, read_head, read_waves
 from ionmill.formats.text import first_lines
-from ionmill.inspection import Check, Inspection
-from ionmill.provenance import is_synthetic
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -56,7 +56,7 @@ def inspect_file(path: Path) -> Inspection | None:
     if role == "valve_switching.data":
         return _switching(path)
     settings = AcsmSettings(data=path)
-    checks: list[Check] = []
+    checks: list[Assumption] = []
     while True:
         try:
             found = _campaign(path, settings) if role == "data" else _counter(path, settings)
@@ -68,7 +68,7 @@ def inspect_file(path: Path) -> Inspection | None:
                 raise
             stand_in, assumption, advice = _OPEN_QUESTIONS[key]
             setattr(settings, key, stand_in)
-            checks.append(Check(assumption, False, advice))
+            checks.append(Assumption(assumption, False, advice))
 
 
 def _text_role(path: Path) -> str | None:
@@ -100,16 +100,20 @@ def _campaign(path: Path, settings: AcsmSettings) -> Inspection:
         facts[name] = _range(values, units) + negative
     repeats = len(part.time) - len(np.unique(part.time))
     checks = [
-        Check("Each run has its own time", not repeats, f"{repeats} repeat(s)" * bool(repeats)),
-        *(Check("Its waves are as we expect", False, warning) for warning in part.warnings),
+        Assumption(
+            "Each run has its own time", not repeats, f"{repeats} repeat(s)" * bool(repeats)
+        ),
+        *(Assumption("Its waves are as we expect", False, warning) for warning in part.warnings),
     ]
     if part.kind not in ("ARM netCDF", "ToF-ACSM nativeData"):
         stamp = "start" if part.kind in ("Tofware export", "housekeeping") else "end"
-        checks.append(Check(f"The file's time is the {stamp} of a run", None, "acsm.time_stamp"))
+        checks.append(
+            Assumption(f"The file's time is the {stamp} of a run", None, "acsm.time_stamp")
+        )
     if (flow := part.values.get("flow")) is not None:
         faults = int((flow <= 0).sum())
         checks.append(
-            Check("The flow is above zero", not faults, f"not in {faults}" * bool(faults))
+            Assumption("The flow is above zero", not faults, f"not in {faults}" * bool(faults))
         )
     if part.difference is not None:
         _add_spectra(part, facts, checks)
@@ -133,7 +137,7 @@ def _range(values: np.ndarray, units: str) -> str:
     return text if units == "1" else f"{text} {units}"
 
 
-def _add_spectra(part: Part, facts: dict[str, str], checks: list[Check]) -> None:
+def _add_spectra(part: Part, facts: dict[str, str], checks: list[Assumption]) -> None:
     assert part.difference is not None
     scanned = np.flatnonzero(np.isfinite(part.difference).any(axis=0))
     analyser = "ToF-ACSM" if part.analyser == "tof" else "Q-ACSM"
@@ -142,10 +146,10 @@ def _add_spectra(part: Part, facts: dict[str, str], checks: list[Check]) -> None
     facts["fragmentation table"] = ", ".join(part.fragmentation) or "none; a built-in one is used"
     evidence = "the air peak is at m/z 28" if part.air_peak_confirmed else "no air peak to go by"
     checks.append(
-        Check("Columns are at the m/z assumed", part.air_peak_confirmed or None, evidence)
+        Assumption("Columns are at the m/z assumed", part.air_peak_confirmed or None, evidence)
     )
     has_chloride = 35 in scanned and 36 in scanned
-    checks.append(Check("m/z 35 and 36 were measured", has_chloride))
+    checks.append(Assumption("m/z 35 and 36 were measured", has_chloride))
     if has_chloride:
         signal = part.difference[np.argsort(part.time), 35]
         facts["m/z 35"] = f"negative in {(signal < 0).mean():.0%} of runs"
@@ -156,12 +160,12 @@ def _add_spectra(part: Part, facts: dict[str, str], checks: list[Check]) -> None
     for name, key in ((response, response), ("rie_NH4", "rie.NH4")):
         is_there = name in part.values
         advice = "" if is_there else f"set acsm.{key}"
-        checks.append(Check(f"The file gives the {VARIABLES[name][0]}", is_there, advice))
+        checks.append(Assumption(f"The file gives the {VARIABLES[name][0]}", is_there, advice))
     if part.fragmentation:
         checks.append(_check_table(part))
 
 
-def _check_table(part: Part) -> Check:
+def _check_table(part: Part) -> Assumption:
     assumption = "Its fragmentation table compiles"
     series = [name.removeprefix("series_") for name in part.values if name.startswith("series_")]
     try:
@@ -169,8 +173,8 @@ def _check_table(part: Part) -> Check:
         for column in table.columns.values():
             Compiler(table.default, 200, series).matrices(column)
     except IonmillError as error:
-        return Check(assumption, False, str(error))
-    return Check(assumption, True, "; ".join(table.warnings))
+        return Assumption(assumption, False, str(error))
+    return Assumption(assumption, True, "; ".join(table.warnings))
 
 
 def _loose_waves(path: Path, waves: list[Wave]) -> Inspection:
@@ -184,19 +188,21 @@ def _loose_waves(path: Path, waves: list[Wave]) -> Inspection:
             columns.append(wave)
     advice = f"it {no_campaign(path, waves)}. Single waves count with the others of their folder"
     draw = partial(_draw_wave, columns[0]) if columns else None
-    return Inspection("Igor file", facts, [Check("It is a whole campaign", False, advice)], draw)
+    return Inspection(
+        "Igor file", facts, [Assumption("It is a whole campaign", False, advice)], draw
+    )
 
 
 def _counter(path: Path, settings: AcsmSettings) -> Inspection:
     counter = read_counter(path, settings)
     facts = {str(salt): _span(rows["time"].to_numpy()) for salt, rows in counter.groupby("salt")}
-    checks = [Check(f"It has runs with {salt}", salt in facts) for salt in ("NH4NO3", "NH4Cl")]
+    checks = [Assumption(f"It has runs with {salt}", salt in facts) for salt in ("NH4NO3", "NH4Cl")]
     kind = "ACSM, particle counter of a calibration"
     return Inspection(kind, facts, checks, synthetic=counter.attrs["synthetic"])
 
 
 def _switching(path: Path) -> Inspection:
-    from ionmill.acsm.laboratory_figures import valve_trace
+    from ionmill.acsm.present.laboratory_figures import valve_trace
 
     switching = analyse_switching(SwitchingSettings(data=path))
     facts = {}
@@ -207,14 +213,14 @@ def _switching(path: Path) -> Inspection:
             f"{int(series['cycles'])} cycles; rise of m/z 35 {rise[0]:.3g} s, 36 {rise[1]:.3g} s"
         )
     rises = bool((switching["whole_phase_difference"].sel(ion=36) > 0).all())
-    checks = [Check("m/z 36 is higher in the phase marked as sample", rises)]
+    checks = [Assumption("m/z 36 is higher in the phase marked as sample", rises)]
     draw = partial(valve_trace, switching)
     return Inspection("ACSM, valve switching", facts, checks, draw, is_synthetic(switching))
 
 
 def _draw_part(part: Part) -> "Figure":
-    from ionmill.acsm.figures import ION_COLOURS, MASS, SPECIES_STYLE
-    from ionmill.plotting import PURPLE, TWO_COLUMNS, new_figure
+    from ionmill.acsm.present.figures import ION_COLOURS, MASS, SPECIES_STYLE
+    from ionmill.common.plotting import PURPLE, TWO_COLUMNS, new_figure
 
     figure = new_figure(TWO_COLUMNS, 4)
     upper, lower = figure.subplots(2, sharex=part.difference is None)
@@ -241,7 +247,7 @@ def _draw_part(part: Part) -> "Figure":
 
 
 def _draw_wave(wave: Wave) -> "Figure":
-    from ionmill.plotting import TWO_COLUMNS, new_figure, plain
+    from ionmill.common.plotting import TWO_COLUMNS, new_figure, plain
 
     figure = new_figure(TWO_COLUMNS)
     axes = figure.subplots()

@@ -4,9 +4,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ionmill.acsm.collection import composition_efficiency
-from ionmill.acsm.parts import COLUMNS, CONCENTRATION_UNITS, SPECIES, VARIABLES, split_by_spectra
-from ionmill.acsm.sensitivity import (
+from ionmill.acsm.calibrate.sensitivity import (
     QUANTITIES,
     Values,
     constants,
@@ -15,10 +13,18 @@ from ionmill.acsm.sensitivity import (
     response_name,
     setting_of,
 )
+from ionmill.acsm.model.collection import composition_efficiency
+from ionmill.acsm.read.parts import (
+    COLUMNS,
+    CONCENTRATION_UNITS,
+    SPECIES,
+    VARIABLES,
+    split_by_spectra,
+)
 from ionmill.acsm.settings import AcsmSettings
-from ionmill.acsm.speciate import MARKER_MZ, speciate
+from ionmill.acsm.signal.speciate import MARKER_MZ, speciate
+from ionmill.common.provenance import inherit, note
 from ionmill.errors import ConfigError
-from ionmill.provenance import inherit, note
 
 _LONG_NAMES = {"Org": "organics", "NO3": "nitrate", "SO4": "sulfate", "NH4": "ammonium"}
 _CHLORIDE = {

@@ -72,7 +72,7 @@ def _usable_cores() -> int:
 
 def _add_run(commands: Any) -> None:
     purpose = "make the products and the report, or finish an interrupted run"
-    add = _command(commands, "run", purpose, "run:run", _RUN_EXAMPLES).add_argument
+    add = _command(commands, "run", purpose, "run.command:run", _RUN_EXAMPLES).add_argument
     add("config_file", nargs="?", type=Path, metavar="CONFIG", help="default: the demo")
     add(
         "--out",
@@ -131,7 +131,7 @@ def _add_fetch(commands: Any) -> None:
     fetch = _command(commands, "fetch", "download data from the public archives", epilog=epilog)
     sources = fetch.add_subparsers(required=True, metavar="DATA", title="data")
 
-    dfms = _command(sources, "dfms", "Rosetta DFMS spectra", "fetch:fetch_dfms", epilog)
+    dfms = _command(sources, "dfms", "Rosetta DFMS spectra", "fetch.command:fetch_dfms", epilog)
     add = dfms.add_argument
     add("--start", required=True, metavar="DATE", help="first day (UTC), such as 2014-10-01")
     add("--end", required=True, metavar="DATE", help="last day, which is included")
@@ -161,9 +161,9 @@ def _add_fetch(commands: Any) -> None:
     )
 
     purpose = "Rosetta's SPICE kernels, with a meta-kernel"
-    spice = _command(sources, "spice", purpose, "fetch:fetch_spice", epilog)
+    spice = _command(sources, "spice", purpose, "fetch.command:fetch_spice", epilog)
 
-    sam = _command(sources, "sam", "Curiosity SAM experiments", "fetch:fetch_sam", epilog)
+    sam = _command(sources, "sam", "Curiosity SAM experiments", "fetch.command:fetch_sam", epilog)
     sam.add_argument(
         "experiments",
         nargs="*",

@@ -12,9 +12,9 @@ from pydantic import BaseModel
 
 from ionmill.cli.reference import as_yaml, default, group_of, meaning
 from ionmill.cli.terminal import printable
+from ionmill.common.files import write_text
 from ionmill.config import INSTRUMENTS, Config, load_config
 from ionmill.errors import ConfigError, InputError, IonmillError
-from ionmill.files import write_text
 
 _HEADING = """\
 # Written by `ionmill init`. Relative paths start at this file.

@@ -6,10 +6,10 @@ from importlib import import_module
 from pathlib import Path
 
 from ionmill.cli.terminal import printable
+from ionmill.common.files import check_size
+from ionmill.common.inspection import Inspection
 from ionmill.config import INSTRUMENTS
 from ionmill.errors import InputError, IonmillError
-from ionmill.files import check_size
-from ionmill.inspection import Inspection
 
 _VERDICTS = {True: "confirmed", False: "BROKEN", None: "cannot tell"}
 _PLOT_SUFFIXES = (".png", ".pdf", ".svg")
@@ -27,7 +27,7 @@ def inspect(path: Path, plot: Path | None) -> None:
         raise InputError(path, "is not a DFMS, SAM or ACSM file that we know, nor a product")
     print(printable("\n".join(_lines(path, found))))
     if plot:
-        from ionmill.plotting import save_figure
+        from ionmill.common.plotting import save_figure
 
         if found.draw is None:
             raise InputError(path, "holds nothing that we can plot")

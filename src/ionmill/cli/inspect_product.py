@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
+from ionmill.common.files import read_head
+from ionmill.common.inspection import Inspection
+from ionmill.common.provenance import TOPICS, is_synthetic, notes
 from ionmill.errors import InputError
-from ionmill.files import read_head
 from ionmill.flags import count_flags
-from ionmill.inspection import Inspection
 from ionmill.products import open_product
-from ionmill.provenance import TOPICS, is_synthetic, notes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -100,7 +100,7 @@ def _plottable(product: xr.Dataset) -> list[Hashable]:
 
 
 def _draw(product: xr.Dataset) -> "Figure":
-    from ionmill.plotting import TWO_COLUMNS, new_figure, plain
+    from ionmill.common.plotting import TWO_COLUMNS, new_figure, plain
 
     figure = new_figure(TWO_COLUMNS, 0.4 + 1.6 * len(product.data_vars))
     panels = figure.subplots(len(product.data_vars), squeeze=False)[:, 0]

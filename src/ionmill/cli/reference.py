@@ -14,8 +14,8 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 from pydantic_core import to_jsonable_python
 
+from ionmill.common.files import write_text
 from ionmill.config import Config
-from ionmill.files import write_text
 
 MARK = "<!-- Generated from here on: python -m ionmill.cli.reference docs/configuration.md -->"
 _KINDS = {

@@ -9,9 +9,9 @@ from pathlib import Path
 
 import yaml
 
+from ionmill.common.files import write_text
 from ionmill.config import DEMO_CONFIG, INSTRUMENTS
 from ionmill.errors import IonmillError
-from ionmill.files import write_text
 from ionmill.formats.yaml_file import read_yaml
 from ionmill.workflow.plan import SIMULATED_FOLDER
 

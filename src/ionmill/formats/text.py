@@ -3,8 +3,8 @@
 import codecs
 from pathlib import Path
 
+from ionmill.common.files import MB, read_bytes, read_head
 from ionmill.errors import InputError
-from ionmill.files import MB, read_bytes, read_head
 
 MAX_TEXT_BYTES = 1024 * MB
 

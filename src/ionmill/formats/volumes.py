@@ -12,8 +12,8 @@ import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path, PurePosixPath
 
+from ionmill.common.files import MB
 from ionmill.errors import InputError
-from ionmill.files import MB
 from ionmill.formats.text import decode, read_text
 
 PACKED_SUFFIXES = (".tar", ".tgz", ".tar.gz", ".tar.xz", ".tar.bz2", ".zip")

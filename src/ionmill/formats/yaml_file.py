@@ -6,8 +6,8 @@ from typing import Any
 
 import yaml
 
+from ionmill.common.files import MB
 from ionmill.errors import InputError
-from ionmill.files import MB
 from ionmill.formats.text import read_text
 
 MAX_YAML_BYTES = 1 * MB

@@ -10,13 +10,13 @@ import yaml
 from numpy.typing import NDArray
 from pydantic import Field
 
+from ionmill.common.files import write_text
+from ionmill.common.provenance import is_synthetic
+from ionmill.common.resources import resource_path
+from ionmill.common.settings import Number, Settings
 from ionmill.errors import InputError
-from ionmill.files import write_text
 from ionmill.formats.yaml_file import read_yaml
-from ionmill.provenance import is_synthetic
-from ionmill.resources import resource_path
-from ionmill.sam.names import MODES
-from ionmill.settings import Number, Settings
+from ionmill.sam.model.names import MODES
 
 #: In the order of every array of constants: Table 1, then Table 2, of Franz et al. 2015.
 CONSTANTS = ("a", "b", "c", "f_co2", "f_n2", "f_o2", "f_co", "m22_m12", "m44_m22")

@@ -8,9 +8,9 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ionmill.flags import flag_variable
-from ionmill.sam.intervals import Role
-from ionmill.sam.names import MARKERS, MASSES
-from ionmill.sam.scans import ScanKind
+from ionmill.sam.model.intervals import Role
+from ionmill.sam.model.names import MARKERS, MASSES
+from ionmill.sam.model.scans import ScanKind
 
 OUTLIER_SIGMAS = 5.0
 #: A background scan may differ by this share from the last few, beyond its counting error.

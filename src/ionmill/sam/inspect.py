@@ -10,27 +10,27 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from ionmill.files import walk
+from ionmill.common.files import walk
+from ionmill.common.inspection import Assumption, Inspection
+from ionmill.common.plotting import BLACK, BLUE, TWO_COLUMNS, VERMILION, new_figure
+from ionmill.common.provenance import is_synthetic, notes
+from ionmill.common.tables import as_printed
 from ionmill.flags import flag_masks
-from ionmill.formats.labelled_table import header_columns
+from ionmill.formats.pds3.labelled_table import header_columns
 from ionmill.formats.text import first_lines
-from ionmill.inspection import Check, Inspection
-from ionmill.plotting import BLACK, BLUE, TWO_COLUMNS, VERMILION, new_figure
-from ionmill.provenance import is_synthetic, notes
-from ionmill.sam.archive import Product, parse_name
 from ionmill.sam.constants import load_constants
-from ionmill.sam.figure_intervals import add_key, draw_intervals
-from ionmill.sam.figure_seasons import GAS_LABELS
-from ionmill.sam.level2 import level2_columns, read_level2, read_level2_file
-from ionmill.sam.names import GASES, MARKERS, MODES
-from ionmill.sam.published import published
-from ionmill.sam.ratios import QUANTITIES
-from ionmill.sam.read import read_telemetry, telemetry_columns
-from ionmill.sam.retrieve import Retrieval, retrieve_experiment
-from ionmill.sam.scans import ScanKind, measure_scans, scan_numbers
-from ionmill.sam.season import solar_longitude
-from ionmill.sam.tables import interval_table
-from ionmill.tables import as_printed
+from ionmill.sam.model.names import GASES, MARKERS, MODES
+from ionmill.sam.model.published import published
+from ionmill.sam.model.ratios import QUANTITIES
+from ionmill.sam.model.scans import ScanKind, measure_scans, scan_numbers
+from ionmill.sam.model.season import solar_longitude
+from ionmill.sam.present.figure_intervals import add_key, draw_intervals
+from ionmill.sam.present.figure_seasons import GAS_LABELS
+from ionmill.sam.present.tables import interval_table
+from ionmill.sam.read.archive import Product, parse_name
+from ionmill.sam.read.level2 import level2_columns, read_level2, read_level2_file
+from ionmill.sam.read.telemetry import read_telemetry, telemetry_columns
+from ionmill.sam.retrieve.step import Retrieval, retrieve_experiment
 
 
 def discover(folder: Path) -> dict[str, Any]:
@@ -63,7 +63,9 @@ def inspect_file(path: Path) -> Inspection | None:
 
 def _named(kind: str, product: Product | None) -> Inspection:
     found = "" if product else "a run would not use it as part of sam.archive"
-    inspection = Inspection(kind, checks=[Check("The name is the archive's", bool(product), found)])
+    inspection = Inspection(
+        kind, checks=[Assumption("The name is the archive's", bool(product), found)]
+    )
     if product:
         inspection.facts = {
             "experiment": f"{product.experiment}, sequence {product.sequence}",
@@ -83,7 +85,7 @@ def _inspect_level2(path: Path, product: Product | None) -> Inspection:
     if product:
         qc = read_level2(path).qc
         raised = [name for name, bit in flag_masks(qc).items() if (qc.values & bit).any()]
-        inspection.checks.append(Check("No rule flags a value", not raised, ", ".join(raised)))
+        inspection.checks.append(Assumption("No rule flags a value", not raised, ", ".join(raised)))
     inspection.draw = partial(_draw_level2, regions)
     return inspection
 
@@ -123,7 +125,7 @@ def _inspect_telemetry(path: Path, product: Product | None) -> Inspection:
     inspection.checks += [
         *_timing_checks(readings, product),
         _centring_check(scans),
-        Check("No marker is saturated", not markers, ", ".join(markers)),
+        Assumption("No marker is saturated", not markers, ", ".join(markers)),
         *_method_checks(retrieval),
     ]
     inspection.synthetic = is_synthetic(readings)
@@ -131,7 +133,7 @@ def _inspect_telemetry(path: Path, product: Product | None) -> Inspection:
     return inspection
 
 
-def _timing_checks(readings: xr.Dataset, product: Product | None) -> list[Check]:
+def _timing_checks(readings: xr.Dataset, product: Product | None) -> list[Assumption]:
     steps = np.diff(readings.clock.values)
     step = float(np.median(steps)) if len(steps) else np.nan
     # Dead time changes low rates by far less than one count.
@@ -139,13 +141,13 @@ def _timing_checks(readings: xr.Dataset, product: Product | None) -> list[Check]
     whole = float(np.mean(abs(counts - counts.round()) < 0.05)) if len(counts) else np.nan
     is_1b = product.level == "1b" if product else None
     return [
-        Check("Readings are 0.02 s apart", abs(step - 0.02) < 1e-3, f"{step:.3f} s"),
-        Check(
+        Assumption("Readings are 0.02 s apart", abs(step - 0.02) < 1e-3, f"{step:.3f} s"),
+        Assumption(
             "Rates are whole counts in 0.017 s (sam.integration_time)",
             whole > 0.95 if len(counts) else None,
             f"{100 * whole:.0f} % of the low rates are" if len(counts) else "no low rates",
         ),
-        Check(
+        Assumption(
             "Dead time is already corrected",
             is_1b,
             "" if is_1b else "level 1A needs sam.dead_time, or an experiment in both levels",
@@ -153,7 +155,7 @@ def _timing_checks(readings: xr.Dataset, product: Product | None) -> list[Check]
     ]
 
 
-def _centring_check(scans: xr.Dataset) -> Check:
+def _centring_check(scans: xr.Dataset) -> Assumption:
     assumption = "Marker peaks lie within 0.1 of the whole m/z"
     fractional = scans.spectrum.values[scans.kind.values == ScanKind.FRACTIONAL]
     total, offsets = np.nansum(fractional, axis=0), {}
@@ -163,20 +165,20 @@ def _centring_check(scans: xr.Dataset) -> Check:
         if total[near].sum() > 1e4:
             offsets[mass] = float(np.average(distance[near], weights=total[near]))
     if not offsets:
-        return Check(assumption, None, "no fractional scan shows them")
+        return Assumption(assumption, None, "no fractional scan shows them")
     found = ", ".join(f"{mass}: {offset:+z.2f}" for mass, offset in offsets.items())
-    return Check(assumption, max(map(abs, offsets.values())) < 0.1, found)
+    return Assumption(assumption, max(map(abs, offsets.values())) < 0.1, found)
 
 
-def _method_checks(retrieval: Retrieval) -> list[Check]:
+def _method_checks(retrieval: Retrieval) -> list[Assumption]:
     reasons = "; ".join(dict.fromkeys(retrieval.failures.values()))
-    checks = [Check("It holds a background and a sample", bool(retrieval.pooled), reasons)]
+    checks = [Assumption("It holds a background and a sample", bool(retrieval.pooled), reasons)]
     low, high = published("usual_corrections")["m22"]
     usual = f"{100 * low:.0f}–{100 * high:.0f} %"
     for mode, result in retrieval.pooled.items():
         share = float(result.value[QUANTITIES.index("m22_correction")])
         checks.append(
-            Check(
+            Assumption(
                 f"The m/z 22 correction of {MODES[mode]} scans is {usual}",
                 low <= round(share, 2) <= high,
                 f"{100 * share:.1f} %",

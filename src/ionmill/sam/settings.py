@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from ionmill.settings import InputPath, Number, Settings
+from ionmill.common.settings import InputPath, Number, Settings
 
 
 def _as_list(value: Any) -> Any:

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ionmill.files import atomic_path, write_text
+from ionmill.common.files import atomic_path, write_text
 
 LABEL = "SYNTHETIC DATA, NOT A MEASUREMENT"
 START = np.datetime64("2021-01-04T00:00:00")

@@ -9,12 +9,12 @@ import pandas as pd
 import xarray as xr
 import yaml
 
-from ionmill.dfms.spectra import LABEL_KEYWORDS, spectra_dataset
+from ionmill.common.files import write_text
+from ionmill.common.tables import write_csv
+from ionmill.dfms.read.spectra import LABEL_KEYWORDS, spectra_dataset
 from ionmill.errors import IonmillError
-from ionmill.files import write_text
 from ionmill.simulate.dfms_mission import Day, Mission, gain_tables, simulate_day
 from ionmill.simulate.dfms_products import format_files, products
-from ionmill.tables import write_csv
 
 
 def simulate(

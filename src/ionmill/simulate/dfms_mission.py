@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ionmill.dfms.arrays import Floats, Indices, Times
-from ionmill.dfms.detector import ELECTRONS_PER_COUNT, PIXELS, ROWS, pixels_from_p0
-from ionmill.dfms.ions import parse_ion
+from ionmill.dfms.model.arrays import Floats, Indices, Times
+from ionmill.dfms.model.detector import ELECTRONS_PER_COUNT, PIXELS, ROWS, pixels_from_p0
+from ionmill.dfms.model.ions import parse_ion
 
 START = np.datetime64("2014-08-08T00:00:00", "ms")
 MASSES = (34, 35, 36, 37, 38, 76)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ionmill.dfms.detector import PIXELS, pixels_from_p0
+from ionmill.dfms.model.detector import PIXELS, pixels_from_p0
 from ionmill.simulate.dfms_mission import START, Day
 
 _RECORD = 80

@@ -7,14 +7,14 @@ from typing import Any
 
 import xarray as xr
 
-from ionmill.dfms.aggregate import aggregate
-from ionmill.dfms.calibrate import calibrate
-from ionmill.dfms.fit import fit_spectra
-from ionmill.dfms.flag import flag_spectra
-from ionmill.dfms.gain_tables import find_gains
-from ionmill.dfms.ions import CL, COMA, CS2, GAMMA_35
-from ionmill.dfms.locate import locate
+from ionmill.dfms.aggregate.step import aggregate
+from ionmill.dfms.calibrate.step import calibrate
+from ionmill.dfms.fit.step import fit_spectra
+from ionmill.dfms.flag.locate import locate
+from ionmill.dfms.flag.step import flag_spectra
+from ionmill.dfms.model.ions import CL, COMA, CS2, GAMMA_35
 from ionmill.dfms.settings import DfmsSettings
+from ionmill.dfms.signal.gain_tables import find_gains
 from ionmill.simulate.dfms import as_spectra, write_tables
 from ionmill.simulate.dfms_mission import Day, Mission, simulate_day
 

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ionmill.files import write_text
-from ionmill.sam.season import solar_longitude
+from ionmill.common.files import write_text
+from ionmill.sam.model.season import solar_longitude
 from ionmill.simulate.sam_qms import Floats, Run, Stream, detect, stream
 
 NOTE = "SYNTHETIC DATA, NOT A MEASUREMENT: simulated by ionmill"

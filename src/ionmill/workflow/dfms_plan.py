@@ -3,7 +3,7 @@
 import json
 from dataclasses import asdict
 
-from ionmill.dfms.periods import find_periods
+from ionmill.dfms.read.periods import find_periods
 from ionmill.workflow.lock import STATE_FOLDER
 from ionmill.workflow.plan import Plan, exit_on_error
 
@@ -20,7 +20,7 @@ def checked_periods(plan: Plan) -> dict[str, str]:
         return periods
     with exit_on_error():
         if settings.ions or settings.ratios:
-            from ionmill.dfms.ions import further_ratios
+            from ionmill.dfms.model.ions import further_ratios
 
             further_ratios(settings.ratios, settings.ions)
         if plan.config.simulate:

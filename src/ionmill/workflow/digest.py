@@ -8,8 +8,8 @@ import re
 from functools import cache
 from pathlib import Path
 
-from ionmill.files import find_files
-from ionmill.resources import PACKAGE, ROOT
+from ionmill.common.files import find_files
+from ionmill.common.resources import PACKAGE, ROOT
 
 _IMPORT = re.compile(
     r"^ *(?:from (?P<package>[\w.]+) )?import (?P<names>\([^)]*\)|.*)", re.MULTILINE

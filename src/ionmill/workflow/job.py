@@ -11,12 +11,14 @@ from typing import Any, TypeVar
 
 import xarray as xr
 
-from ionmill import provenance
+from ionmill.common import provenance
+from ionmill.common.checks import Check, checks_of
+from ionmill.common.files import write_text
+from ionmill.common.settings import Settings
+from ionmill.common.summary import PLANTED_FILE, Summary
+from ionmill.common.tables import write_checks
 from ionmill.errors import IonmillError
-from ionmill.files import write_text
 from ionmill.products import open_product, write_product
-from ionmill.settings import Settings
-from ionmill.summary import Summary
 from ionmill.workflow.lock import STATE_FOLDER
 
 Section = TypeVar("Section", bound=Settings)
@@ -38,6 +40,11 @@ class Job:
         """Whether anything that the job has read or written so far is simulated."""
         return provenance.is_synthetic(self._lineage)
 
+    @property
+    def checks(self) -> list[Check]:
+        """The checks of all that the job has read or written so far."""
+        return checks_of(self._lineage)
+
     def settings(self, model: type[Section]) -> Section:
         """The instrument's settings. Reading one that the rule does not declare is an error."""
         settings = model.parse(self._config[self._declared["section"]], "configuration")
@@ -57,10 +64,17 @@ class Job:
         write_product(product, path, title, self._configuration | self._declared["settings"])
 
     def write_summary(self, summary: Summary, path: str) -> None:
+        """Write `summary.json`, and `checks.csv` beside it."""
         summary.synthetic |= self.synthetic
+        summary.checks = list(
+            {each.name: each for each in (*self.checks, *summary.checks)}.values()
+        )
+        write_checks(summary.checks, Path(path).with_name("checks.csv"), synthetic=self.synthetic)
         for topic in provenance.TOPICS:
             lines = [*provenance.notes(self._lineage, topic), *summary.notes.get(topic, [])]
             summary.notes[topic] = list(dict.fromkeys(lines))
+        if self._config.get("simulate"):
+            summary.add_planted(Path("simulated", self._declared["section"], PLANTED_FILE))
         summary.write(Path(path))
 
     @staticmethod

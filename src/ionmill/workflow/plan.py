@@ -13,12 +13,12 @@ from typing import Any
 import yaml
 from pydantic import BaseModel
 
+from ionmill.common.file_state import files_digest
+from ionmill.common.files import find_files, write_text
+from ionmill.common.resources import PACKAGE, ROOT
 from ionmill.config import DEMO_CONFIG, INSTRUMENTS, Config, parse_config
 from ionmill.errors import IonmillError
-from ionmill.file_state import files_digest
-from ionmill.files import find_files, write_text
 from ionmill.formats.yaml_file import read_yaml
-from ionmill.resources import PACKAGE, ROOT
 from ionmill.workflow.digest import code_digest
 from ionmill.workflow.lock import LOCK_HELD_VARIABLE, STATE_FOLDER, lock_folder
 

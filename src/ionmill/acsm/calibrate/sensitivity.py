@@ -1,0 +1,108 @@
+"""The response factor and the RIEs that hold for each run, and where they come from."""
+
+from collections.abc import Callable
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from ionmill.acsm.read.parts import SPECIES
+from ionmill.acsm.settings import AcsmSettings, Exported, Period
+from ionmill.common.resources import load_resource
+
+QUANTITIES = (
+    "response_factor",
+    "ionization_efficiency",
+    *(f"rie_{name}" for name in SPECIES),
+    "rie_Chl_revised",
+)
+
+
+def constants() -> dict:
+    return load_resource("acsm/constants.yaml")
+
+
+def setting_of(section: AcsmSettings | Period | Exported, quantity: str) -> float | None:
+    if quantity.removeprefix("rie_") in SPECIES:
+        return getattr(section.rie, quantity.removeprefix("rie_"))
+    return getattr(section, quantity.lower(), None)
+
+
+class Values:
+    """One quantity for each run. What is filled in first stays."""
+
+    def __init__(self, time: NDArray[np.datetime64]) -> None:
+        self.values = np.full(len(time), np.nan)
+        #: Relative, where it is known.
+        self.error = np.full(len(time), np.nan)
+        self.origins: list[str] = []
+
+    def fill(
+        self, values: NDArray[np.float64] | float | None, origin: str, error: float = np.nan
+    ) -> NDArray[np.bool_]:
+        """Take the values where there are none yet, and return those runs."""
+        offered = np.broadcast_to(np.nan if values is None else values, self.values.shape)
+        taken = np.isnan(self.values) & (offered > 0)
+        if taken.any():
+            self.values[taken], self.error[taken] = offered[taken], error
+            low, high = offered[taken].min(), offered[taken].max()
+            span = f"{low:.4g}" if low == high else f"{low:.4g} to {high:.4g}"
+            self.origins.append(f"{span} ({origin})")
+        return taken
+
+
+def requested(
+    quantity: str,
+    time: NDArray[np.datetime64],
+    settings: AcsmSettings,
+    calibration: xr.Dataset | None,
+) -> Values:
+    """From the periods, else the settings, else the calibration runs. NaN where none gives it."""
+    values = Values(time)
+    for period in sorted(settings.periods, key=lambda period: period.start, reverse=True):
+        if value := setting_of(period, quantity):
+            later = time > np.datetime64(period.start)
+            values.fill(np.where(later, value, np.nan), f"setting, from {period.start:%Y-%m-%d}")
+    value = setting_of(settings, quantity)
+    error = settings.rie_chl_revised_error if quantity == "rie_Chl_revised" else None
+    values.fill(value, "setting", error / value if error and value else np.nan)
+    how = settings.calibration.apply if settings.calibration else "mean"
+    # Where m/z 35 is at fault, the calibrated RIE of default chloride may even be negative.
+    if calibration and quantity in calibration and how != "none" and quantity != "rie_Chl":
+        _FROM_CALIBRATION[how](values, calibration[quantity].dropna("time"), time)
+    return values
+
+
+def _from_mean(values: Values, measured: xr.DataArray, time: NDArray[np.datetime64]) -> None:
+    if len(measured):
+        values.fill(float(measured.mean()), f"mean of {len(measured)} calibration(s)")
+
+
+def _interpolated(values: Values, measured: xr.DataArray, time: NDArray[np.datetime64]) -> None:
+    if len(measured):
+        wanted, known = (
+            (t - time[0]) / np.timedelta64(1, "s") for t in (time, measured.time.values)
+        )
+        values.fill(np.interp(wanted, known, measured), f"between {len(measured)} calibration(s)")
+
+
+_FROM_CALIBRATION: dict[str, Callable[[Values, xr.DataArray, NDArray[np.datetime64]], None]] = {
+    "mean": _from_mean,
+    "interpolate": _interpolated,
+}
+
+
+def in_force(
+    quantity: str, runs: xr.Dataset, settings: AcsmSettings, calibration: xr.Dataset | None
+) -> Values:
+    """For spectra: as requested, else the file's, else the customary RIE."""
+    values = requested(quantity, runs["time"].values, settings, calibration)
+    if quantity in runs:
+        values.fill(runs[quantity].values, "the file's")
+    defaults = constants()["default_rie"][runs.attrs["analyser"]]
+    values.fill(defaults.get(quantity.removeprefix("rie_")), "customary, not calibrated")
+    return values
+
+
+def response_name(runs: xr.Dataset) -> str:
+    return "ionization_efficiency" if runs.attrs["analyser"] == "tof" else "response_factor"

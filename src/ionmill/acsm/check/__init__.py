@@ -1,0 +1,1 @@
+"""Does the data bear out our assumptions?"""

@@ -1,0 +1,141 @@
+"""The tables of an ACSM run."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ionmill.acsm.model.estimates import mean_and_spread
+from ionmill.acsm.read.parts import COLUMNS, mask_exported
+from ionmill.acsm.settings import AcsmSettings
+from ionmill.common.resources import load_resource
+from ionmill.common.tables import PaperTable, with_error
+
+CAPTIONS = {
+    "statistics": "Concentrations of the valid runs, in µg m⁻³.",
+    "diagnosis": "The chloride diagnosis, beside the paper's values for Krakow.",
+    "table1": "The chloride entries of the fragmentation table (Table 1 of Tobler et al. 2020).",
+    "calibration": "Mean and standard deviation of the calibrations; for one, its standard error.",
+    "switching": "Response of m/z 35 and 36 to the filter valve, and sample less filter.",
+}
+CALIBRATED = {
+    "response_factor": "RF (A per µg m⁻³)",
+    "ionization_efficiency": "IE (ions per pg)",
+    "rie_NH4": "RIE NH₄",
+    "rie_SO4": "RIE SO₄",
+    "rie_Chl": "RIE Chl, default",
+    "rie_Chl_revised": "RIE Chl, revised",
+    "recovery_NO3": "ACSM/counter, NH₄NO₃",
+    "recovery_SO4": "ACSM/counter, (NH₄)₂SO₄",
+    "recovery_Chl": "ACSM/counter, NH₄Cl",
+}
+
+
+def published() -> dict:
+    return load_resource("acsm/published.yaml")
+
+
+def write_table(table: pd.DataFrame, path: Path, *, synthetic: bool) -> None:
+    """As CSV, and as LaTeX beside it."""
+    PaperTable(CAPTIONS[path.stem], table, table).write(path, synthetic=synthetic)
+
+
+def species_table(species: xr.Dataset) -> pd.DataFrame:
+    """`chloride` says what `Chl` is: `revised`, `exported`, or `none` where it is empty."""
+    table = species[[*COLUMNS, "qc"]].to_dataframe().reset_index()
+    kind = np.where(species.get("exported", 0), "exported", species.attrs["chloride"])
+    return table.assign(chloride=np.where(table["Chl"].isna(), "none", kind))
+
+
+def statistics_table(species: xr.Dataset, settings: AcsmSettings) -> pd.DataFrame:
+    """Of the valid runs. Values under the detection limit stay in: leaving them out is a bias."""
+    species, valid = mask_exported(species), species["qc"].values == 0
+    rows = []
+    for name in COLUMNS:
+        values = pd.Series(species[name].values[valid]).dropna()
+        limit = getattr(settings.limits.detection, name.removesuffix("_default"))
+        rows.append(
+            {
+                "species": name,
+                "n": len(values),
+                "mean": values.mean(),
+                "std": values.std(),
+                **{f"p{share}": values.quantile(share / 100) for share in (5, 50, 95)},
+                "negative": int((values < 0).sum()),
+                "below_detection_limit": int((values < limit).sum()),
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def calibration_table(calibration: xr.Dataset) -> pd.DataFrame:
+    """Each calibration with its standard error, then their mean with the standard deviation."""
+    rows = []
+    days = np.datetime_as_string(calibration["time"].values, "D")
+    for name in (name for name in CALIBRATED if name in calibration):
+        errors = calibration[f"{name}_random_error"].values
+        for day, value, error in zip(days, calibration[name].values, errors, strict=True):
+            rows.append((name, day, value, error, 1))
+        rows.append((name, "mean", *mean_and_spread(calibration, name)))
+    table = pd.DataFrame(rows, columns=["quantity", "calibration", "value", "error", "n"])
+    return table.dropna(subset="value")
+
+
+def calibration_means(calibration: xr.Dataset) -> pd.DataFrame:
+    rows = []
+    for name, label in CALIBRATED.items():
+        if name in calibration:
+            mean, spread, count = mean_and_spread(calibration, name)
+            paper = published()["calibration"].get(name, "")
+            rows.append((label, with_error(mean, spread), count, paper))
+    return pd.DataFrame(rows, columns=["quantity", "mean ± spread", "n", "Krakow instrument"])
+
+
+def switching_table(switching: xr.Dataset) -> pd.DataFrame:
+    results = [name for name, variable in switching.items() if variable.dims == ("series", "ion")]
+    labels = ["salt", "vaporizer_voltage", "cycles"]
+    table = switching[[*labels, *results]].to_dataframe(["series", "ion"]).reset_index()
+    return table[[*labels, "ion", *results]].rename(columns={"ion": "mz"})
+
+
+def switching_overview(switching: xr.Dataset) -> pd.DataFrame:
+    """The same for reading: values with their errors, and currents in pA."""
+    delay = f"{switching.attrs['delay_s']:g} s"
+    return pd.DataFrame(
+        {
+            "salt": row.salt,
+            "vaporizer (V)": row.vaporizer_voltage,
+            "m/z": row.mz,
+            "rise (s)": _time_constant(row.rise_time, row.rise_time_error),
+            "decay (s)": _time_constant(row.decay_time, row.decay_time_error),
+            f"predicted at {delay} (pA)": f"{row.predicted_difference * 1e12:.4g}",
+            f"measured at {delay} (pA)": with_error(
+                row.measured_difference * 1e12, row.measured_difference_error * 1e12
+            ),
+        }
+        for row in switching_table(switching).itertuples()
+    )
+
+
+def _time_constant(value: float, error: float) -> str:
+    return "not resolved" if error > value else with_error(value, error)
+
+
+def diagnosis_table(diagnosis: xr.Dataset) -> pd.DataFrame:
+    rows = [("verdict", diagnosis.attrs["verdict"], "", "whether m/z 35 is negative beyond noise")]
+    paper = {"default_error_before_onset": f"{published()['default_error_percent'] / 100}"}
+    for name, variable in diagnosis.items():
+        if variable.dtype.kind == "M":
+            value = f"{np.datetime_as_string(variable.values, 's')}Z"
+            rows.append((str(name), value, "", variable.long_name))
+        elif not variable.dims and np.isfinite(variable):
+            value = f"{float(variable):.{10 if 'runs' in str(name) else 4}g}"
+            rows.append((str(name), value, paper.get(str(name), ""), variable.long_name))
+    for partner, in_paper in published()["r2_with_mz36"].items():
+        if "correlation" in diagnosis:
+            r = float(diagnosis["correlation"].sel(partner=partner))
+            name = f"r2_{partner.replace('m/z ', 'mz')}"
+            meaning = f"R2 of m/z 36 with {partner}{' (anticorrelated)' if r < 0 else ''}"
+            rows.append((name, f"{r**2:.3f}" if np.isfinite(r) else "", f"{in_paper:.2f}", meaning))
+    return pd.DataFrame(rows, columns=["quantity", "value", "krakow", "meaning"])

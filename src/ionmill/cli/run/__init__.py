@@ -1,0 +1,1 @@
+"""`ionmill run`."""

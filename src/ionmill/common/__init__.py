@@ -1,0 +1,1 @@
+"""What the instruments share: settings, files, provenance, checks, tables and plot style."""

@@ -1,0 +1,90 @@
+"""The style of every figure, and the one place that saves them."""
+
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from textwrap import fill
+from typing import Any
+
+import matplotlib.style
+from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
+
+from ionmill.common.files import atomic_path
+
+# Journal columns of 84 and 174 mm, in inches.
+ONE_COLUMN, TWO_COLUMNS = 84 / 25.4, 174 / 25.4
+
+# The palette of Okabe and Ito, which colour-blind readers can tell apart.
+BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
+PURPLE, SKY, YELLOW, BLACK = "#CC79A7", "#56B4E9", "#F0E442", "#000000"
+GREY = "#999999"
+PALETTE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK, YELLOW)
+
+# The PNG keyword under which a figure says why it is empty.
+NOT_DRAWN_KEY = "Warning"
+
+_STYLE: dict[Any, Any] = {
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "legend.fontsize": 7,
+    "xtick.labelsize": 7,
+    "ytick.labelsize": 7,
+    "axes.linewidth": 0.6,
+    "axes.prop_cycle": cycler(color=PALETTE),
+    "axes.formatter.use_mathtext": True,
+    "axes.formatter.useoffset": False,
+    "lines.linewidth": 1.0,
+    "lines.markersize": 3,
+    "legend.frameon": False,
+    "image.cmap": "viridis",
+    "mathtext.default": "regular",
+    "date.converter": "concise",
+    "figure.constrained_layout.use": True,
+    "savefig.dpi": 300,
+    "pdf.fonttype": 42,
+    "agg.path.chunksize": 10_000,
+}
+
+
+class NothingToDrawError(Exception):
+    """The input does not hold what a figure shows. The message says what is missing."""
+
+
+def new_figure(width: float = ONE_COLUMN, height: float = 2.6) -> Figure:
+    """An empty figure, in inches."""
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def plain(text: str) -> str:
+    """A user's text as a label: dollar signs would start mathematics."""
+    return text.replace("$", r"\$")
+
+
+def save_figure(draw: Callable[[], Figure], paths: Iterable[Path], *, synthetic: bool) -> None:
+    """Draw in the project's style, whatever the user's own is, and save to each path."""
+    with matplotlib.style.context(["default", _STYLE]):
+        png_metadata = {}
+        try:
+            figure = draw()
+        except NothingToDrawError as reason:
+            figure = new_figure(height=1.0)
+            text = fill(plain(f"Not drawn: {reason}"), 55)
+            figure.text(0.5, 0.45, text, ha="center", va="center", fontsize=7)
+            png_metadata[NOT_DRAWN_KEY] = str(reason)
+        if synthetic:
+            _label_synthetic(figure)
+        for path in paths:
+            # A creation date would make two runs differ.
+            metadata = {".pdf": {"CreationDate": None}, ".png": png_metadata}.get(path.suffix)
+            with atomic_path(path) as scratch:
+                figure.savefig(scratch, metadata=metadata)
+            # The first save has settled the layout.
+            figure.set_layout_engine("none")
+
+
+def _label_synthetic(figure: Figure) -> None:
+    top = 1 - 0.14 / figure.get_figheight()
+    engine: Any = figure.get_layout_engine()
+    engine.set(rect=(0, 0, 1, top))
+    label = "SYNTHETIC DATA, NOT A MEASUREMENT"
+    figure.text(0.5, (1 + top) / 2, label, ha="center", va="center", color=VERMILION, fontsize=7)

@@ -1,0 +1,81 @@
+"""What an instrument hands to the report, and to the last lines of a run."""
+
+import json
+from pathlib import Path
+
+from pydantic import BaseModel
+
+from ionmill.common.checks import Check, failed_for
+from ionmill.common.files import write_text
+
+#: A simulator writes this beside its files: the true values as text, by the names of headlines.
+PLANTED_FILE = "planted.json"
+
+
+class Headline(BaseModel):
+    """One result, as text with its error, beside the published value."""
+
+    name: str
+    value: str
+    published: str = ""
+    remark: str = ""
+    #: The true value, where the input was simulated and says what was planted.
+    planted: str = ""
+    #: The quantities behind the value, as checks name them in `touches`.
+    rests_on: list[str] = []
+
+
+class Series(BaseModel):
+    """A long series that the report lets a reader zoom. It is read from a product."""
+
+    title: str
+    #: A netCDF file under the instrument's folder.
+    product: str
+    #: The variable on the horizontal axis, and those plotted against it, by label.
+    x: str = "time"
+    y: dict[str, str]
+    #: Labels to select along the variables' other dimensions.
+    select: dict[str, str] = {}
+    #: The flags of the records, if they have any.
+    qc: str | None = "qc"
+    logarithmic: bool = False
+
+
+class Summary(BaseModel):
+    title: str
+    #: The paper that defines the method.
+    reference: str
+    #: The most important first.
+    headlines: list[Headline]
+    checks: list[Check] = []
+    #: The name of the one figure that shows the result.
+    key_figure: str = ""
+    series: list[Series] = []
+    #: What the flags count, in the plural: "spectra", "runs".
+    record_name: str
+    records: int
+    #: Records that no flag removed.
+    records_kept: int
+    flag_counts: dict[str, int]
+    #: Small CSV tables for the report to show: caption by path under the instrument's folder.
+    tables: dict[str, str] = {}
+    synthetic: bool = False
+    #: The lines of each provenance topic.
+    notes: dict[str, list[str]] = {}
+
+    def doubts(self, headline: Headline) -> list[str]:
+        """The names of the failed checks that touch a headline."""
+        return failed_for([headline.name, *headline.rests_on], self.checks)
+
+    def add_planted(self, path: Path) -> None:
+        """Put a simulator's true values beside the headlines."""
+        planted = json.loads(path.read_bytes()) if path.is_file() else {}
+        for headline in self.headlines:
+            headline.planted = planted.get(headline.name, "")
+
+    def write(self, path: Path) -> None:
+        write_text(path, self.model_dump_json(indent=1) + "\n")
+
+    @classmethod
+    def read(cls, path: Path) -> "Summary":
+        return cls.model_validate_json(path.read_bytes())

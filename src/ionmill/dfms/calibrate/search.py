@@ -1,0 +1,125 @@
+"""Find p0 to a pixel or so. It is unknown by more than the spacing of neighbouring ions, so the
+whole pattern of ions, over all masses and many spectra, must fit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ionmill.dfms.calibrate.stacks import Stacks
+from ionmill.dfms.model.arrays import Floats, Indices
+from ionmill.dfms.model.detector import PIXELS
+from ionmill.dfms.model.peaks import double_gaussian, nominal_offsets
+from ionmill.dfms.signal.prepared import Prepared
+
+#: Core width, wing width and wing share: where the search for the peak shape starts.
+START_SHAPE = (3.5, 10.5, 0.23)
+#: A larger change of p0 between epochs, in pixels, is a step.
+LARGEST_DRIFT = 4
+
+# Scores and costs are log likelihoods. One mass of one stack scores at most about 40.
+_STEP_COST, _DRIFT_COST, _SLOPE_COST = 45.0, 2.5, 5.0
+_SLOPES = np.linspace(-2.0, 2.0, 41)  # pixels per °C
+
+
+@dataclass
+class Track:
+    #: By epoch: p0 at the reference temperature, and how many steps came before.
+    level: Floats
+    segment: Indices
+    slope: float
+    #: By segment: how much better its p0 scores than any that is another ion's distance away.
+    margin: Floats
+
+
+def pattern_scores(
+    source: Prepared, stacks: Stacks, row: int, trials: Floats, shape: tuple[float, ...]
+) -> NDArray[np.float32]:
+    """How well each trial p0 explains each stack, where the best scores 0."""
+    scores = np.zeros((len(stacks.mass), len(trials)), dtype=np.float32)
+    pixels = np.arange(1.0, PIXELS + 1)
+    # Each trial is the best of its thirds, or the rounding of p0 would outweigh a weak neighbour.
+    thirds = (trials[:, None] + np.array([-1, 0, 1]) / 3).ravel()
+    for mass, group in source.groups.items():
+        offsets = nominal_offsets(group)
+        templates = double_gaussian(pixels - (thirds + offsets[:, None])[..., None], *shape)
+        overlap = templates[:, len(thirds) // 2] @ templates[:, len(thirds) // 2].T
+        usable = np.flatnonzero((stacks.mass == mass) & (stacks.spectra[:, row] > 0))
+        for chosen in np.array_split(usable, len(usable) // 500 + 1):
+            whitened = stacks.ions[chosen, row] / stacks.noise[chosen, row, None]
+            explained = _explained(whitened @ templates.transpose(0, 2, 1), overlap)
+            explained = explained.reshape(len(chosen), len(trials), 3).max(axis=2)
+            best = explained.max(axis=1, keepdims=True, initial=0)
+            # Δχ²/2 for a weak stack. It levels off, so that no strong peak outvotes the rest.
+            scores[chosen] = -10 * np.log1p((best - explained) / (20 + 0.02 * best))
+    return scores
+
+
+def follow(scores: NDArray[np.float32], epoch: Indices, warming: Floats, trials: Floats) -> Track:
+    """The best path of p0 through the epochs, over all slopes against temperature.
+
+    `epoch` rises from 0, and `warming` is each stack's temperature less the reference.
+    """
+    rows = np.split(np.arange(len(epoch)), np.flatnonzero(np.diff(epoch)) + 1)
+    total = np.zeros((len(_SLOPES), len(trials)), dtype=np.float32)
+    for stacks in rows:
+        total = _best_arrival(total) + _shifted(scores[stacks], np.outer(warming[stacks], _SLOPES))
+    slope = _SLOPES[np.argmax(total.max(axis=1) - _SLOPE_COST * np.abs(_SLOPES))]
+
+    by_epoch = np.concatenate(
+        [_shifted(scores[stacks], slope * warming[stacks, None]) for stacks in rows]
+    )
+    totals = by_epoch.copy()
+    for index in range(1, len(totals)):
+        totals[index] += _best_arrival(totals[index - 1 : index])[0]
+    path = np.full(len(totals), totals[-1].argmax())
+    for index in range(len(totals) - 2, -1, -1):
+        path[index] = np.argmax(
+            totals[index] - _move_cost(np.arange(len(trials)) - path[index + 1])
+        )
+    segment = np.concatenate([[0], np.cumsum(np.abs(np.diff(path)) > LARGEST_DRIFT)])
+
+    moves = np.arange(1 - len(trials), len(trials))
+    moved = np.take_along_axis(by_epoch, np.clip(path[:, None] + moves, 0, len(trials) - 1), axis=1)
+    sums = np.add.reduceat(moved, np.flatnonzero(np.diff(segment, prepend=-1)))
+    far = np.abs(moves) > LARGEST_DRIFT
+    return Track(
+        trials[path],
+        segment,
+        float(slope),
+        sums[:, ~far].max(axis=1) - sums[:, far].max(axis=1, initial=-1e9),
+    )
+
+
+def _explained(matches: Floats, overlap: Floats) -> Floats:
+    """The χ² that areas of 0 or more take off, by coordinate descent. The first axis is the ion."""
+    areas = np.zeros_like(matches)
+    for ion in list(range(len(overlap))) * 4:
+        unexplained = matches[ion] - np.tensordot(overlap[ion], areas, 1)
+        areas[ion] = np.maximum(areas[ion] + unexplained / overlap[ion, ion], 0)
+    return (areas * (2 * matches - np.tensordot(overlap, areas, 1))).sum(axis=0)
+
+
+def _move_cost(pixels: Indices | int) -> Floats:
+    return np.where(np.abs(pixels) > LARGEST_DRIFT, _STEP_COST, _DRIFT_COST * np.square(pixels))
+
+
+def _best_arrival(totals: NDArray[np.float32]) -> NDArray[np.float32]:
+    best = np.maximum(totals, totals.max(axis=1, keepdims=True) - _STEP_COST)
+    for pixels in range(1, LARGEST_DRIFT + 1):
+        moved = totals - _DRIFT_COST * pixels**2
+        np.maximum(best[:, pixels:], moved[:, :-pixels], out=best[:, pixels:])
+        np.maximum(best[:, :-pixels], moved[:, pixels:], out=best[:, :-pixels])
+    return best
+
+
+def _shifted(scores: NDArray[np.float32], shifts: Floats) -> NDArray[np.float32]:
+    """The sum over stacks of the score at each trial plus a shift, for each column of shifts."""
+    pixels = np.rint(shifts).astype(int)
+    reach = np.abs(pixels).max()
+    padded = np.empty((len(scores), scores.shape[1] + 2 * reach), dtype=np.float32)
+    # Beyond the range that is searched, nothing fits.
+    padded[:] = scores.min(axis=1, keepdims=True)
+    padded[:, reach : reach + scores.shape[1]] = scores
+    views = np.lib.stride_tricks.sliding_window_view(padded, scores.shape[1], axis=1)
+    return views[np.arange(len(scores))[:, None], reach + pixels].sum(axis=0)

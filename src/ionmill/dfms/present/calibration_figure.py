@@ -1,0 +1,81 @@
+"""The diagnostic figure of the calibration: each sum of spectra against what was learned."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from ionmill.common.plotting import BLUE, TWO_COLUMNS, VERMILION, new_figure
+from ionmill.dfms.model.detector import ROWS
+from ionmill.dfms.model.optics import epoch_of, optics_at
+
+
+def calibration_figure(calibration: xr.Dataset) -> Figure:
+    figure = new_figure(TWO_COLUMNS, 4.8)
+    (by_time, by_temperature), (by_mass, widths) = figure.subplots(2, 2)
+    times = calibration.stack_time.values.astype("datetime64[us]")
+    temperature, masses = calibration.stack_temperature.values, calibration.commanded_mass.values
+    mass = np.searchsorted(masses, calibration.stack_mass.values)
+    reference = float(calibration.reference_temperature)
+    grid = np.linspace(temperature.min(), temperature.max(), 50)
+    for index, (row, colour, marker) in enumerate(zip(ROWS, (BLUE, VERMILION), "o^", strict=True)):
+        learned = calibration.isel(row=index)
+        points = {
+            "color": colour,
+            "marker": marker,
+            "markersize": 2,
+            "markeredgewidth": 0,
+            "linestyle": "",
+            "rasterized": True,
+        }
+        thermal = np.polynomial.Polynomial(
+            [0, float(learned.p0_slope), float(learned.p0_curvature)]
+        )
+        terms = [
+            learned.p0.values[epoch_of(calibration, times)],
+            thermal(temperature - reference),
+            learned.p0_offset.values[mass],
+        ]
+        residual = learned.stack_p0.values - sum(terms)
+        by_time.plot(times, terms[0] + residual, **points)
+        by_time.step(
+            calibration.epoch_start,
+            learned.p0,
+            where="post",
+            color=colour,
+            linewidth=0.7,
+            label=f"LEDA {row}",
+        )
+        by_temperature.plot(temperature, terms[1] + residual, **points)
+        by_temperature.plot(grid, thermal(grid - reference), color=colour, linewidth=0.7)
+        by_mass.plot(mass + 0.24 * index - 0.12, terms[2] + residual, **points)
+        by_mass.plot(
+            np.arange(len(masses)) + 0.24 * index - 0.12,
+            learned.p0_offset,
+            "_",
+            color="black",
+            markersize=8,
+        )
+        core = float(learned.core_width) * np.exp(
+            float(learned.core_width_slope) * (temperature - reference)
+        )
+        widths.plot(temperature, core * learned.stack_width_factor.values, **points)
+        optics = optics_at(calibration, index, masses[0], times[:1].repeat(len(grid)), grid)
+        wing = f"wing {learned.wing_width:.1f} px, {learned.wing_share:.0%} of the area"
+        label = f"{row}: {wing}; zoom {learned.zoom:.3f}"
+        widths.plot(
+            grid,
+            optics.core_width / learned.width_factor.values[0],
+            color=colour,
+            linewidth=0.7,
+            label=label,
+        )
+    by_time.set(xlabel="Time (UTC)", ylabel=f"$p_0$ at {reference:g} °C (pixel)".replace("-", "−"))
+    by_time.legend()
+    by_temperature.set(xlabel="Magnet temperature (°C)", ylabel="Change of $p_0$ (pixels)")
+    by_mass.set(xlabel="Commanded m/z (u/e)", ylabel="Change of $p_0$ (pixels)")
+    by_mass.set_xticks(range(len(masses)), [f"{value:g}" for value in masses])
+    widths.set(xlabel="Magnet temperature (°C)", ylabel="Core width $w$ (pixels)")
+    widths.legend(loc="upper left")
+    low, high = widths.get_ylim()
+    widths.set_ylim(low, high + 0.3 * (high - low))
+    return figure

@@ -1,0 +1,295 @@
+"""Figures 1 to 8 and A1 of Dhooghe et al. 2021. Each takes its products by their file names."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import ListedColormap, LogNorm, Normalize
+from matplotlib.dates import AutoDateLocator, DateFormatter, date2num
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, MaxNLocator
+
+from ionmill.common.plotting import (
+    BLACK,
+    BLUE,
+    GREEN,
+    GREY,
+    ONE_COLUMN,
+    ORANGE,
+    PALETTE,
+    TWO_COLUMNS,
+    VERMILION,
+    NothingToDrawError,
+    new_figure,
+    plain,
+)
+from ionmill.common.resources import load_resource
+from ionmill.common.tables import with_error
+from ionmill.dfms.aggregate.series import moving_average, pairs_of
+from ionmill.dfms.model.arrays import Floats
+from ionmill.dfms.model.detector import ROWS
+from ionmill.dfms.model.ions import (
+    CL,
+    COMA,
+    CS2,
+    GAMMA_35,
+    GAMMA_37,
+    HCL,
+    PAPER_SIGNALS,
+    signal_label,
+)
+from ionmill.dfms.model.response import delta_37cl
+from ionmill.dfms.present.calibration_figure import calibration_figure
+from ionmill.dfms.read.literature import read_literature
+
+_RATE = "s$^{-1}$"
+
+
+def sum_spectra(example_spectra: xr.Dataset) -> Figure:
+    """Figure 1."""
+    masses = example_spectra.commanded_mass.values[example_spectra.spectra.values > 0]
+    if not len(masses):
+        raise NothingToDrawError("there is no usable spectrum at m/z 35 to 38")
+    figure = new_figure(ONE_COLUMN, 0.6 + 1.35 * len(masses))
+    for axes, mass in zip(figure.subplots(len(masses), squeeze=False)[:, 0], masses, strict=True):
+        spectrum = example_spectra.sel(commanded_mass=mass)
+        fitted = example_spectra.fitted[example_spectra.ion_mass.values == mass]
+        axes.plot(spectrum.mz, spectrum.signal, "o", color=BLUE, markersize=1.8, zorder=3)
+        axes.plot(spectrum.mz, fitted.sum("ion", skipna=False), color=VERMILION, linewidth=0.8)
+        for ion, colour in zip(fitted, [BLACK, GREEN, ORANGE, *PALETTE[4:]] * 2, strict=False):
+            axes.plot(spectrum.mz, ion, ":", color=colour, label=signal_label(ion.ion.item()))
+        axes.set_ylabel("Ions per pixel")
+        axes.set_title(
+            f"m/z {mass:g}: {spectrum.spectra.item()} spectra, {example_spectra.day}", loc="left"
+        )
+        axes.xaxis.set_major_locator(MaxNLocator(5))
+        axes.set_ylim(top=1.35 * float(spectrum.signal.max()))
+        axes.legend(
+            loc="upper right", ncols=3, handlelength=1.2, columnspacing=0.8, borderaxespad=0.1
+        )
+    axes.set_xlabel("m/z (u/e)")
+    return figure
+
+
+def rates(ion_rates: xr.Dataset) -> Figure:
+    """Figure 2."""
+    names = [name for name in PAPER_SIGNALS if name in ion_rates.ion]
+    figure = new_figure(TWO_COLUMNS, 5.6)
+    *by_row, bottom = figure.subplots(3, sharex=True)
+    times, flagged = date2num(ion_rates.time.values), ion_rates.qc.values != 0
+    for name, colour, marker in zip(names, PALETTE, "os^vD", strict=False):
+        rate, error = (ion_rates[key].sel(ion=name).values for key in ("rate", "rate_random_error"))
+        style = {
+            "marker": marker,
+            "markersize": 1.8,
+            "markeredgewidth": 0,
+            "linestyle": "",
+            "rasterized": True,
+        }
+        for row, axes in enumerate(by_row):
+            kept, removed = (
+                (rate[:, row] > 0) & (flagged[:, row] == state) for state in (False, True)
+            )
+            axes.plot(times[removed], rate[removed, row], color=GREY, **style)
+            axes.plot(times[kept], rate[kept, row], color=colour, label=signal_label(name), **style)
+        seen = (rate > 2 * error).all(axis=1)
+        bottom.plot(times[seen], rate[seen, 1] / rate[seen, 0], color=colour, **style)
+    by_row[0].plot([], [], "o", color=GREY, markersize=1.8, markeredgewidth=0, label="flagged")
+    by_row[0].legend(
+        ncols=6, markerscale=2.5, loc="lower center", bbox_to_anchor=(0.5, 1), handletextpad=0.1
+    )
+    labels = [*(f"R, LEDA {row} ({_RATE})" for row in ROWS), "LEDA B / LEDA A"]
+    for axes, label in zip([*by_row, bottom], labels, strict=True):
+        axes.set(yscale="log", ylabel=label)
+        if "leda_break" in ion_rates.attrs:
+            axes.axvline(
+                date2num(np.datetime64(ion_rates.leda_break)),
+                color=BLACK,
+                linestyle="--",
+                linewidth=0.6,
+            )
+    bottom.axhline(1, color=BLACK, linewidth=0.6)
+    bottom.xaxis_date()
+    bottom.set_xlabel("Time (UTC)")
+    return figure
+
+
+def correlation(ratio: str, pairs: xr.Dataset, ratios: xr.Dataset) -> Figure:
+    """Figures 3, 4, 5, 7 and A1."""
+    table = _positive_pairs(pairs, ratio)
+    scaled = table["scale_to_10km"].notna().any()
+    scale = table["scale_to_10km"] if scaled else 1.0
+    table = table.assign(x=table["denominator"] * scale, y=table["numerator"] * scale)
+    averages = ratios.sel(
+        ratio=ratio, subset="hcl_dominated" if ratio in (HCL, GAMMA_37) else "all"
+    )
+    days = date2num(table["time"].to_numpy())
+    colours = ScalarMappable(Normalize(days.min() - 1, days.max() + 1), "viridis")
+    figure = new_figure(TWO_COLUMNS, 3.3)
+    panels = figure.subplots(1, 2, sharex=True, sharey=True)
+    numerator, denominator = (
+        f"R({signal_label(ion)}){' at 10 km' * bool(scaled)} ({_RATE})" for ion in ratio.split("/")
+    )
+    ends = np.array([table["x"].min(), table["x"].max()])
+    for index, (axes, row) in enumerate(zip(panels, ROWS, strict=True)):
+        chosen = table["row_index"].to_numpy() == index
+        _coloured_points(
+            axes,
+            table["x"].to_numpy()[chosen],
+            table["y"].to_numpy()[chosen],
+            days[chosen],
+            colours,
+        )
+        for estimator, line, colour in (("wla", "-", BLACK), ("counts", "--", VERMILION)):
+            average = averages.sel(row=row, estimator=estimator)
+            text = with_error(float(average.raw), float(average.raw_random_error))
+            axes.plot(
+                ends,
+                float(average.raw) * ends,
+                line,
+                color=colour,
+                linewidth=0.8,
+                label=f"{estimator}: {text}",
+            )
+        axes.set(xscale="log", yscale="log", xlabel=denominator, title=f"LEDA {row}")
+        axes.legend(loc="upper left")
+    panels[0].set_ylabel(numerator)
+    bar = figure.colorbar(colours, ax=panels, pad=0.02, aspect=30)
+    bar.ax.yaxis.set_major_locator(AutoDateLocator(minticks=2, maxticks=8))
+    bar.ax.yaxis.set_major_formatter(DateFormatter("%Y-%m" if np.ptp(days) > 200 else "%Y-%m-%d"))
+    perihelion = date2num(np.datetime64(load_resource("dfms/references.yaml")["perihelion"]))
+    if days.min() < perihelion < days.max():
+        bar.ax.axhline(perihelion, color=BLACK, linewidth=1.2)
+    return figure
+
+
+def ratio_against_time(pairs: xr.Dataset, moving_average_days: float) -> Figure:
+    """Figure 6."""
+    table = _positive_pairs(pairs, GAMMA_35)
+    days, ratio = (
+        date2num(table["time"].to_numpy()),
+        (table["numerator"] / table["denominator"]).to_numpy(),
+    )
+    figure = new_figure(TWO_COLUMNS, 3.2)
+    axes = figure.subplots()
+    for column, colour, label in (
+        ("total_relative_error", VERMILION, "total error"),
+        ("poisson_relative_error", BLACK, "Poisson error"),
+    ):
+        # One broken line draws far faster than a bar for each pair.
+        ends = ratio[:, None] * (1 + table[column].to_numpy()[:, None] * np.array([-1, 1, np.nan]))
+        axes.plot(
+            days.repeat(3), ends.ravel(), color=colour, linewidth=0.3, label=label, rasterized=True
+        )
+    distance = table["distance"].to_numpy()
+    if (distance > 0).any():
+        colours = ScalarMappable(
+            LogNorm(0.9 * np.nanmin(distance), 1.1 * np.nanmax(distance)), "cividis_r"
+        )
+        _coloured_points(axes, days, ratio, distance, colours)
+        bar = figure.colorbar(colours, ax=axes, pad=0.02, label="Distance from the comet (km)")
+        bar.set_ticks(LogLocator(subs=(1, 2, 5)))
+        bar.ax.yaxis.set_major_formatter("{x:g}")
+        bar.minorticks_off()
+    unplaced = ~(distance > 0)
+    axes.plot(days[unplaced], ratio[unplaced], "o", color=GREY, markersize=2, rasterized=True)
+    average = moving_average(pairs, moving_average_days).query("ratio == @GAMMA_35")
+    label = f"{moving_average_days:g} d moving average (wla)"
+    axes.plot(
+        date2num(average["time"].to_numpy()),
+        average["wla"],
+        color=GREEN,
+        linewidth=1.4,
+        label=label,
+        zorder=4,
+    )
+    parents = load_resource("dfms/references.yaml")["parents"]
+    known = [parent["cl"] / parent["hcl"] for parent in parents if parent["hcl"]]
+    axes.axhspan(min(known), max(known), color=GREY, alpha=0.25, linewidth=0, label="HCl and NH₄Cl")
+    axes.xaxis_date()
+    axes.set(
+        xlabel="Time (UTC)",
+        ylabel="R(³⁵Cl⁺) / R(H³⁵Cl⁺)",
+        ylim=(0, max(1.0, 1.4 * np.quantile(ratio, 0.95))),
+    )
+    axes.legend(ncols=4, loc="lower center", bbox_to_anchor=(0.5, 1))
+    return figure
+
+
+def delta_against_others(ratios: xr.Dataset, literature: Path | None) -> Figure:
+    """Figure 8."""
+    rows: dict[str, tuple[Floats, Floats]] = {}
+    for estimator in ("counts", "wla"):
+        coma = ratios.sel(ratio=COMA, subset="all", row="A+B", estimator=estimator)
+        if coma.n:
+            value, error = delta_37cl(float(coma.value), float(coma.value_error))
+            rows[f"This run, {estimator}"] = np.array([value]), np.array([error])
+    if not rows:
+        raise NothingToDrawError("there are no unflagged pairs of spectra for 37Cl/35Cl")
+    ours = len(rows)
+    value, error = load_resource("dfms/published.yaml")["delta_37cl"]
+    rows["67P, Dhooghe et al. 2021"] = np.array([value]), np.array([error])
+    groups = [*rows.items(), *(read_literature(literature).items() if literature else [])]
+    figure = new_figure(ONE_COLUMN, min(1.1 + 0.2 * len(groups), 9))
+    axes = figure.subplots()
+    for position, (_, (values, errors)) in enumerate(groups):
+        colour = BLUE if position < ours else BLACK
+        axes.errorbar(
+            values,
+            np.full(len(values), position),
+            xerr=errors,
+            fmt="s",
+            color=colour,
+            linewidth=0.8,
+            capsize=2,
+        )
+    axes.axvline(0, color=VERMILION, linewidth=0.8, zorder=0, label="ocean chloride")
+    axes.set_yticks(range(len(groups)), [plain(name[:40]) for name, _ in groups])
+    axes.set(xlabel="δ³⁷Cl (‰)", ylim=(len(groups) - 0.4, -0.6))
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1))
+    return figure
+
+
+def _positive_pairs(pairs: xr.Dataset, ratio: str) -> pd.DataFrame:
+    table = pairs_of(pairs, ratio).query("numerator > 0 and denominator > 0")
+    if table.empty:
+        raise NothingToDrawError(f"there are no unflagged pairs of spectra for {ratio}")
+    return table
+
+
+def _coloured_points(
+    axes: Axes, x: Floats, y: Floats, values: Floats, colours: ScalarMappable
+) -> None:
+    """Points of one colour draw far faster than a scatter plot, so the colours are few."""
+    palette = ListedColormap(colours.cmap(np.linspace(0, 1, 32)))
+    level = np.floor(np.ma.filled(colours.norm(np.ma.masked_invalid(values)), np.nan) * palette.N)
+    for index in range(palette.N):
+        if (chosen := level == index).any():
+            axes.plot(
+                x[chosen],
+                y[chosen],
+                "o",
+                color=palette(index),
+                markersize=2.4,
+                markeredgewidth=0,
+                rasterized=True,
+            )
+
+
+FIGURES: dict[str, Callable[..., Figure]] = {
+    "figure1": sum_spectra,
+    "figure2": rates,
+    "figure3": partial(correlation, CL),
+    "figure4": partial(correlation, HCL),
+    "figure5": partial(correlation, GAMMA_35),
+    "figure6": ratio_against_time,
+    "figure7": partial(correlation, GAMMA_37),
+    "figure8": delta_against_others,
+    "figureA1": partial(correlation, CS2),
+    "calibration": calibration_figure,
+}

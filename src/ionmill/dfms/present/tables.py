@@ -1,0 +1,131 @@
+"""Tables 2, 3, 4 and A1 of Dhooghe et al. 2021, with the published values, and the error budget."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ionmill.common.resources import load_resource
+from ionmill.common.tables import PaperTable, as_printed, with_error
+from ionmill.dfms.aggregate.step import ESTIMATORS, ratio_table
+from ionmill.dfms.model.ions import GAMMA_35, parse_ion, signal_label
+from ionmill.dfms.model.response import UnknownResponseError, response
+from ionmill.dfms.settings import AverageSettings
+
+_KEYS, _NUMBERS = ["ratio", "subset", "row"], ["value", "error", "raw", "raw_error", "n"]
+_SUBSETS = {
+    "dhooghe2017": "Dhooghe 2017",
+    "oct2014": "Oct 2014",
+    "all": "all",
+    "hcl_dominated": "HCl > CS₂",
+}
+_ERRORS = (
+    "R is the ratio of areas with its random error; the value has the transmission and yield "
+    "factor and the total error."
+)
+_CAPTIONS = {
+    "table2": f"³⁷Cl/³⁵Cl, beside Table 2 of Dhooghe et al. 2021. {_ERRORS}",
+    "table3": f"Cl⁺/HCl⁺, beside Table 3 of Dhooghe et al. 2021. {_ERRORS}",
+    "tableA1": "CS₂²⁺/CS₂⁺ of the areas, beside Table A1 of Dhooghe et al. 2021.",
+    "table4": "Cl⁺/HCl⁺ of known parents (Table 4 of Dhooghe et al. 2021), and of the coma.",
+}
+
+
+def published(name: str) -> pd.DataFrame:
+    return pd.DataFrame(load_resource("dfms/published.yaml")[name], columns=[*_KEYS, *_NUMBERS])
+
+
+def paper_tables(ratios: xr.Dataset) -> dict[str, PaperTable]:
+    ours = ratio_table(ratios)
+    tables = {name: _beside_published(ours, name) for name in ("table2", "table3", "tableA1")}
+    return tables | {"table4": _parents(ours)}
+
+
+def error_budget(ratios: xr.Dataset, settings: AverageSettings) -> pd.DataFrame:
+    """Each ratio's factors, and its relative systematic errors in per cent, which add linearly."""
+    rows = []
+    for name in ratios.ratio.values[:-1]:
+        numerator, denominator = map(parse_ion, name.split("/"))
+        try:
+            known = response(numerator, denominator, settings.yield_coefficients)
+        except UnknownResponseError:
+            continue
+        factors = {
+            "transmission": known.transmission,
+            "yield": known.yield_ratio,
+            "product": known.factor,
+        }
+        errors = known.average_errors | {
+            "sum for one pair, without degradation": known.single_error,
+            "sum for a long average": known.average_error,
+        }
+        rows += [(name, "factor", item, value) for item, value in factors.items()]
+        rows += [
+            (name, "error_percent", item, round(100 * value, 4)) for item, value in errors.items()
+        ]
+    return pd.DataFrame(rows, columns=["ratio", "kind", "item", "value"])
+
+
+def _beside_published(ours: pd.DataFrame, name: str) -> PaperTable:
+    table = published(name).rename(
+        columns=lambda column: column if column in _KEYS else f"published_{column}"
+    )
+    for estimator in ESTIMATORS:
+        chosen = ours[ours["estimator"] == estimator].set_index(_KEYS)[_NUMBERS]
+        table = table.join(chosen.add_prefix(f"{estimator}_"), on=_KEYS)
+    table = table.astype({f"{source}_n": "Int64" for source in ("published", *ESTIMATORS)})
+    printed = pd.DataFrame(
+        {
+            "Ratio": table["ratio"].map(signal_label),
+            "Data": table["subset"].map(_SUBSETS),
+            "LEDA": table["row"],
+        }
+    )
+    # What fits across a page. The CSV file has every number.
+    shown = [("R", "published"), ("R", "wla")]
+    shown += (
+        [("R", "counts")]
+        if name == "tableA1"
+        else [("Value", source) for source in ("published", *ESTIMATORS)]
+    )
+    for quantity, source in shown:
+        columns = ("raw", "raw_error") if quantity == "R" else ("value", "error")
+        spell = as_printed if source == "published" else with_error
+        cells = table[[f"{source}_{column}" for column in columns]].to_numpy(float)
+        printed[f"{quantity}, {source}"] = [spell(*cell) for cell in cells]
+    printed["n, wla"] = table["wla_n"].astype("string")
+    return PaperTable(_CAPTIONS[name], table, printed)
+
+
+def _parents(ours: pd.DataFrame) -> PaperTable:
+    table = pd.DataFrame(load_resource("dfms/references.yaml")["parents"])
+    table.insert(3, "cl_to_hcl", table["cl"] / table["hcl"].where(table["hcl"] > 0))
+    theirs = published("table3").assign(estimator="Dhooghe et al. 2021")
+    both = pd.concat([theirs, ours.assign(estimator="this run, " + ours["estimator"])])
+    coma = both[(both["ratio"] == GAMMA_35) & (both["subset"] == "all") & (both["row"] == "A+B")]
+    measured = pd.DataFrame(
+        {
+            "parent": "coma",
+            "cl_to_hcl": coma["value"],
+            "error": coma["error"],
+            "source": coma["estimator"],
+        }
+    )
+    measured["sigma_above_parents"] = (coma["value"] - table["cl_to_hcl"].max()) / coma["error"]
+    table = pd.concat([table, measured], ignore_index=True)
+    table = table[["parent", "cl", "hcl", "cl_to_hcl", "error", "sigma_above_parents", "source"]]
+
+    def fixed(column: str, digits: int = 3) -> list[str]:
+        return [f"{value:.{digits}f}" if np.isfinite(value) else "" for value in table[column]]
+
+    printed = {
+        "Parent": table["parent"].str.replace("4", "₄"),
+        "Cl⁺": fixed("cl"),
+        "HCl⁺": fixed("hcl"),
+        "Cl⁺/HCl⁺": [
+            " ± ".join(filter(None, cell))
+            for cell in zip(fixed("cl_to_hcl"), fixed("error"), strict=True)
+        ],
+        "σ above the molecules": fixed("sigma_above_parents", 1),
+        "Source": table["source"],
+    }
+    return PaperTable(_CAPTIONS["table4"], table, pd.DataFrame(printed))

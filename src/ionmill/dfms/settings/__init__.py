@@ -1,0 +1,130 @@
+"""The `dfms` section of the configuration."""
+
+from datetime import datetime
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from ionmill.common.settings import DateOrder, InputPath, Number, Settings, Time
+from ionmill.dfms.settings.fitting import FitSettings
+from ionmill.dfms.settings.reading import ReadSettings
+
+
+class PointingSettings(Settings):
+    boresight: tuple[Number, Number, Number] = (0.0, 0.0, 1.0)
+    """Direction of view in the frame ROS_ROSINA_DFMS. Used with SPICE only."""
+    max_gap_minutes: Number = Field(60.0, gt=0)
+    """Between rows of a geometry table that are farther apart, geometry counts as missing."""
+    illumination_minutes: Number = Field(30.0, gt=0, le=1440)
+    """Time before a spectrum over which the change of solar aspect is taken."""
+
+    @model_validator(mode="after")
+    def _check_boresight(self) -> Self:
+        if not any(self.boresight):
+            raise ValueError("boresight has no direction")
+        return self
+
+
+class FlagSettings(Settings):
+    start: Time | None = datetime(2014, 8, 6)
+    """Earlier spectra are flagged. `null` for no limit."""
+    end: Time | None = datetime(2016, 1, 11)
+    """Spectra from this time on are flagged. `null` for no limit."""
+    illumination_change_deg: Number = Field(10.0, gt=0)
+    """Largest change of solar aspect before a spectrum."""
+    leda_ratio_range: tuple[Number, Number] = (0.5, 1.5)
+    """Range of the ratio of LEDA rows, B/A."""
+    leda_ratio_spread: Number = Field(0.15, gt=0)
+    """How far one ion's B/A may differ, relatively, from that of the others on the same day."""
+    dust_factor: Number = Field(5.0, gt=1)
+    """A signal this many times the median of the surrounding hours is a dust event."""
+    dust_margin_minutes: Number = Field(10.0, ge=0, le=1440)
+    """Time flagged on either side of a detected dust event."""
+    offset_step_sigma: Number = Field(7.0, gt=0)
+    """Significance from which a step in the offset is flagged."""
+    max_reduced_chi2: Number = Field(5.0, gt=0)
+    """A fit with a larger reduced χ² has failed."""
+    gain_reach_days: Number = Field(30.0, ge=0)
+    """How long before the first epoch of the gain tables, and after the last, they still hold."""
+    level2_quality: list[int] = Field([2, 3], min_length=1)
+    """Good values of DATA_QUALITY_ID at level 2."""
+    level3_quality: list[int] = Field([0], min_length=1)
+    """Good values of DATA_QUALITY_ID at level 3."""
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if self.start and self.end and self.start >= self.end:
+            raise ValueError("start must come before end")
+        if not 0 <= self.leda_ratio_range[0] < self.leda_ratio_range[1]:
+            raise ValueError("leda_ratio_range must rise")
+        return self
+
+
+class AverageSettings(Settings):
+    pairing_minutes: Number = Field(30.0, ge=0.1, le=1440)
+    """Longest time between the two spectra of a ratio."""
+    hcl_to_cs2: Number = Field(1.0, ge=0)
+    """H35Cl+/CS2+ above which data count as `hcl_dominated`."""
+    moving_average_days: Number = Field(14.0, gt=0, le=10_000)
+    """Full width of the moving average."""
+    yield_coefficients: dict[str, Annotated[Number, Field(gt=0)]] = Field({}, max_length=120)
+    """Secondary-electron yield coefficient (ab) by element, relative to chlorine. Needed for a
+    ratio of ions that differ in more than isotopes and hold other elements than H, S and Cl."""
+
+
+class DfmsSettings(Settings):
+    archive: InputPath
+    """Folder of level 2 or level 3 products at any depth, unpacked or as .tar, .tgz or .zip."""
+    geometry: InputPath | None = None
+    """SPICE meta-kernel, or table of time, distance_km, off_pointing_deg, solar_aspect_deg."""
+    gain_steps: InputPath | None = None
+    """Table of time, row, step, gain."""
+    pixel_gain: InputPath | None = None
+    """Table of time, row, pixel, gain: the relative gain where the ion enters."""
+    excluded_periods: InputPath | None = None
+    """Table of start, end, reason: periods to flag."""
+    literature: InputPath | None = None
+    """Table of name, delta_37cl and optionally error, in ‰: other values for Figure 8."""
+    date_order: DateOrder | None = None
+    """How to read a date such as 01/02/2015 in these tables. Their times are UTC."""
+    source: Literal["auto", "level2", "level3", "recovered"] = "auto"
+    """Level 2 with the gain tables, level 3 alone, or level 2 with gains recovered from level 3
+    twins. `auto` takes the tables if given, else level 3 only if it has more spectra."""
+    gain_epoch_days: Number = Field(7.0, gt=0)
+    """Length of the epochs of recovered gain tables."""
+    offset_pixels: list[tuple[int, int]] = Field([(10, 180), (380, 500)], max_length=50)
+    """Ranges of pixels, free of peaks, on which the cubic offset is fitted."""
+    ions: list[str] = Field([], max_length=100)
+    """Ions to fit beside the paper's, by formula: `H2[34S]+`. List a new ion's neighbours too."""
+    ratios: list[str] = Field([], max_length=100)
+    """Ratios to give beside the paper's: `H2[34S]+/H2[32S]+`."""
+    survey: bool = False
+    """Fit every commanded mass, with the ions that its spectra show."""
+    example_date: Time = datetime(2016, 1, 11)
+    """Figure 1 sums spectra of the day with data that is nearest to this one."""
+    read: ReadSettings = ReadSettings()
+    """Which products are read, and how."""
+    fit: FitSettings = FitSettings()
+    """The calibration and the peak fit."""
+    pointing: PointingSettings = PointingSettings()
+    """How the geometry is used."""
+    flags: FlagSettings = FlagSettings()
+    """Limits of the quality flags."""
+    average: AverageSettings = AverageSettings()
+    """Pairing and averaging."""
+
+    @model_validator(mode="after")
+    def _check_gains_and_offset(self) -> Self:
+        if self.pixel_gain and not self.gain_steps:
+            raise ValueError("pixel_gain needs gain_steps beside it")
+        if self.gain_steps and not self.pixel_gain and self.fit.mcp_correction != "none":
+            raise ValueError(
+                "gain_steps needs pixel_gain beside it; to do without, which can shift ratios by "
+                "10 %, set fit.mcp_correction to none"
+            )
+        ranges = self.offset_pixels
+        if len(ranges) < 2 or not all(1 <= low <= high - 10 <= 502 for low, high in ranges):
+            raise ValueError(
+                "offset_pixels needs two or more ranges of over 10 pixels, in 1 to 512"
+            )
+        return self

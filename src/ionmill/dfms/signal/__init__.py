@@ -1,0 +1,1 @@
+"""Raw readings to ions per pixel."""

@@ -1,0 +1,1 @@
+"""Igor Pro's text and binary files."""

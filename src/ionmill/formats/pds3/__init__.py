@@ -1,0 +1,1 @@
+"""PDS3 labels and tables."""

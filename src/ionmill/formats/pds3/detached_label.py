@@ -1,0 +1,98 @@
+"""The PDS3 (.lbl) or PDS4 (.xml) label that lies beside a text table."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from xml.etree import ElementTree
+
+from ionmill.common.files import MB
+from ionmill.errors import InputError
+from ionmill.formats.pds3.odl import Block, parse_odl
+from ionmill.formats.text import read_text
+from ionmill.formats.volumes import format_files, read_format_file
+
+MAX_LABEL_BYTES = 4 * MB
+
+
+@dataclass(frozen=True)
+class Label:
+    path: Path
+    text: str
+    #: In the order of the table's columns.
+    names: list[str]
+    #: Start, counted from 0, and width of each column of a fixed-width table.
+    spans: list[tuple[int, int]] | None
+    rows: int | None
+
+
+def read_label(table: Path) -> Label | None:
+    """The label of a table, PDS4 before PDS3; None if it has none."""
+    for suffix, parse in ((".xml", _pds4), (".lbl", _pds3)):
+        for stem in dict.fromkeys([table.stem, table.stem.lower(), table.stem.upper()]):
+            for path in (table.with_name(stem + suffix), table.with_name(stem + suffix.upper())):
+                if path.exists():
+                    text = read_text(path, MAX_LABEL_BYTES)
+                    return _label(path, text, *parse(text, path))
+    return None
+
+
+# Name, position in the row, start byte and width, as the label spells them.
+_Field = tuple[str, object, object, object]
+
+
+def _label(path: Path, text: str, fields: list[_Field], rows: object) -> Label:
+    if not fields:
+        raise InputError(path, "describes no table")
+    is_fixed = all(_count(start) and _count(width) for _, _, start, width in fields)
+    fields = sorted(fields, key=lambda field: _count(field[2 if is_fixed else 1]) or 0)
+    spans = [((_count(start) or 1) - 1, _count(width) or 0) for _, _, start, width in fields]
+    names = [" ".join(field[0].split()) for field in fields]
+    return Label(path, text, names, spans if is_fixed else None, _count(rows))
+
+
+def _count(value: object) -> int | None:
+    match = re.fullmatch(r"([0-9]{1,12})( <\w+>)?", str(value).strip())
+    return int(match[1]) if match else None
+
+
+def _pds3(text: str, path: Path) -> tuple[list[_Field], object]:
+    for table in parse_odl(text, path).descendants():
+        if not table.name.endswith(("TABLE", "SPREADSHEET")) or "HEADER" in table.name:
+            continue
+        blocks: list[Block] = list(table.children)
+        if name := table.keywords.get("^STRUCTURE"):
+            structure = read_format_file(format_files(path.parent), str(name))
+            blocks += parse_odl(structure, str(name)).descendants()
+        columns = [block.keywords for block in blocks if block.name in ("COLUMN", "FIELD")]
+        return [
+            (
+                str(column.get("NAME", "")),
+                column.get("COLUMN_NUMBER", column.get("FIELD_NUMBER")),
+                column.get("START_BYTE"),
+                column.get("BYTES"),
+            )
+            for column in columns
+        ], table.keywords.get("ROWS")
+    return [], None
+
+
+def _pds4(text: str, path: Path) -> tuple[list[_Field], object]:
+    if "<!ENTITY" in text:
+        # Entities let a small file stand for an endless one.
+        raise InputError(path, "declares XML entities, which no PDS4 label does")
+    try:
+        root = ElementTree.fromstring(text.lstrip())
+    except ElementTree.ParseError as error:
+        raise InputError(path, f"is not valid XML: {error}") from None
+    for kind in ("Character", "Delimited"):
+        if (table := root.find(f".//{{*}}Table_{kind}")) is not None:
+            return [
+                (
+                    field.findtext("{*}name", ""),
+                    field.findtext("{*}field_number"),
+                    field.findtext("{*}field_location"),
+                    field.findtext("{*}field_length"),
+                )
+                for field in table.iterfind(f".//{{*}}Field_{kind}")
+            ], table.findtext("{*}records")
+    return [], None

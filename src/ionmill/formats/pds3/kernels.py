@@ -1,0 +1,252 @@
+"""The inner loops of the PDS3 reader.
+
+numba checks no index, so each kernel checks its own limits against the buffer that it is given.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ionmill.common.jit import helper, kernel
+
+Bytes = NDArray[np.uint8]
+
+_SPACE, _QUOTE, _EQUALS, _NEWLINE, _CARET, _SLASH, _STAR = b' "=\n^/*'
+_PLUS, _MINUS, _POINT, _ZERO, _LOWER_E, _UPPER_E = b"+-.0eE"
+_POWERS_OF_TEN = 10.0 ** np.arange(23)
+_BLANKS = np.uint64(0x2020202020202020)
+
+
+@helper
+def _is_word(buffer: Bytes, start: int, end: int, words: Bytes, index: int) -> bool:
+    """Whether buffer[start:end] is, in any case, the zero-padded upper-case words[index]."""
+    length = end - start
+    if length <= 0 or length >= words.shape[1] or words[index, length] != 0:
+        return False
+    for offset in range(length - 1, -1, -1):
+        byte = buffer[start + offset]
+        if byte != words[index, offset] and not (byte >= 97 and byte - 32 == words[index, offset]):
+            return False
+    return True
+
+
+@helper
+def _trim(buffer: Bytes, start: int, end: int) -> tuple[int, int]:
+    while start < end and (buffer[start] <= _SPACE or buffer[start] == _QUOTE):
+        start += 1
+    while end > start and (buffer[end - 1] <= _SPACE or buffer[end - 1] == _QUOTE):
+        end -= 1
+    return start, end
+
+
+@helper
+def _copy(buffer: Bytes, start: int, end: int, values: Bytes, index: int) -> None:
+    for offset in range(min(end - start, values.shape[1])):
+        values[index, offset] = buffer[start + offset]
+
+
+@kernel("UniTuple(i8, 2)(u1[::1], u8[::1], i8, u1[:, ::1], u1[:, ::1], u1[:, ::1])")
+def scan_label(
+    buffer: Bytes,
+    words: NDArray[np.uint64],
+    size: int,
+    structural: Bytes,
+    wanted: Bytes,
+    values: Bytes,
+) -> tuple[int, int]:
+    """Copy the first line of each wanted keyword's value, and hash what sets the layout.
+
+    `words` is the buffer seen eight bytes at a time, to step over padding. structural[0] is END.
+    Returns the label's length, 0 if it has no END, and the hash.
+    """
+    size = min(size, len(buffer), 8 * len(words))
+    values[:] = 0
+    layout_hash = np.uint64(0xCBF29CE484222325)
+    in_quotes = False
+    position = 0
+    while position < size:
+        line, continued = position, in_quotes
+        equals = comment = -1
+        last = line
+        while position < size:
+            if position & 7 == 0 and words[position >> 3] == _BLANKS:
+                position += 8
+                continue
+            byte = buffer[position]
+            position += 1
+            if byte <= _SPACE:
+                if byte == _NEWLINE:
+                    break
+            elif comment < 0:
+                if byte == _QUOTE:
+                    in_quotes = not in_quotes
+                elif byte == _EQUALS and equals < 0:
+                    equals = position - 1
+                elif (
+                    byte == _SLASH
+                    and not in_quotes
+                    and position < size
+                    and buffer[position] == _STAR
+                ):
+                    comment = position
+                    continue
+                last = position
+        if continued or last == line:
+            continue
+        start, end = _trim(buffer, line, equals if equals >= 0 else last)
+        if equals < 0:
+            if _is_word(buffer, start, end, structural, 0):
+                return min(position, size), int(np.int64(layout_hash))
+            continue
+        is_structural = start < end and buffer[start] == _CARET
+        for index in range(len(structural)):
+            is_structural = is_structural or _is_word(buffer, start, end, structural, index)
+        if is_structural:
+            for at in range(start, last):
+                layout_hash = (layout_hash ^ np.uint64(buffer[at])) * np.uint64(0x100000001B3)
+        for index in range(min(len(wanted), len(values))):
+            if _is_word(buffer, start, end, wanted, index) and values[index, 0] == 0:
+                first, stop = _trim(buffer, equals + 1, last)
+                _copy(buffer, first, stop, values, index)
+    return 0, 0
+
+
+@helper
+def _fits(size: int, table: NDArray[np.int64], columns: NDArray[np.int64]) -> bool:
+    """Whether a table (start, rows, row bytes) and its columns (start, bytes) lie in the buffer."""
+    if len(table) != 3 or columns.shape[1] != 2:
+        return False
+    start, rows, row_bytes = table[0], table[1], table[2]
+    if not (0 <= start <= size and 0 <= rows <= size and 0 < row_bytes <= size):
+        return False
+    for index in range(len(columns)):
+        first, width = columns[index, 0], columns[index, 1]
+        if not (0 <= first < row_bytes and 0 < width <= row_bytes - first):
+            return False
+    return start + rows * row_bytes <= size
+
+
+@helper
+def _number(buffer: Bytes, at: int, end: int) -> float:
+    """The decimal number in buffer[at:end], or NaN."""
+    while at < end and buffer[at] == _SPACE:
+        at += 1
+    while end > at and buffer[end - 1] == _SPACE:
+        end -= 1
+    sign = 1.0
+    if at < end and (buffer[at] == _MINUS or buffer[at] == _PLUS):
+        sign = -1.0 if buffer[at] == _MINUS else 1.0
+        at += 1
+    mantissa, digits, exponent, after_point = 0.0, 0, 0, 0
+    while at < end:
+        if 0 <= buffer[at] - _ZERO <= 9:
+            mantissa = 10.0 * mantissa + (buffer[at] - _ZERO)
+            digits += 1
+            exponent -= after_point
+        elif buffer[at] == _POINT and not after_point:
+            after_point = 1
+        else:
+            break
+        at += 1
+    if at < end and (buffer[at] == _UPPER_E or buffer[at] == _LOWER_E):
+        at += 1
+        direction, power = 1, 0
+        if at < end and (buffer[at] == _MINUS or buffer[at] == _PLUS):
+            direction = -1 if buffer[at] == _MINUS else 1
+            at += 1
+        if not 0 < end - at <= 3:
+            return np.nan
+        while at < end and 0 <= buffer[at] - _ZERO <= 9:
+            power = 10 * power + (buffer[at] - _ZERO)
+            at += 1
+        exponent += direction * power
+    if at < end or digits == 0:
+        return np.nan
+    if -len(_POWERS_OF_TEN) < exponent <= 0:
+        return sign * mantissa / _POWERS_OF_TEN[-exponent]
+    return sign * mantissa * 10.0 ** float(exponent)
+
+
+@kernel("i8(u1[::1], i8, i8[::1], i8[:, ::1], f4[:, ::1])")
+def parse_numbers(
+    buffer: Bytes,
+    size: int,
+    table: NDArray[np.int64],
+    columns: NDArray[np.int64],
+    out: NDArray[np.float32],
+) -> int:
+    """Parse columns[1:] into out[column, row]. columns[0] must count the rows from 1.
+
+    Returns 0, or the first bad row counted from 1, or -1 if the table does not fit.
+    """
+    if not _fits(min(size, len(buffer)), table, columns):
+        return -1
+    if out.shape[0] != len(columns) - 1 or out.shape[1] != table[1]:
+        return -1
+    for index in range(len(columns)):
+        width = np.uint64(columns[index, 1])
+        for row in range(table[1]):
+            # Unsigned indices spare numba's test for negative ones.
+            start = np.uint64(table[0] + row * table[2] + columns[index, 0])
+            # Most cells are right-aligned whole numbers.
+            at, end, whole = start, start + width, np.uint64(0)
+            while at < end and buffer[at] == _SPACE:
+                at += np.uint64(1)
+            plain = at < end and end - at < 16
+            while at < end:
+                digit = np.uint64(buffer[at]) - np.uint64(_ZERO)
+                plain &= digit <= np.uint64(9)
+                whole = whole * np.uint64(10) + digit
+                at += np.uint64(1)
+            value = (
+                float(np.int64(whole)) if plain else _number(buffer, np.int64(start), np.int64(end))
+            )
+            if index == 0:
+                if value != row + 1:
+                    return row + 1
+            elif abs(value) < 1e30:
+                out[index - 1, row] = value
+            else:
+                return row + 1
+    return 0
+
+
+@kernel("i8(u1[::1], i8, i8[::1], i8[:, ::1], u1[:, ::1], i8[::1], f8[::1])")
+def look_up_numbers(
+    buffer: Bytes,
+    size: int,
+    table: NDArray[np.int64],
+    columns: NDArray[np.int64],
+    names: Bytes,
+    hints: NDArray[np.int64],
+    out: NDArray[np.float64],
+) -> int:
+    """The number in columns[1] of the row that has each name in columns[0], else NaN.
+
+    `hints` remembers the rows from the last call. Returns 0, or -1 if the table does not fit.
+    """
+    if not _fits(min(size, len(buffer)), table, columns) or len(columns) != 2:
+        return -1
+    for index in range(min(len(names), len(hints), len(out))):
+        out[index] = np.nan
+        length = 0
+        while length < names.shape[1] and names[index, length]:
+            length += 1
+        row = hints[index] if 0 <= hints[index] < table[1] else 0
+        for _ in range(table[1] if length else 0):
+            at = table[0] + row * table[2]
+            start, end = at + columns[0, 0], at + columns[0, 0] + columns[0, 1]
+            while start < end and (buffer[start] <= _SPACE or buffer[start] == _QUOTE):
+                start += 1
+            # One letter, in either case, rules out most rows: a missing name is sought in them all.
+            last = start + length - 1
+            if last < end and buffer[last] | 32 == names[index, length - 1] | 32:
+                start, end = _trim(buffer, start, end)
+                if _is_word(buffer, start, end, names, index):
+                    start, end = _trim(
+                        buffer, at + columns[1, 0], at + columns[1, 0] + columns[1, 1]
+                    )
+                    out[index] = _number(buffer, start, end)
+                    hints[index] = row
+                    break
+            row = row + 1 if row + 1 < table[1] else 0
+    return 0

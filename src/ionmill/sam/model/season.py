@@ -1,0 +1,19 @@
+"""The Martian season of a sol."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ionmill.common.resources import load_resource
+
+
+def solar_longitude(sol: ArrayLike) -> NDArray[np.float64]:
+    """Ls in degrees at local noon of Curiosity's sols, after Allison and McEwen 2000."""
+    orbit = load_resource("sam/mars_orbit.yaml")
+    since_landing = np.asarray(sol, dtype=float) + (12 - orbit["landing_local_hour"]) / 24
+    days = orbit["landing_days_after_j2000"] + since_landing * orbit["days_per_sol"]
+    anomaly = np.radians(np.polyval(orbit["mean_anomaly"][::-1], days))
+    centre = sum(
+        amplitude * np.sin(order * anomaly)
+        for order, amplitude in enumerate(orbit["equation_of_centre"], start=1)
+    )
+    return np.asarray((np.polyval(orbit["fictitious_mean_sun"][::-1], days) + centre) % 360)

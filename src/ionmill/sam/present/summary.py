@@ -1,0 +1,87 @@
+"""The headline numbers of a run."""
+
+import numpy as np
+import xarray as xr
+
+from ionmill.common.summary import Headline, Summary
+from ionmill.common.tables import as_printed, with_error
+from ionmill.flags import count_flags
+from ionmill.sam.model.names import GASES, LABELS
+from ionmill.sam.model.published import published
+from ionmill.sam.present.paper_tables import sols_of_mean
+
+
+def summarise(level2: xr.Dataset, scans: xr.Dataset, results: xr.Dataset) -> Summary:
+    records = {"scans": scans.get("qc"), "level 2 values": level2.get("qc")}
+    masks = {name: qc for name, qc in records.items() if qc is not None}
+    tables = {}
+    if "vmr" in results:
+        tables["experiments.csv"] = "Each experiment, with its regions pooled"
+    if "qc" in scans:
+        tables["intervals.csv"] = "Background and sample intervals (s from the first reading)"
+    warnings = []
+    if "vmr" in level2 and level2.revised_n2_constant.any():
+        warnings.append(
+            f"level 2 N₂ from sol {published('first_sol_of_revised_n2')} on rests on a constant "
+            "revised in 2017, and is higher than the constants of 2015 give"
+        )
+    return Summary(
+        title="Curiosity SAM",
+        reference="Franz et al. 2015, Planetary and Space Science",
+        headlines=_our_headlines(results) if "vmr" in results else _archive_headlines(level2),
+        record_name=" and ".join(masks),
+        records=sum(qc.size for qc in masks.values()),
+        records_kept=sum(int((qc == 0).sum()) for qc in masks.values()),
+        flag_counts={
+            flag if name == "scans" else f"level2_{flag}": count
+            for name, qc in masks.items()
+            for flag, count in count_flags(qc).items()
+        },
+        tables=tables or {"mixing_ratios.csv": "The archive's mixing ratios"},
+        notes={"warnings": warnings},
+    )
+
+
+def _our_headlines(results: xr.Dataset) -> list[Headline]:
+    has_areas = results.mean_scans.sel(scan_mode="fractional") > 0
+    mean = results.sel(scan_mode="fractional" if has_areas else "unit")
+    origin = f"Mean of {sols_of_mean(results)}, {mean.scan_mode.item()} scans."
+    if (results.dead_time[results.in_mean == 1] == "uncorrected").any():
+        origin += " Not all of it is corrected for dead time."
+    headlines = []
+    for name in (*GASES, "40Ar/14N"):
+        variable, at = ("vmr", {"gas": name}) if name in GASES else ("ratio", {"ratio_name": name})
+        value, error, random = (
+            float(mean[f"mean_{variable}{suffix}"].sel(at))
+            for suffix in ("", "_error", "_random_error")
+        )
+        headlines.append(
+            Headline(
+                name=LABELS[name],
+                value=with_error(value, error),
+                published=as_printed(*published("franz2015")[name]),
+                remark=f"{origin} Counting error alone: {random:.2g}. Published: sols 45, 77.",
+            )
+        )
+    return headlines
+
+
+def _archive_headlines(level2: xr.Dataset) -> list[Headline]:
+    headlines = []
+    for gas in GASES:
+        entries = level2.sel(gas=gas)
+        kept, remark = (entries.qc == 0).values, "unflagged level 2 values"
+        if gas == "N2" and (revised := kept & (entries.revised_n2_constant == 1).values).any():
+            kept, remark = revised, f"{remark} with the constant of 2017"
+        if kept.any():
+            values = entries.vmr.values[kept]
+            headlines.append(
+                Headline(
+                    name=f"{LABELS[gas]}, archive median",
+                    value=f"{np.median(values):.3g} ({values.min():.3g} to {values.max():.3g})",
+                    published=as_printed(*published("trainer2019")[gas]),
+                    remark=f"Median and range of {len(values)} {remark}; not reprocessed. "
+                    "Published: annual mean of Trainer et al. 2019.",
+                )
+            )
+    return headlines

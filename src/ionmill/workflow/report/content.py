@@ -1,0 +1,113 @@
+"""What the report shows of one instrument, read from its products."""
+
+import base64
+import csv
+import io
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+from PIL import Image
+
+from ionmill.common.plotting import NOT_DRAWN_KEY
+from ionmill.common.summary import Summary
+from ionmill.errors import InputError
+
+MAX_ROWS = 40
+_PREVIEW_DPI = 200
+# On screen a figure is a little larger than in print.
+_SCREEN_DPI = 130
+_DECIMAL = re.compile(r"-?\d+(\.\d+(e[+-]\d+)?|e[+-]\d+)")
+
+
+@dataclass(frozen=True)
+class Excerpt:
+    """The first rows of a CSV table."""
+
+    path: str
+    caption: str
+    columns: list[str]
+    rows: list[list[str]]
+    total: int
+
+
+@dataclass(frozen=True)
+class Preview:
+    """A small copy of a figure, or the reason why it was not drawn."""
+
+    name: str
+    caption: str
+    not_drawn: str = ""
+    source: str = ""
+    width: int = 0
+    height: int = 0
+
+
+@dataclass(frozen=True)
+class Section:
+    instrument: str
+    summary: Summary
+    rejected: Excerpt
+    tables: list[Excerpt]
+    figures: list[Preview]
+    files: list[str]
+
+
+def read_section(
+    output: Path, instrument: str, captions: Mapping[str, str], products: Sequence[str]
+) -> Section:
+    """Gather an instrument's part. `products` are the run's files, named from `output`."""
+    summary = Summary.read(output / instrument / "summary.json")
+    return Section(
+        instrument=instrument,
+        summary=summary,
+        rejected=_excerpt(output, f"{instrument}/rejected.csv", "Rejected files"),
+        tables=[_excerpt(output, f"{instrument}/{n}", text) for n, text in summary.tables.items()],
+        figures=[
+            _preview(output / instrument / "figures" / f"{name}.png", caption)
+            for name, caption in captions.items()
+        ],
+        files=sorted({name for name in products if name.startswith(f"{instrument}/")}),
+    )
+
+
+def _excerpt(output: Path, name: str, caption: str) -> Excerpt:
+    try:
+        with (output / name).open(encoding="utf-8", newline="") as file:
+            reader = csv.reader(file)
+            columns = next(reader, [])
+            rows = list(islice(reader, MAX_ROWS))
+            total = len(rows) + sum(1 for _ in reader)
+    except (OSError, ValueError, csv.Error) as error:
+        raise InputError(output / name, f"cannot be shown in the report: {error}") from None
+    # The banner says what this column says in every row.
+    if columns[-1:] == ["origin"] and all(row[-1:] == ["synthetic"] for row in rows):
+        columns, rows = columns[:-1], [row[:-1] for row in rows]
+    columns, *rows = ([_shown(cell) for cell in row] for row in (columns, *rows))
+    return Excerpt(name, caption, columns, rows, total)
+
+
+def _shown(cell: str) -> str:
+    """Long decimals are cut to five digits, and the guard against spreadsheets is taken off."""
+    if _DECIMAL.fullmatch(cell) and len(re.sub(r"e.*|\D", "", cell).lstrip("0")) > 5:
+        number = float(cell)
+        return f"{number:.0f}" if 1e5 <= abs(number) < 1e10 else f"{number:.5g}"
+    return re.sub(r"^'(?=\s*[=+@-])", "", cell)
+
+
+def _preview(path: Path, caption: str) -> Preview:
+    try:
+        with Image.open(path) as image:
+            if reason := image.info.get(NOT_DRAWN_KEY):
+                return Preview(path.stem, caption, not_drawn=str(reason))
+            inches = [pixels / image.info["dpi"][0] for pixels in image.size]
+            small = image.convert("RGB")
+    except OSError as error:
+        raise InputError(path, f"cannot be shown in the report: {error}") from None
+    small.thumbnail((inches[0] * _PREVIEW_DPI, inches[1] * _PREVIEW_DPI), Image.Resampling.HAMMING)
+    small.save(encoded := io.BytesIO(), "webp", quality=85, method=2)
+    source = "data:image/webp;base64," + base64.b64encode(encoded.getvalue()).decode()
+    width, height = (round(length * _SCREEN_DPI) for length in inches)
+    return Preview(path.stem, caption, source=source, width=width, height=height)

@@ -1,0 +1,64 @@
+"""One HTML page that needs no other file and no network. Equal products give an equal page."""
+
+import platform
+import re
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import yaml
+
+from ionmill import __version__
+from ionmill.common.files import write_text
+from ionmill.workflow.report.content import MAX_ROWS, Section
+
+# Those that can change a number or a figure.
+_LIBRARIES = "numpy scipy xarray pandas numba netCDF4 matplotlib periodictable spiceypy igor2"
+
+
+def write_report(sections: Sequence[Section], configuration: Mapping[str, Any], path: Path) -> None:
+    """Write the report beside the instruments' folders, to which it links."""
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters["figure_title"] = _figure_title
+    environment.filters["share_of"] = _share
+    page = environment.get_template("template.html").render(
+        sections=sections,
+        synthetic=[section.instrument.upper() for section in sections if section.summary.synthetic],
+        configuration=yaml.safe_dump(dict(configuration), sort_keys=False, allow_unicode=True),
+        versions=_versions(),
+        max_rows=MAX_ROWS,
+    )
+    write_text(path, page)
+
+
+def _figure_title(name: str) -> str:
+    title = re.sub(r"^figure(?=[A-Z]?\d)", "figure ", name).replace("_", " ")
+    return title[:1].upper() + title[1:]
+
+
+def _share(count: int, total: int) -> str:
+    """A percentage that rounds neither a few to none nor most to all."""
+    if not total:
+        return "–"
+    text = f"{100 * count / total:.1f}"
+    if 0 < count < total:
+        text = {"0.0": "< 0.1", "100.0": "> 99.9"}.get(text, text)
+    return f"{text} %"
+
+
+def _versions() -> dict[str, str]:
+    versions = {"ionmill": __version__, "Python": platform.python_version()}
+    for name in ("snakemake", *_LIBRARIES.split()):
+        with suppress(metadata.PackageNotFoundError):
+            versions[name] = metadata.version(name)
+    return versions

@@ -1,0 +1,30 @@
+import matplotlib
+import pytest
+from PIL import Image
+
+from ionmill.common.plotting import new_figure, plain, save_figure
+
+
+def draw():
+    figure = new_figure()
+    axes = figure.subplots(subplot_kw={"title": plain(r"costs $\oops$")})
+    axes.plot([1, 3, 2])
+    return figure
+
+
+def test_a_figure_is_a_column_wide_and_the_same_in_any_style(tmp_path, monkeypatch):
+    paths = [tmp_path / "f.png", tmp_path / "f.pdf"]
+    save_figure(draw, paths, synthetic=False)
+    first = [path.read_bytes() for path in paths]
+    monkeypatch.setenv("SOURCE_DATE_EPOCH", "0")
+    with matplotlib.rc_context({"axes.facecolor": "red", "font.size": 20}):
+        save_figure(draw, paths, synthetic=False)
+    assert [path.read_bytes() for path in paths] == first
+    with Image.open(paths[0]) as image:
+        assert image.width / image.info["dpi"][0] * 25.4 == pytest.approx(84, abs=0.2)
+
+
+@pytest.mark.parametrize("synthetic", [True, False])
+def test_only_synthetic_data_are_labelled(tmp_path, synthetic):
+    save_figure(draw, [tmp_path / "f.svg"], synthetic=synthetic)
+    assert ("SYNTHETIC DATA" in (tmp_path / "f.svg").read_text(encoding="utf-8")) == synthetic
