@@ -1,6 +1,5 @@
 """What one DFMS product holds and whether it is as we assume; and which DFMS data a folder has."""
 
-import os
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -10,6 +9,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from ionmill.common.archive_root import archive_root
 from ionmill.common.files import walk
 from ionmill.common.inspection import Assumption, Inspection
 from ionmill.common.plotting import BLUE, GREY, TWO_COLUMNS, VERMILION, new_figure
@@ -31,6 +31,7 @@ from ionmill.formats.volumes import PackedVolume, is_packed
 _CLEAR_PEAK = 10.0
 _MEMBERS_TO_TRY = 2000
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".tm", ".mk")
+_VOLUME_FOLDERS = r"data|mtp\d+|dfms|mc"
 
 
 def inspect_file(path: Path) -> Inspection | None:
@@ -55,15 +56,8 @@ def discover(folder: Path) -> dict[str, Any]:
             tables.setdefault(key, Path(entry.path))
     if not places:
         return {}
-    archive = Path(os.path.commonpath(places))
-    # Name the whole volume, so that periods which are added to it later are read.
-    volumes = [
-        above
-        for above in archive.parents
-        if above.name.upper().startswith("RO-C-ROSINA") and above.is_relative_to(folder)
-    ]
     return {
-        "archive": volumes[0] if volumes else archive,
+        "archive": archive_root(folder, places, _VOLUME_FOLDERS),
         **dict.fromkeys(("geometry", "gain_steps", "pixel_gain")),
         **tables,
     }
