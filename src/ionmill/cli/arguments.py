@@ -82,6 +82,7 @@ def _add_run(commands: Any) -> None:
         help="output folder (default: the configuration's `output`, else results)",
     )
     add("--cores", type=_whole_number(1), default=_usable_cores(), metavar="N", help="default: all")
+    add("--strict", action="store_true", help="exit with status 3 if a check has failed")
 
 
 def _add_init(commands: Any) -> None:

@@ -1,6 +1,5 @@
 """`ionmill run`: Snakemake from anywhere, with progress, headline numbers and plain errors."""
 
-import csv
 import os
 import re
 import shutil
@@ -8,7 +7,7 @@ import signal
 import subprocess
 import sys
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -16,6 +15,7 @@ import yaml
 from tqdm import tqdm
 
 from ionmill.cli.run.cause import ERRORS_FOLDER, find_cause
+from ionmill.cli.run.closing import closing_lines, failed_checks
 from ionmill.cli.terminal import printable
 from ionmill.common.files import write_text
 from ionmill.common.resources import ROOT
@@ -32,10 +32,12 @@ _QUERY = re.compile(
 # With these it may stop short of the report.
 _PART = re.compile(rf"({'|'.join(INSTRUMENTS)}|simulated)[/_].*|-[UO]|--(until|omit-from)(=.*)?")
 _REPORT = "report.html"
-_MAX_NOTES = 5
+_CHECK_FAILED = 3
 
 
-def run(config_file: Path | None, output: Path | None, cores: int, options: Sequence[str]) -> int:
+def run(
+    config_file: Path | None, output: Path | None, cores: int, strict: bool, options: Sequence[str]
+) -> int:
     """Run the workflow, and return the exit status."""
     config = load_config(config_file or DEMO_CONFIG)
     output = Path(output or config.output or "results").absolute()
@@ -56,7 +58,10 @@ def run(config_file: Path | None, output: Path | None, cores: int, options: Sequ
             os.close(lock)
     # After part of a run, what it did not write may be out of date.
     current = [path for path, time in _results(config, output).items() if time != earlier.get(path)]
-    print(printable("\n".join(_closing_lines(current, output))))
+    print(printable("\n".join(closing_lines(current, output))))
+    if strict and (failed := failed_checks(current)):
+        print(printable(f"ionmill: --strict: failed checks: {', '.join(failed)}"), file=sys.stderr)
+        return _CHECK_FAILED
     return 0
 
 
@@ -167,28 +172,3 @@ def _results(config: Config, output: Path) -> dict[Path, int]:
     """The summaries and the report that exist, each with the time when it was written."""
     paths = [*(output / name / "summary.json" for name in config.instruments), output / _REPORT]
     return {path: path.stat().st_mtime_ns for path in paths if path.exists()}
-
-
-def _closing_lines(results: Sequence[Path], output: Path) -> Iterator[str]:
-    for path in (path for path in results if path.name != _REPORT):
-        summary = Summary.read(path)
-        yield f"\n{summary.title}{' (SYNTHETIC DATA)' if summary.synthetic else ''}"
-        for headline in summary.headlines:
-            published = f"   published: {headline.published}" if headline.published else ""
-            yield f"  {headline.name}: {headline.value}{published}"
-        yield f"  {summary.records_kept} of {summary.records} {summary.record_name} pass the flags"
-        if rejected := _count_rows(table := path.with_name("rejected.csv")):
-            yield f"  rejected files: {rejected}, listed in {table}"
-        for topic, label in (("warnings", "warning"), ("corrections_skipped", "skipped")):
-            lines = summary.notes.get(topic, [])
-            yield from (f"  {label}: {line}" for line in lines[:_MAX_NOTES])
-            if len(lines) > _MAX_NOTES:
-                yield f"  and {len(lines) - _MAX_NOTES} more, in the report"
-    yield f"\nReport: {output / _REPORT}" if output / _REPORT in results else f"\nDone: {output}"
-
-
-def _count_rows(table: Path) -> int:
-    if not table.exists():
-        return 0
-    with table.open(encoding="utf-8", newline="") as file:
-        return sum(1 for _ in csv.DictReader(file))
