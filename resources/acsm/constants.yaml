@@ -6,9 +6,6 @@ default_rie:
 
 default_collection_efficiency: 0.5
 
-# g/mol, rounded as in Middlebrook et al. 2012, Aerosol Sci. Technol. 46, 258.
-molar_mass: {NH4: 18, NO3: 62, SO4: 96, Chl: 35.45}
-
 # Calibration salts. Assumed: the densities (g/cm3) and shape factors. Setting: calibration.density.
 salts:
   NH4NO3: {anion: NO3, ammonium: 1, density: 1.72, shape_factor: 0.8}

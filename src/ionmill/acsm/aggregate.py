@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ionmill.acsm.read.parts import COLUMNS, CONCENTRATION_UNITS
+from ionmill.acsm.model.species import COLUMNS, CONCENTRATION_UNITS
 from ionmill.common.provenance import inherit
 
 

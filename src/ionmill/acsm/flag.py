@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ionmill.acsm.read.parts import SPECIES, usual_step
+from ionmill.acsm.model.species import SPECIES
+from ionmill.acsm.read.parts import usual_step
 from ionmill.acsm.settings import AcsmSettings, Limits
 from ionmill.common.provenance import note
 from ionmill.flags import flag_variable

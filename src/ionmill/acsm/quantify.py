@@ -14,16 +14,11 @@ from ionmill.acsm.calibrate.sensitivity import (
     setting_of,
 )
 from ionmill.acsm.model.collection import composition_efficiency
-from ionmill.acsm.read.parts import (
-    COLUMNS,
-    CONCENTRATION_UNITS,
-    SPECIES,
-    VARIABLES,
-    split_by_spectra,
-)
+from ionmill.acsm.model.species import COLUMNS, CONCENTRATION_UNITS, SPECIES
+from ionmill.acsm.read.parts import VARIABLES, split_by_spectra
 from ionmill.acsm.settings import AcsmSettings
 from ionmill.acsm.signal.speciate import MARKER_MZ, speciate
-from ionmill.common.provenance import inherit, note
+from ionmill.common.provenance import described, inherit, note
 from ionmill.errors import ConfigError
 
 _LONG_NAMES = {"Org": "organics", "NO3": "nitrate", "SO4": "sulfate", "NH4": "ammonium"}
@@ -90,7 +85,7 @@ def _quantify(
 def _store(
     species: xr.Dataset, name: str, values: NDArray[np.float64], long_name: str, units: str = "1"
 ) -> None:
-    species[name] = ("time", values, {"long_name": long_name, "units": units})
+    species[name] = ("time", values, described(long_name, units))
 
 
 def _store_sensitivity(species: xr.Dataset, quantity: str, values: Values) -> None:

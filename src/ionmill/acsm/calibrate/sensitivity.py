@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ionmill.acsm.read.parts import SPECIES
+from ionmill.acsm.model.species import SPECIES
 from ionmill.acsm.settings import AcsmSettings, Exported, Period
 from ionmill.common.resources import load_resource
 
@@ -106,3 +106,12 @@ def in_force(
 
 def response_name(runs: xr.Dataset) -> str:
     return "ionization_efficiency" if runs.attrs["analyser"] == "tof" else "response_factor"
+
+
+def mean_and_spread(calibration: xr.Dataset, name: str) -> tuple[float, float, int]:
+    """The standard deviation of several calibrations, or the standard error of a single one."""
+    known = np.isfinite(calibration[name].values)
+    values, errors = (calibration[n].values[known] for n in (name, f"{name}_random_error"))
+    if not len(values):
+        return np.nan, np.nan, 0
+    return values.mean(), values.std(ddof=1) if len(values) > 1 else errors[0], len(values)

@@ -9,19 +9,14 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ionmill.acsm.calibrate.sensitivity import constants, in_force, response_name
-from ionmill.acsm.model.estimates import Estimate, slope
+from ionmill.acsm.model.estimates import Estimate, product, slope
+from ionmill.acsm.model.species import CONCENTRATION_UNITS, MOLAR_MASS
 from ionmill.acsm.read.each import read_each
-from ionmill.acsm.read.parts import (
-    CONCENTRATION_UNITS,
-    VARIABLES,
-    says_synthetic,
-    split_by_spectra,
-    usual_step,
-)
+from ionmill.acsm.read.parts import VARIABLES, says_synthetic, split_by_spectra, usual_step
 from ionmill.acsm.read.text import read_times
 from ionmill.acsm.settings import AcsmSettings, CalibrationSettings
 from ionmill.acsm.signal.speciate import speciate
-from ionmill.common.provenance import inherit, mark_synthetic, note, reject, rejections
+from ionmill.common.provenance import described, inherit, mark_synthetic, note, reject, rejections
 from ionmill.errors import ConfigError, InputError
 from ionmill.formats.delimited import read_table
 
@@ -116,61 +111,56 @@ def _pair(
             "acsm.calibration: no row of the counter ({}) falls into a run ({} UTC). Is "
             "acsm.timezone right, or acsm.calibration.spectra missing?".format(*spans)
         )
-    molar_mass, anion_density = constants()["molar_mass"], {}
+    anion_density = {}
     for name, salt in constants()["salts"].items():
-        anion = molar_mass[salt["anion"]]
         density = settings.density.get(name, salt["density"] * salt["shape_factor"])
-        anion_density[name] = density * anion / (anion + salt["ammonium"] * molar_mass["NH4"])
+        anion_density[name] = density / (1 + ammonium_per_anion(name))
     return points.assign(mass=points["volume"] * points["salt"].map(anion_density))
 
 
 def ammonium_per_anion(salt: str) -> float:
     """The mass of ammonium that comes with a unit mass of the salt's anion."""
-    molar_mass, facts = constants()["molar_mass"], constants()["salts"][salt]
-    return facts["ammonium"] * molar_mass["NH4"] / molar_mass[facts["anion"]]
-
-
-def _times(one: Estimate, other: Estimate) -> Estimate:
-    return one[0] * other[0], float(np.hypot(one[1] * other[0], one[0] * other[1]))
+    facts = constants()["salts"][salt]
+    return facts["ammonium"] * MOLAR_MASS["NH4"] / MOLAR_MASS[facts["anion"]]
 
 
 def _fit(points: pd.DataFrame, salt: str, x: str, y: str, factor: float = 1) -> Estimate:
     rows = points[points["salt"] == salt]
-    return _times(slope(rows[x].to_numpy(), rows[y].to_numpy()), (factor, 0))
+    return product(slope(rows[x].to_numpy(), rows[y].to_numpy()), (factor, 0))
+
+
+def _ammonium_rie(rows: pd.DataFrame) -> Estimate:
+    """In one salt, RIE_a / RIE_b = (S_a / mass_a) / (S_b / mass_b)."""
+    return _fit(rows, "NH4NO3", "NO3", "NH4", rows["rie_NO3"].mean() / ammonium_per_anion("NH4NO3"))
+
+
+def _session(rows: pd.DataFrame, response: str, ammonium: Estimate) -> dict[str, Estimate]:
+    """RF = (S30 + S46) / mass (Tobler et al. 2020, Sect. 3.3); each anion's RIE from ammonium's."""
+    result = {response: _fit(rows, "NH4NO3", "mass", "NO3_30_46"), "rie_NH4": _ammonium_rie(rows)}
+    for anion, salt in _ANIONS.items():
+        relative_to_ammonium = _fit(rows, salt, "NH4", anion, ammonium_per_anion(salt))
+        result[f"rie_{anion}"] = product(relative_to_ammonium, ammonium)
+    for salt, facts in constants()["salts"].items():
+        expected = result[response][0] * ammonium[0] * ammonium_per_anion(salt)
+        inverse = 1 / expected if expected else np.nan
+        result[f"recovery_{facts['anion']}"] = _fit(rows, salt, "mass", "NH4", inverse)
+    return result
 
 
 def _product(points: pd.DataFrame, response: str, signal_units: str) -> xr.Dataset:
-    """RF = (S30 + S46) / mass, and RIE_a / RIE_b = (S_a / mass_a) / (S_b / mass_b) in one salt."""
     sessions = [rows for _, rows in points.groupby("session")]
-    results: list[dict[str, Estimate]] = []
+    measured = pd.Series([_ammonium_rie(rows)[0] for rows in sessions])
+    calibration, results = xr.Dataset(), []
     for rows in sessions:
-        factor = rows["rie_NO3"].mean() / ammonium_per_anion("NH4NO3")
-        results.append(
-            {
-                response: _fit(rows, "NH4NO3", "mass", "NO3_30_46"),
-                "rie_NH4": _fit(rows, "NH4NO3", "NO3", "NH4", factor),
-            }
-        )
-    calibration = xr.Dataset()
-    measured = pd.Series([result["rie_NH4"][0] for result in results])
-    for rows, result in zip(sessions, results, strict=True):
-        day, ammonium = f"{rows['time'].iloc[0]:%Y-%m-%d}", result["rie_NH4"]
+        day, ammonium = f"{rows['time'].iloc[0]:%Y-%m-%d}", _ammonium_rie(rows)
         if np.isnan(ammonium[0]):
             borrowed = measured if measured.notna().any() else rows["rie_NH4"]
             ammonium = (borrowed.mean(), np.nan_to_num(borrowed.std()))
-            text = (
-                f"The calibration of {day} has no NH4NO3: it rests on RIE_NH4 = {ammonium[0]:.3g}"
-            )
-            note(calibration, "warnings", text)
-        for anion, salt in _ANIONS.items():
-            ratio = _fit(rows, salt, "NH4", anion, ammonium_per_anion(salt))
-            result[f"rie_{anion}"] = _times(ratio, ammonium)
-        for salt, facts in constants()["salts"].items():
-            expected = result[response][0] * ammonium[0] * ammonium_per_anion(salt)
-            inverse = 1 / expected if expected else np.nan
-            result[f"recovery_{facts['anion']}"] = _fit(rows, salt, "mass", "NH4", inverse)
+            text = f"has no NH4NO3: it rests on RIE_NH4 = {ammonium[0]:.3g}"
+            note(calibration, "warnings", f"The calibration of {day} {text}")
+        results.append(_session(rows, response, ammonium))
         for name in (response, "rie_NH4", "rie_SO4", "rie_Chl_revised"):
-            value, error = result[name]
+            value, error = results[-1][name]
             if value <= 0 or value < 3 * error:
                 raise ConfigError(
                     f"acsm.calibration: on {day}, {name} is {value:.3g} ± {error:.2g}, not "
@@ -179,25 +169,25 @@ def _product(points: pd.DataFrame, response: str, signal_units: str) -> xr.Datas
     middle = np.array([rows["time"].mean().round("s") for rows in sessions], "datetime64[us]")
     calibration.coords["time"] = ("time", middle, {"long_name": "middle of the calibration (UTC)"})
     for name in results[0]:
-        long_name, units, _ = VARIABLES.get(name, ("", "1", ()))
+        long_name, units, *_ = VARIABLES.get(name, ("", "1"))
         long_name = _LONG_NAMES.get(name, long_name)
         values, errors = np.transpose([result[name] for result in results])
-        calibration[name] = ("time", values, {"long_name": long_name, "units": units})
-        attrs = {"long_name": f"standard error of the {long_name}", "units": units}
+        calibration[name] = ("time", values, described(long_name, units))
+        attrs = described(f"standard error of the {long_name}", units)
         calibration[f"{name}_random_error"] = ("time", errors, attrs)
     return calibration.assign(_run_variables(points, signal_units))
 
 
 def _run_variables(points: pd.DataFrame, signal_units: str) -> dict[str, tuple]:
-    described = {
-        "time": {"long_name": "end of the run (UTC)"},
-        "salt": {"long_name": "salt"},
-        "session": {"long_name": "index of the run's calibration", "units": "1"},
-        "mass": {"long_name": "anion mass by the counter", "units": CONCENTRATION_UNITS},
-        **{name: {"long_name": f"signal of {name}", "units": signal_units} for name in _SIGNALS},
+    meanings = {
+        "time": described("end of the run (UTC)", None),
+        "salt": described("salt", None),
+        "session": described("index of the run's calibration"),
+        "mass": described("anion mass by the counter", CONCENTRATION_UNITS),
+        **{name: described(f"signal of {name}", signal_units) for name in _SIGNALS},
     }
     types = {"salt": str, "session": np.int32}
     return {
         f"run_{name}": ("run", points[name].to_numpy(types.get(name)), attrs)
-        for name, attrs in described.items()
+        for name, attrs in meanings.items()
     }

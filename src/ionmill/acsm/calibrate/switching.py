@@ -9,10 +9,11 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from ionmill.acsm.model.valve import SHORTEST_PHASE, fit_response
 from ionmill.acsm.read.each import read_each
 from ionmill.acsm.read.parts import says_synthetic
 from ionmill.acsm.settings import SwitchingSettings
-from ionmill.common.provenance import mark_synthetic, note, reject
+from ionmill.common.provenance import described, mark_synthetic, note, reject
 from ionmill.errors import InputError, NoUsableInputError
 from ionmill.formats.dates import AmbiguousDateError, DateError, parse_times
 from ionmill.formats.delimited import Table, read_table
@@ -22,10 +23,8 @@ AMBIENT = "ambient"
 _SIGNALS = [f"mz{ion}" for ion in IONS]
 _VALVE = {"sample": 1, "open": 1, "1": 1, "filter": 0, "closed": 0, "0": 0}
 _SALTS = {name.casefold(): name for name in (AMBIENT, "NH4Cl", "NaCl", "KCl")}
-_SHORTEST_PHASE, _LONGEST_PHASE = 6, 3600
+_LONGEST_PHASE = 3600
 _TRACE_CYCLES = 5
-# The F statistic above which a prompt step is added to the exponential.
-_PROMPT_EVIDENCE = 12
 _RESULTS = {
     "rise_time": ("time constant of the rise after the switch to sample", "s"),
     "rise_time_error": ("standard error of the rise time", "s"),
@@ -37,20 +36,6 @@ _RESULTS = {
     "measured_difference_error": ("standard error of the measured difference", "A"),
     "whole_phase_difference": ("mean of the sample phase less that of the filter phase", "A"),
 }
-
-
-@dataclass(frozen=True)
-class Response:
-    """level + amplitude × exp(-t / tau), for t after the switch."""
-
-    level: float
-    amplitude: float
-    tau: float
-    tau_error: float
-    prompt_share: float
-
-    def at(self, seconds: float) -> float:
-        return self.level + self.amplitude * np.nan_to_num(np.exp(-seconds / self.tau))
 
 
 @dataclass(frozen=True)
@@ -76,7 +61,7 @@ def analyse_switching(settings: SwitchingSettings) -> xr.Dataset:
         else:
             skipped.append(f"Valve switching: {series_label(salt, voltage)} has no whole cycle")
     if not series:
-        needed = f"a filter reading, then {_SHORTEST_PHASE} or more each of sample and filter"
+        needed = f"a filter reading, then {SHORTEST_PHASE} or more each of sample and filter"
         raise NoUsableInputError(f"{settings.data}: holds no whole cycle, which is {needed}")
     product = _product(series, settings.delay_s)
     note(product, "inputs", *(f"{path.name}: valve switching" for path in tables))
@@ -145,7 +130,7 @@ def _cut_cycles(rows: pd.DataFrame, salt: str, voltage: float) -> _Cycles | None
         return None
     usual = [int(np.bincount(lengths[first + half]).argmax()) for half in (0, 1)]
     first = first[(abs(lengths[first] - usual[0]) <= 1) & (abs(lengths[first + 1] - usual[1]) <= 1)]
-    if not len(first) or min(usual) < _SHORTEST_PHASE or max(usual) > _LONGEST_PHASE:
+    if not len(first) or min(usual) < SHORTEST_PHASE or max(usual) > _LONGEST_PHASE:
         return None
     signals = rows[_SIGNALS].to_numpy()
     halves = [np.full((len(first), len(IONS), length), np.nan) for length in usual]
@@ -159,45 +144,6 @@ def _cut_cycles(rows: pd.DataFrame, salt: str, voltage: float) -> _Cycles | None
         seconds=lambda r: r["seconds"] - r["seconds"].iloc[0] + step
     )
     return _Cycles(salt, voltage, step, halves[0], halves[1], trace)
-
-
-def _exponential(t: NDArray[np.float64], y: NDArray[np.float64]) -> tuple[float, ...]:
-    """Level, amplitude, tau, its error, and the sum of squares. Only tau needs a search."""
-    scale = float(np.ptp(y)) or 1.0
-    taus = np.geomspace((t[1] - t[0]) / 10, 30 * t[-1], 200)
-    for _ in range(3):
-        shapes = np.exp(-t / taus[:, None])
-        centred = shapes - shapes.mean(axis=1, keepdims=True)
-        amplitudes = centred @ y / (centred**2).sum(axis=1)
-        squares = ((y - y.mean() - amplitudes[:, None] * centred) ** 2).sum(axis=1)
-        best = int(squares.argmin())
-        tau, amplitude, shape = taus[best], amplitudes[best], shapes[best]
-        taus = np.geomspace(taus[max(best - 1, 0)], taus[min(best + 1, len(taus) - 1)], 200)
-    jacobian = np.column_stack([np.ones_like(t), shape, amplitude / scale * shape * t / tau**2])
-    variance = np.linalg.pinv(jacobian.T @ jacobian, rcond=1e-30)[2, 2] * squares[best]
-    error = np.sqrt(abs(variance) / (len(t) - 3)) / scale
-    return y.mean() - amplitude * shape.mean(), amplitude, tau, error, squares[best]
-
-
-def fit_response(before: float, readings: NDArray[np.float64], step: float) -> Response:
-    """The valve moved at the time of the reading `before`, one step ahead of the first reading.
-
-    A prompt step, such as HCl's share of m/z 35, is added where the data call for one.
-    """
-    y = np.concatenate([[before], readings])
-    t = step * np.arange(len(y))
-    t, y = t[np.isfinite(y)], y[np.isfinite(y)]
-    if len(y) <= _SHORTEST_PHASE or t[0] > 0:
-        return Response(*[np.nan] * 5)
-    *smooth, smooth_squares = _exponential(t, y)
-    *stepped, squares = _exponential(t[1:], y[1:])
-    is_stepped = smooth_squares - squares > _PROMPT_EVIDENCE * squares / (len(y) - 4)
-    level, amplitude, tau, error = stepped if is_stepped else smooth
-    noise = np.sqrt(smooth_squares / (len(y) - 3))
-    if np.ptp(y[[0, 1, -1]]) <= 4 * noise:
-        return Response(float(y.mean()), 0.0, np.nan, np.nan, np.nan)
-    first = level + amplitude * np.exp(-t[1] / tau)
-    return Response(level, amplitude, tau, error, (first - before) / (level - before))
 
 
 def _mean_and_error(values: NDArray[np.float64]) -> tuple[NDArray[np.float64], ...]:
@@ -233,9 +179,6 @@ def _results(cycles: _Cycles, ion: int, delay: float) -> dict[str, float]:
 
 
 def _product(series: list[_Cycles], delay: float) -> xr.Dataset:
-    def attrs(long_name: str, units: str = "1") -> dict[str, str]:
-        return {"long_name": long_name, "units": units}
-
     length = max(cycles.sample.shape[2] + cycles.filter.shape[2] for cycles in series)
     means = np.full((2, len(series), len(IONS), length), np.nan)
     seconds = np.full((len(series), length), np.nan)
@@ -250,27 +193,23 @@ def _product(series: list[_Cycles], delay: float) -> xr.Dataset:
     trace, cycle = series[traced].trace, ("series", "ion", "reading")
     counts = np.array([len(cycles.sample) for cycles in series], dtype=np.int32)
     durations = [cycles.step * cycles.sample.shape[2] for cycles in series]
+    voltages = [cycles.voltage for cycles in series]
     variables = {
         "salt": ("series", [cycles.salt for cycles in series], {"long_name": "salt"}),
-        "vaporizer_voltage": (
-            "series",
-            [c.voltage for c in series],
-            attrs("vaporizer voltage", "V"),
-        ),
-        "cycles": ("series", counts, attrs("number of cycles")),
-        "sample_duration": ("series", durations, attrs("length of the sample phase", "s")),
-        "cycle_seconds": (cycle[::2], seconds, attrs("time since the switch to sample", "s")),
-        "cycle_mean": (cycle, means[0], attrs("mean signal of the cycles", "A")),
-        "cycle_mean_error": (cycle, means[1], attrs("standard error of the mean signal", "A")),
+        "vaporizer_voltage": ("series", voltages, described("vaporizer voltage", "V")),
+        "cycles": ("series", counts, described("number of cycles")),
+        "sample_duration": ("series", durations, described("length of the sample phase", "s")),
+        "cycle_seconds": (cycle[::2], seconds, described("time since the switch to sample", "s")),
+        "cycle_mean": (cycle, means[0], described("mean signal of the cycles", "A")),
+        "cycle_mean_error": (cycle, means[1], described("standard error of the mean signal", "A")),
         **{
-            name: (cycle[:2], [[ion[name] for ion in row] for row in results], attrs(*described))
-            for name, described in _RESULTS.items()
+            name: (cycle[:2], [[ion[name] for ion in row] for row in results], described(*meaning))
+            for name, meaning in _RESULTS.items()
         },
-        "trace": (("ion", "point"), trace[_SIGNALS].to_numpy().T, attrs("signal", "A")),
-        "trace_seconds": ("point", trace["seconds"].to_numpy(), attrs("time", "s")),
+        "trace": (("ion", "point"), trace[_SIGNALS].to_numpy().T, described("signal", "A")),
+        "trace_seconds": ("point", trace["seconds"].to_numpy(), described("time", "s")),
         "trace_is_sample": ("point", trace["valve"].to_numpy() == 1, {"long_name": "sample phase"}),
     }
-    ions = ("ion", np.array(IONS, dtype=np.int32), attrs("m/z"))
-    return xr.Dataset(
-        variables, {"ion": ions}, {"delay_s": delay, "trace_series": np.int32(traced)}
-    )
+    ions = ("ion", np.array(IONS, dtype=np.int32), described("m/z"))
+    attrs = {"delay_s": delay, "trace_series": np.int32(traced)}
+    return xr.Dataset(variables, {"ion": ions}, attrs)

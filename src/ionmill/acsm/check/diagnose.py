@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from ionmill.acsm.flag import AcsmFlag
 from ionmill.acsm.model.collection import predicted_ammonium
 from ionmill.acsm.model.estimates import slope
-from ionmill.acsm.read.parts import SPECIES
+from ionmill.acsm.model.species import SPECIES
 from ionmill.acsm.settings import AcsmSettings
 from ionmill.common.provenance import inherit, note
 
@@ -57,9 +57,8 @@ def diagnose(species: xr.Dataset, settings: AcsmSettings) -> xr.Dataset:
     store("runs", runs.sizes["time"], "number of runs behind the diagnosis")
     store("negative_default_share", _negative_share(default), "share of negative default chloride")
     stretch = negative_stretch(signal)
-    is_enough = np.isfinite(signal).sum() >= _FEWEST_RUNS and not negative_stretch(
-        signal, _SIGN_DOUBT
-    )
+    is_doubtful = negative_stretch(signal, _SIGN_DOUBT)
+    is_enough = np.isfinite(signal).sum() >= _FEWEST_RUNS and not is_doubtful
     # Positive exported chloride may still hide a negative m/z 35.
     verdict = "not_affected" if is_enough and has_spectra else "cannot_tell"
     diagnosis.attrs["verdict"] = "affected" if stretch else verdict
@@ -142,11 +141,9 @@ def _correlate(runs: xr.Dataset, diagnosis: xr.Dataset) -> None:
         return
     # An anticorrelation explains nothing.
     r2 = {name: max(np.nan_to_num(value), 0) ** 2 for name, value in r.items()}
-    doubts = (
-        [f"R² of m/z 36 with NH4 is only {r2['NH4']:.2f}"]
-        if r2["NH4"] < _LOWEST_AMMONIUM_R2
-        else []
-    )
+    doubts = []
+    if r2["NH4"] < _LOWEST_AMMONIUM_R2:
+        doubts.append(f"R² of m/z 36 with NH4 is only {r2['NH4']:.2f}")
     # A correlation does not show that there is enough ammonium.
     needed = predicted_ammonium({"SO4": np.zeros(1), "NO3": np.zeros(1), "Chl": runs["Chl"].values})
     share, error = slope(needed, runs["NH4"].values)

@@ -5,16 +5,16 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from ionmill.acsm.calibrate.sensitivity import constants
+from ionmill.acsm.model.species import MOLAR_MASS
 
 Concentrations = Mapping[str, NDArray[np.float64]]
 
 
 def predicted_ammonium(species: Concentrations) -> NDArray[np.float64]:
     """The NH4 that would neutralise sulfate, nitrate and chloride."""
-    mass = constants()["molar_mass"]
     charges = {"SO4": 2, "NO3": 1, "Chl": 1}
-    return mass["NH4"] * sum(charge * species[ion] / mass[ion] for ion, charge in charges.items())
+    anion_charge = sum(charge * species[ion] / MOLAR_MASS[ion] for ion, charge in charges.items())
+    return MOLAR_MASS["NH4"] * anion_charge
 
 
 def composition_efficiency(
@@ -25,9 +25,9 @@ def composition_efficiency(
     with np.errstate(divide="ignore", invalid="ignore"):
         neutralised = species["NH4"] / predicted
         nitrate_fraction = 80 / 62 * species["NO3"] / sum(species.values())
-    dry = np.where(
-        neutralised >= 0.75, 0.0833 + 0.9167 * nitrate_fraction, 1 - 0.73 * neutralised
-    ).clip(0.5, 1)
+    by_nitrate = 0.0833 + 0.9167 * nitrate_fraction
+    by_acidity = 1 - 0.73 * neutralised
+    dry = np.where(neutralised >= 0.75, by_nitrate, by_acidity).clip(0.5, 1)
     dry = np.where((predicted >= limit) & np.isfinite(dry), dry, 0.5)
     if humidity is None:
         return dry

@@ -1,7 +1,6 @@
 """Values with their errors."""
 
 import numpy as np
-import xarray as xr
 from numpy.typing import NDArray
 
 Estimate = tuple[float, float]
@@ -18,10 +17,6 @@ def slope(x: NDArray[np.float64], y: NDArray[np.float64]) -> Estimate:
     return float(value), float(np.sqrt(variance / (x @ x)))
 
 
-def mean_and_spread(calibration: xr.Dataset, name: str) -> tuple[float, float, int]:
-    """The standard deviation of several calibrations, or the standard error of a single one."""
-    known = np.isfinite(calibration[name].values)
-    values, errors = (calibration[n].values[known] for n in (name, f"{name}_random_error"))
-    if not len(values):
-        return np.nan, np.nan, 0
-    return values.mean(), values.std(ddof=1) if len(values) > 1 else errors[0], len(values)
+def product(one: Estimate, other: Estimate) -> Estimate:
+    """Of two independent estimates."""
+    return one[0] * other[0], float(np.hypot(one[1] * other[0], one[0] * other[1]))

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ionmill.acsm.read.parts import MAX_MZ
+from ionmill.acsm.model.species import MAX_MZ
 from ionmill.errors import ConfigError
 
 MAX_ENTRY_CHARACTERS = 2000

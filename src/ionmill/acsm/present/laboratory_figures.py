@@ -6,8 +6,9 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ionmill.acsm.calibrate.sensitivity import mean_and_spread
 from ionmill.acsm.calibrate.switching import AMBIENT, IONS, series_label
-from ionmill.acsm.model.estimates import mean_and_spread, slope
+from ionmill.acsm.model.estimates import slope
 from ionmill.acsm.present.figures import ION_COLOURS, MASS, letter
 from ionmill.common.plotting import (
     BLACK,

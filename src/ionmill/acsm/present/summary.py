@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
+from ionmill.acsm.calibrate.sensitivity import mean_and_spread
 from ionmill.acsm.check.diagnose import sound_runs
-from ionmill.acsm.model.estimates import mean_and_spread
 from ionmill.acsm.present.tables import CALIBRATED, CAPTIONS, published
 from ionmill.acsm.read.parts import mask_exported
 from ionmill.common.summary import Headline, Summary

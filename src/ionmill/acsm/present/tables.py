@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ionmill.acsm.model.estimates import mean_and_spread
-from ionmill.acsm.read.parts import COLUMNS, mask_exported
+from ionmill.acsm.calibrate.sensitivity import mean_and_spread
+from ionmill.acsm.model.species import COLUMNS
+from ionmill.acsm.read.parts import mask_exported
 from ionmill.acsm.settings import AcsmSettings
 from ionmill.common.resources import load_resource
 from ionmill.common.tables import PaperTable, with_error

@@ -9,8 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from ionmill.acsm.model.fragmentation import Compiler, FragmentationError, FragmentationTable
+from ionmill.acsm.model.species import MAX_MZ
 from ionmill.acsm.read.igor import Waves, fragmentation_columns
-from ionmill.acsm.read.parts import MAX_MZ
 from ionmill.acsm.settings import AcsmSettings, FragmentationSettings
 from ionmill.common.resources import load_resource
 from ionmill.errors import InputError

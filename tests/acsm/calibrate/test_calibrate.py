@@ -3,9 +3,10 @@ import pandas as pd
 import pytest
 from scipy.optimize import curve_fit
 
+from ionmill.acsm.calibrate.sensitivity import mean_and_spread
 from ionmill.acsm.calibrate.step import calibrate
 from ionmill.acsm.flag import AcsmFlag, flag
-from ionmill.acsm.model.estimates import mean_and_spread, slope
+from ionmill.acsm.model.estimates import slope
 from ionmill.acsm.quantify import quantify
 from ionmill.acsm.read.campaign import read
 from ionmill.acsm.settings import AcsmSettings

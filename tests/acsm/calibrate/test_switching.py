@@ -5,7 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import curve_fit
 
-from ionmill.acsm.calibrate.switching import analyse_switching, fit_response
+from ionmill.acsm.calibrate.switching import analyse_switching
+from ionmill.acsm.model.valve import fit_response
 from ionmill.acsm.settings import SwitchingSettings
 from ionmill.errors import NoUsableInputError
 
