@@ -13,6 +13,7 @@ from ionmill.dfms.model.optics import epoch_of, optics_at
 from ionmill.dfms.model.peaks import baseline_pull, cut_windows, fit_windows
 from ionmill.dfms.read.spectra import describe
 from ionmill.dfms.settings import DfmsSettings, FitSettings
+from ionmill.dfms.signal.gain_tables import describe_correction
 from ionmill.dfms.signal.prepared import Batch, Prepared
 from ionmill.dfms.signal.selection import file_names
 
@@ -73,15 +74,15 @@ def fit_spectra(
         "LEDA offset, as a cubic in pixel",
         "MCP step gain (equation 1)",
     )
-    if source.gain.description:
-        note(rates, "corrections_applied", source.gain.description)
+    if correction := describe_correction(source.gain):
+        note(rates, "corrections_applied", correction)
     else:
         note(
             rates,
             "corrections_skipped",
             "MCP degradation, by dfms.fit.mcp_correction: ratios may be 10 % off",
         )
-    if source.gain.is_divided and source.gain.description:
+    if source.gain.is_divided and correction:
         note(rates, "warnings", _DIVISION_WARNING)
     if source.gain.is_constant and np.ptp(rates.time.values) > np.timedelta64(60, "D"):
         note(rates, "warnings", "the gain tables have one epoch, so the MCP's ageing is ignored")

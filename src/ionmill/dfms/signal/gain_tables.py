@@ -12,6 +12,7 @@ from ionmill.common.provenance import note
 from ionmill.common.settings import DateOrder
 from ionmill.dfms.model.arrays import Floats, Mask, days
 from ionmill.dfms.model.detector import ELECTRONS_PER_COUNT, PIXELS, ROWS
+from ionmill.dfms.model.gain import GainModel, History
 from ionmill.dfms.model.offset import OffsetModel
 from ionmill.dfms.read.gain_files import read_pixel_gain, read_step_gain
 from ionmill.dfms.settings import DfmsSettings
@@ -96,6 +97,30 @@ def recover_gains(parts: Sequence[xr.Dataset], settings: DfmsSettings) -> xr.Dat
     )
     note(gains, "calibration", f"gains recovered from {len(twins)} level 2 and level 3 twins")
     return gains
+
+
+def gain_model(gains: xr.Dataset, correction: str) -> GainModel:
+    """The tables of `find_gains` as histories. `correction` is `dfms.fit.mcp_correction`."""
+    if int(gains.level) == 3:
+        return GainModel(3, "division", is_constant=False, steps={}, pixels={})
+    correction = correction if "pixel_gain" in gains else "none"
+    epochs, steps, pixels = days(gains.time.values), {}, {}
+    for row in range(len(ROWS)):
+        for step, table in zip(gains.step.values, gains.step_gain.values[:, row].T, strict=True):
+            if (known := np.isfinite(table)).any():
+                steps[row, int(step)] = History(epochs[known], table[known])
+        if correction != "none" and (known := gains.pixel_gain.values[:, row, 0] > 0).any():
+            pixels[row] = History(epochs[known], gains.pixel_gain.values[known, row])
+    # A user's tables of one epoch are meant to hold throughout; recovered ones are not.
+    one_epoch = all(len(history.epochs) == 1 for history in (*steps.values(), *pixels.values()))
+    return GainModel(2, correction, one_epoch and gains.gain_source == "level2", steps, pixels)
+
+
+def describe_correction(model: GainModel) -> str | None:
+    """How the position-dependent degradation is corrected, if it is."""
+    how = {"forward": "in the forward model", "division": "by division by the pixel gain"}
+    found = "as divided out in level 3" if model.level == 3 else how.get(model.correction)
+    return found and f"MCP degradation, {found}"
 
 
 def gain_table(gains: xr.Dataset, name: str) -> pd.DataFrame:

@@ -9,11 +9,11 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ionmill.dfms.model.arrays import Floats, Indices, days
-from ionmill.dfms.model.gain import GainModel
 from ionmill.dfms.model.ions import MassGroup, mass_groups
 from ionmill.dfms.model.offset import OffsetModel
 from ionmill.dfms.settings import DfmsSettings
 from ionmill.dfms.signal import selection
+from ionmill.dfms.signal.gain_tables import gain_model
 from ionmill.errors import NoUsableInputError
 
 
@@ -41,7 +41,7 @@ class Prepared:
         threads: int = 1,
     ) -> None:
         self.parts, self.threads = parts, threads
-        self.gain = GainModel(gains, settings.fit.mcp_correction)
+        self.gain = gain_model(gains, settings.fit.mcp_correction)
         self.offset = OffsetModel(settings.offset_pixels)
         self.groups = {group.mass: group for group in mass_groups(settings.ions)}
         found = selection.catalogue(parts, list(self.groups))

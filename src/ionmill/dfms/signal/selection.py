@@ -26,11 +26,11 @@ def catalogue(
     """
     tables = []
     for index, part in enumerate(parts):
-        commanded = part.commanded_mass.values
-        near = np.abs(commanded[:, None] - np.array(masses or [0.0])).min(axis=1) < 0.1
-        minutes = part.time.values.astype("datetime64[m]").astype(np.int64)
+        columns = {name: part[name].values for name in _DESCRIPTIONS}
+        near = np.abs(columns["commanded_mass"][:, None] - (masses or [0.0])).min(axis=1) < 0.1
+        minutes = columns["time"].astype("datetime64[m]").astype(np.int64)
         positions = np.flatnonzero((near | (masses is None)) & (minutes % every == 0))
-        columns = {name: part[name].values[positions] for name in _DESCRIPTIONS}
+        columns = {name: values[positions] for name, values in columns.items()}
         tables.append(pd.DataFrame({**columns, "part": index, "position": positions}))
     table = pd.concat(tables, ignore_index=True)
     table["time"] = table["time"].astype("datetime64[us]")

@@ -1,4 +1,4 @@
-"""Property tests of the kernels. `test_read` runs them with bounds checks."""
+"""Property tests of the kernels. `test_archive` runs them with bounds checks."""
 
 import sys
 from contextlib import suppress
