@@ -5,6 +5,8 @@ import sys
 from ionmill.workflow.report.guard import protect_report
 from ionmill.common.resources import PACKAGE
 
+REPORT_TEMPLATES = sorted((PACKAGE / "workflow" / "report" / "templates").iterdir())
+
 protect_report(plan.output / "report.html", sys.argv)
 
 
@@ -27,6 +29,6 @@ rule report:
         job=plan.job("report"),
         configuration=plan.resolved_configuration,
         captions=lambda wildcards: json.dumps({name: captions(name) for name in plan.instruments}),
-        template=hashlib.sha256((PACKAGE / "workflow" / "report" / "template.html").read_bytes()).hexdigest(),
+        template=hashlib.sha256(b"".join(map(Path.read_bytes, REPORT_TEMPLATES))).hexdigest(),
     script:
         "../scripts/report.py"

@@ -56,7 +56,9 @@ def inherit(dataset: xr.Dataset, parents: Iterable[xr.Dataset]) -> xr.Dataset:
     for topic in TOPICS:
         lines = [line for source in (*parents, dataset) for line in notes(source, topic)]
         dataset.attrs[topic] = "\n".join(dict.fromkeys(lines))
-    record_checks(dataset, checks_of(*parents, dataset))
+    checks = checks_of(*parents, dataset)
+    dataset.attrs.pop("checks", None)
+    record_checks(dataset, checks)
     if any(map(is_synthetic, parents)):
         mark_synthetic(dataset)
     return dataset

@@ -34,8 +34,8 @@ class Series(BaseModel):
     #: The variable on the horizontal axis, and those plotted against it, by label.
     x: str = "time"
     y: dict[str, str]
-    #: Labels to select along the variables' other dimensions.
-    select: dict[str, str] = {}
+    #: Labels to select along the variables' other dimensions. Each label that is left is a line.
+    select: dict[str, str | list[str]] = {}
     #: The flags of the records, if they have any.
     qc: str | None = "qc"
     logarithmic: bool = False

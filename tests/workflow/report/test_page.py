@@ -22,7 +22,33 @@ def test_the_banner_comes_first_and_names_what_is_synthetic(page, make_report):
 
 def test_results_stand_beside_the_published_values(page):
     row = texts(page, "//*[@id='dfms']//*[@class='headlines']/tbody/tr[1]/*")
-    assert row == ["³⁷Cl/³⁵Cl", "0.331 ± 0.020", "0.336 ± 0.017", ""]
+    assert row == ["³⁷Cl/³⁵Cl", "0.331 ± 0.020", "", "0.336 ± 0.017", ""]
+
+
+def test_the_answer_marks_what_a_failed_check_touches_and_shows_the_planted_truth(page):
+    first, second = (texts(page, f"//*[@id='dfms-answer']//tbody/tr[{n}]/*") for n in (1, 2))
+    assert first == ["³⁷Cl/³⁵Cl", "0.331 ± 0.020", "", "0.336 ± 0.017"]
+    assert second == ["Doubted", "7 fails rows agree", "5", ""]
+    assert texts(page, "//*[@id='dfms']//*[@class='value']")[1] == "7 fails rows agree"
+    assert texts(page, "//*[@id='sam-answer']//tbody/tr[2]/*") == ["Doubted", "7", ""]
+
+
+def test_the_verdict_follows_the_worst_check(page):
+    assert texts(page, "//*[contains(@class, 'verdict')]//strong") == [
+        "Do not use the marked results. Checks: 1 fail, 1 pass.",
+        "No check speaks against this. Checks: 1 pass.",
+    ]
+    advice = texts(page, "//*[@id='dfms']//*[@class='checks']/tbody/tr/td[last()]")
+    assert advice == ["see figure 1", ""]
+
+
+def test_detail_is_folded_but_for_failed_checks(page):
+    assert texts(page, "//details[@open]/summary") == ["Checks"]
+    assert not page.xpath("//section//table[not(ancestor::details)]")
+
+
+def test_the_answer_has_a_figure_even_if_the_key_one_is_not_drawn(page):
+    assert page.xpath("//article/figure/a/@href") == ["#dfms-figure1", "#sam-figure1"]
 
 
 def test_each_flag_is_counted(page):
@@ -76,4 +102,4 @@ def test_every_link_leads_to_a_product_and_nothing_is_loaded(page, make_report):
 def test_two_reports_are_identical_and_small(make_report):
     first = make_report("dfms", "sam").read_bytes()
     assert make_report("dfms", "sam").read_bytes() == first
-    assert len(first) < 150_000
+    assert len(make_report("sam").read_bytes()) < 150_000

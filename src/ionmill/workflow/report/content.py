@@ -4,6 +4,7 @@ import base64
 import csv
 import io
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -11,14 +12,22 @@ from pathlib import Path
 
 from PIL import Image
 
+from ionmill.common.checks import STATUSES, Check, Status
 from ionmill.common.plotting import NOT_DRAWN_KEY
 from ionmill.common.summary import Summary
 from ionmill.errors import InputError
+from ionmill.workflow.report.series import Plot, read_plot
 
 MAX_ROWS = 40
 _PREVIEW_DPI = 200
 # On screen a figure is a little larger than in print.
 _SCREEN_DPI = 130
+_VERDICTS = {
+    "fail": "Do not use the marked results.",
+    "warn": "Use with care.",
+    "pass": "No check speaks against this.",
+    "not_run": "Not checked.",
+}
 _DECIMAL = re.compile(r"-?\d+(\.\d+(e[+-]\d+)?|e[+-]\d+)")
 
 
@@ -52,7 +61,39 @@ class Section:
     rejected: Excerpt
     tables: list[Excerpt]
     figures: list[Preview]
+    plots: list[Plot]
     files: list[str]
+
+    @property
+    def checks(self) -> list[Check]:
+        """The most serious first."""
+        return sorted(self.summary.checks, key=lambda check: STATUSES.index(check.status))
+
+    @property
+    def failed_checks(self) -> list[str]:
+        return [check.name for check in self.checks if check.status == "fail"]
+
+    @property
+    def status(self) -> Status:
+        return self.checks[0].status if self.checks else "not_run"
+
+    @property
+    def verdict(self) -> str:
+        """Whether the results can be believed, in one line."""
+        counts = Counter(check.status for check in self.checks)
+        tally = [f"{counts[each]} {each.replace('_', ' ')}" for each in STATUSES if counts[each]]
+        return f"{_VERDICTS[self.status]} Checks: {', '.join(tally) or 'none'}."
+
+    @property
+    def cautions(self) -> int:
+        topics = ("warnings", "corrections_skipped")
+        return sum(len(self.summary.notes.get(topic, [])) for topic in topics)
+
+    @property
+    def key_figure(self) -> Preview | None:
+        """The figure that shows the result or, where that is not drawn, the first that is."""
+        drawn = {figure.name: figure for figure in self.figures if not figure.not_drawn}
+        return drawn.get(self.summary.key_figure) or next(iter(drawn.values()), None)
 
 
 def read_section(
@@ -60,6 +101,7 @@ def read_section(
 ) -> Section:
     """Gather an instrument's part. `products` are the run's files, named from `output`."""
     summary = Summary.read(output / instrument / "summary.json")
+    plots = [read_plot(output, instrument, series) for series in summary.series]
     return Section(
         instrument=instrument,
         summary=summary,
@@ -69,6 +111,7 @@ def read_section(
             _preview(output / instrument / "figures" / f"{name}.png", caption)
             for name, caption in captions.items()
         ],
+        plots=[plot for plot in plots if plot.lines],
         files=sorted({name for name in products if name.startswith(f"{instrument}/")}),
     )
 

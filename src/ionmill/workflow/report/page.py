@@ -1,10 +1,12 @@
 """One HTML page that needs no other file and no network. Equal products give an equal page."""
 
+import base64
+import hashlib
 import platform
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from importlib import metadata
+from importlib import metadata, resources
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +16,11 @@ import yaml
 from ionmill import __version__
 from ionmill.common.files import write_text
 from ionmill.workflow.report.content import MAX_ROWS, Section
+from ionmill.workflow.report.series import packed, points_per_line
 
+TEMPLATES = Path(__file__).parent / "templates"
+# So many of an instrument's results fit the first screen.
+_FIRST_HEADLINES = 5
 # Those that can change a number or a figure.
 _LIBRARIES = "numpy scipy xarray pandas numba netCDF4 matplotlib periodictable spiceypy igor2"
 
@@ -22,7 +28,7 @@ _LIBRARIES = "numpy scipy xarray pandas numba netCDF4 matplotlib periodictable s
 def write_report(sections: Sequence[Section], configuration: Mapping[str, Any], path: Path) -> None:
     """Write the report beside the instruments' folders, to which it links."""
     environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        loader=jinja2.FileSystemLoader(TEMPLATES),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
@@ -31,14 +37,31 @@ def write_report(sections: Sequence[Section], configuration: Mapping[str, Any], 
     )
     environment.filters["figure_title"] = _figure_title
     environment.filters["share_of"] = _share
-    page = environment.get_template("template.html").render(
+    environment.filters["packed"] = packed
+    plots = [plot for section in sections for plot in section.plots]
+    scripts = _scripts() if plots else []
+    page = environment.get_template("page.html").render(
         sections=sections,
         synthetic=[section.instrument.upper() for section in sections if section.summary.synthetic],
         configuration=yaml.safe_dump(dict(configuration), sort_keys=False, allow_unicode=True),
         versions=_versions(),
         max_rows=MAX_ROWS,
+        first_headlines=_FIRST_HEADLINES,
+        points_per_line=points_per_line(plots),
+        scripts=scripts,
+        script_sources=" ".join(map(_permission, scripts)) or "'none'",
     )
     write_text(path, page)
+
+
+def _scripts() -> list[str]:
+    library = resources.files("plotly") / "package_data" / "plotly.min.js"
+    return [file.read_text(encoding="utf-8") for file in (library, TEMPLATES / "plots.js")]
+
+
+def _permission(script: str) -> str:
+    """The browser runs these very scripts and no other, whatever a user's text holds."""
+    return f"'sha256-{base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()}'"
 
 
 def _figure_title(name: str) -> str:
