@@ -19,6 +19,15 @@ def sample(name):
     return SAMPLES / name
 
 
+def released(kind):
+    """What the releases offered of one kind (import, argument, key, product), as lists of words."""
+    surfaces = sorted(sample("../releases").glob("*/surface.txt"))
+    lines = [line.split() for path in surfaces for line in path.read_text().splitlines()]
+    offered = [words[1:] for words in lines if words[:1] == [kind]]
+    assert offered
+    return offered
+
+
 def ionmill(*arguments, cwd=None, check=True, env=None, timeout=600):
     """Run the command as a user would."""
     command = [BIN / "ionmill", *map(str, arguments)]

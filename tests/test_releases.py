@@ -1,0 +1,113 @@
+"""The two promises: programs written against a release still work, and what it stored opens."""
+
+import inspect
+import tarfile
+from collections import defaultdict
+from importlib import import_module
+
+import netCDF4
+import numpy as np
+import pandas as pd
+import pytest
+from support import released, sample
+
+from ionmill.cli.reference import group_of
+from ionmill.config import Config
+from ionmill.products import open_product
+
+
+def offered(module, name):
+    return getattr(import_module(module), name)
+
+
+@pytest.fixture(scope="module")
+def stored(tmp_path_factory):
+    """The products of every release, unpacked in a folder of its name."""
+    folder = tmp_path_factory.mktemp("stored")
+    for archive in sample("../releases").glob("*/products.tar.xz"):
+        with tarfile.open(archive) as packed:
+            packed.extractall(folder / archive.parent.name, filter="data")
+    return folder
+
+
+def test_every_name_imports():
+    for module, name in released("import"):
+        assert callable(offered(module, name)), (module, name)
+
+
+def test_arguments_keep_their_names_and_places_and_new_ones_are_optional():
+    known = defaultdict(set)
+    for module, function, place, name in released("argument"):
+        parameter = list(inspect.signature(offered(module, function)).parameters.values())[
+            int(place)
+        ]
+        assert parameter.name == name, (module, function)
+        known[module, function].add(name)
+    for (module, function), names in known.items():
+        for parameter in inspect.signature(offered(module, function)).parameters.values():
+            assert parameter.name in names or parameter.default is not parameter.empty, function
+
+
+def test_every_key_is_still_a_setting():
+    for (key,) in released("key"):
+        model = Config
+        for name in key.split("."):
+            assert name in model.model_fields, key
+            model = group_of(model.model_fields[name].annotation)
+
+
+def test_every_stored_product_opens_whole(stored):
+    paths = sorted(stored.rglob("*.nc"))
+    assert len(paths) >= 18
+    for path in paths:
+        product = open_product(path)
+        with netCDF4.Dataset(path) as raw:
+            raw.set_auto_mask(False)
+            assert set(raw.ncattrs()) - {"coordinates"} <= set(product.attrs), path
+            for name, variable in raw.variables.items():
+                ours, theirs = product[name.removesuffix("_label")].values, variable[...]
+                if ours.dtype.kind == "M":
+                    ours = ours.astype("datetime64[us]").astype("int64")
+                np.testing.assert_array_equal(ours, theirs, f"{path} {name}")
+
+
+def test_stored_dfms_rates_give_the_stored_ratios(stored):
+    folder = stored / "1966644" / "dfms"
+    settings = offered("ionmill.dfms.settings", "DfmsSettings")(archive=folder)
+    aggregate = offered("ionmill.dfms.aggregate", "aggregate")
+    ours = aggregate(open_product(folder / "ion_rates.nc"), settings)
+    theirs = open_product(folder / "ratios.nc")
+    np.testing.assert_allclose(ours.value.sel(theirs.value.indexes), theirs.value, rtol=1e-6)
+
+
+def test_stored_gain_steps_are_read(stored):
+    from ionmill.dfms.read.gain_files import read_gain_steps
+
+    folder = stored / "1966644" / "dfms"
+    gains = read_gain_steps(folder / "gain_steps.csv", None).values
+    expected = pd.read_csv(folder / "gain_steps.csv")["gain"]
+    np.testing.assert_allclose(np.sort(gains[np.isfinite(gains)]), np.sort(expected))
+
+
+def test_stored_sam_signals_and_constants_give_the_stored_mixing_ratios(stored):
+    folder = stored / "1966644" / "sam"
+    settings = offered("ionmill.sam.settings", "SamSettings")(archive=folder)
+    load_constants = offered("ionmill.sam.constants", "load_constants")
+    retrieve = offered("ionmill.sam.retrieve", "retrieve")
+    signals, theirs = (open_product(folder / name) for name in ("signals.nc", "mixing_ratios.nc"))
+    _, ours = retrieve(signals, load_constants("franz2015"), settings)
+    np.testing.assert_allclose(ours.vmr.sel(theirs.vmr.indexes), theirs.vmr, rtol=1e-6)
+    # The stored constants were derived from simulated runs that follow the paper's.
+    _, derived = retrieve(signals, load_constants(folder / "constants.yaml"), settings)
+    np.testing.assert_allclose(derived.vmr.sel(gas="Ar"), ours.vmr.sel(gas="Ar"), rtol=0.05)
+
+
+def test_stored_acsm_species_give_the_stored_means_and_diagnosis(stored):
+    folder = stored / "1966644" / "acsm"
+    settings = offered("ionmill.acsm.settings", "AcsmSettings")(data=folder)
+    species = open_product(folder / "species.nc")
+    daily = offered("ionmill.acsm.aggregate", "aggregate")(species, "day")
+    np.testing.assert_allclose(daily["Chl"], open_product(folder / "daily.nc")["Chl"])
+    verdict = offered("ionmill.acsm.diagnose", "diagnose")(species, settings).attrs["verdict"]
+    assert verdict.startswith("yes")
+    assert open_product(folder / "diagnosis.nc").attrs["verdict"].startswith("yes")
