@@ -13,6 +13,7 @@ from support import released, sample
 
 from ionmill.cli.reference import group_of
 from ionmill.config import Config
+from ionmill.dfms.read.gain_files import read_step_gain
 from ionmill.products import open_product
 
 
@@ -38,10 +39,8 @@ def test_every_name_imports():
 def test_arguments_keep_their_names_and_places_and_new_ones_are_optional():
     known = defaultdict(set)
     for module, function, place, name in released("argument"):
-        parameter = list(inspect.signature(offered(module, function)).parameters.values())[
-            int(place)
-        ]
-        assert parameter.name == name, (module, function)
+        names = list(inspect.signature(offered(module, function)).parameters)
+        assert names[int(place)] == name, (module, function)
         known[module, function].add(name)
     for (module, function), names in known.items():
         for parameter in inspect.signature(offered(module, function)).parameters.values():
@@ -81,12 +80,10 @@ def test_stored_dfms_rates_give_the_stored_ratios(stored):
 
 
 def test_stored_gain_steps_are_read(stored):
-    from ionmill.dfms.read.gain_files import read_gain_steps
-
     folder = stored / "1966644" / "dfms"
-    gains = read_gain_steps(folder / "gain_steps.csv", None).values
+    gains = read_step_gain(folder / "gain_steps.csv").values
     expected = pd.read_csv(folder / "gain_steps.csv")["gain"]
-    np.testing.assert_allclose(np.sort(gains[np.isfinite(gains)]), np.sort(expected))
+    np.testing.assert_allclose(np.sort(gains), np.sort(expected))
 
 
 def test_stored_sam_signals_and_constants_give_the_stored_mixing_ratios(stored):
@@ -109,5 +106,4 @@ def test_stored_acsm_species_give_the_stored_means_and_diagnosis(stored):
     daily = offered("ionmill.acsm.aggregate", "aggregate")(species, "day")
     np.testing.assert_allclose(daily["Chl"], open_product(folder / "daily.nc")["Chl"])
     verdict = offered("ionmill.acsm.diagnose", "diagnose")(species, settings).attrs["verdict"]
-    assert verdict.startswith("yes")
-    assert open_product(folder / "diagnosis.nc").attrs["verdict"].startswith("yes")
+    assert verdict == open_product(folder / "diagnosis.nc").attrs["verdict"] == "affected"
