@@ -1,6 +1,6 @@
 """Two averages of a ratio: `wla`, as published, and `counts`, which has no bias at low counts."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,15 +36,13 @@ def weighted_log_average(ratios: ArrayLike, relative_errors: ArrayLike) -> tuple
     return average, average / float(np.sqrt(weights.sum()))
 
 
-def wla(
-    measured: Measurements, pairs: Pairs, coefficient: Estimate | None = None
-) -> Estimate | None:
+def wla(measured: Measurements, pairs: Pairs, coefficient: Estimate | None) -> Estimate | None:
     """Appendix C with Poisson errors, which by Appendix A also hold for a share of m/z 38.
 
     A pair with an area of 0 or less has no logarithm, and is left out.
     """
     x, y = pairs.ions(measured, coefficient.value if coefficient else 0.0)
-    if not _is_detected(measured, pairs, y):
+    if not _is_detected(measured, pairs, y) or (pairs.removed is not None and not coefficient):
         return None
     positive = (x > 0) & (y > 0)
     x, y = x[positive], y[positive]
@@ -53,13 +51,11 @@ def wla(
     )
 
 
-def counts(
-    measured: Measurements, pairs: Pairs, coefficient: Estimate | None = None
-) -> Estimate | None:
+def counts(measured: Measurements, pairs: Pairs, coefficient: Estimate | None) -> Estimate | None:
     """The ratio of the summed areas. Its error is the larger of the propagated counting and fit
     errors, and of what the pairs' scatter implies (the HC2 sandwich estimator, by cluster)."""
     x, y = pairs.ions(measured, coefficient.value if coefficient else 0.0)
-    if not _is_detected(measured, pairs, y):
+    if not _is_detected(measured, pairs, y) or (pairs.removed is not None and not coefficient):
         return None
     total, size = y.sum(), len(measured.ions)
     value = x.sum() / total
@@ -79,6 +75,10 @@ def counts(
         noise += by_coefficient * coefficient.noise
         scatter += by_coefficient * coefficient.scatter
     return _from_parts(value, len(pairs), noise / total, scatter / total)
+
+
+Estimator = Callable[[Measurements, Pairs, Estimate | None], Estimate | None]
+ESTIMATORS: dict[str, Estimator] = {"wla": wla, "counts": counts}
 
 
 def combine(estimates: Sequence[Estimate]) -> Estimate:

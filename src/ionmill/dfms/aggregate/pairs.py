@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ionmill.dfms.model.arrays import Floats, Indices, Mask
+from ionmill.dfms.model.ions import BLEND_38
 
 
 class Measurements:
@@ -23,6 +24,7 @@ class Measurements:
             * self.seconds
         )
         self.time = rates.time.values[self.spectrum]
+        self.distance = rates.distance.values[self.spectrum]
         self._names = list(rates.ion.values)
         self._reach = np.timedelta64(round(pairing_minutes * 60e6), "us")
         # What is close enough to be paired sees the same gas, and so scatters together.
@@ -67,12 +69,8 @@ class Pairs:
 
     def take(self, chosen: Mask) -> Self:
         removed = None if self.removed is None else self.removed[chosen]
-        return replace(
-            self,
-            numerator=self.numerator[chosen],
-            denominator=self.denominator[chosen],
-            removed=removed,
-        )
+        numerator, denominator = self.numerator[chosen], self.denominator[chosen]
+        return replace(self, numerator=numerator, denominator=denominator, removed=removed)
 
     def ions(self, measured: Measurements, coefficient: float) -> tuple[Floats, Floats]:
         """The numerators and denominators."""
@@ -84,12 +82,7 @@ class Pairs:
 
 
 def pair(
-    measured: Measurements,
-    numerator: str,
-    denominator: str,
-    removed: str | None = None,
-    *,
-    removed_from_denominator: bool = False,
+    measured: Measurements, numerator: str, denominator: str, removed: str | None = None
 ) -> Pairs:
     """Each measurement of the numerator with the denominator's closest in time, in the same row."""
     first = measured.of(numerator)
@@ -97,12 +90,9 @@ def pair(
     pairs = pairs.take(pairs.denominator >= 0)
     if removed is None:
         return pairs
-    third = measured.nearest(
-        removed, pairs.denominator if removed_from_denominator else pairs.numerator
-    )
-    return Pairs(pairs.numerator, pairs.denominator, third, removed_from_denominator).take(
-        third >= 0
-    )
+    below = denominator == BLEND_38
+    third = measured.nearest(removed, pairs.denominator if below else pairs.numerator)
+    return Pairs(pairs.numerator, pairs.denominator, third, below).take(third >= 0)
 
 
 def hcl_dominated(

@@ -4,13 +4,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ionmill.common.provenance import inherit
-from ionmill.dfms.aggregate.estimators import remainder_error
-from ionmill.dfms.aggregate.step import Analysis
+from ionmill.dfms.aggregate.averages import in_subset
+from ionmill.dfms.aggregate.estimators import Estimate, remainder_error
+from ionmill.dfms.aggregate.ratios import Paired
 from ionmill.dfms.model.arrays import Floats, Indices
 from ionmill.dfms.model.detector import DEGRADATION_ERROR
 from ionmill.dfms.model.ions import GAMMA_37, HCL
-from ionmill.dfms.settings import DfmsSettings
 
 REFERENCE_DISTANCE_KM = 10.0
 
@@ -36,32 +35,21 @@ _DESCRIPTIONS = {
 }
 
 
-def pair_series(rates: xr.Dataset, settings: DfmsSettings) -> xr.Dataset:
+def pair_series(paired: Paired) -> xr.Dataset:
     """Each unflagged pair of spectra. m/z 38 is split with the `wla` averages, as in the paper."""
-    analysis = Analysis(rates, settings)
-    measured, tables = analysis.measured, []
-    for index, (name, ratio) in enumerate(analysis.ratios.items()):
-        pairs = ratio.pairs.take(np.full(len(ratio.pairs), analysis.can_average(name, "wla")))
-        r = analysis.coefficient(name, "wla")
+    measured, tables = paired.measured, []
+    for index, (name, ratio) in enumerate(paired.ratios.items()):
+        r = paired.coefficients["wla"].get(name)
+        pairs = ratio.pairs.take(np.full(len(ratio.pairs), bool(r) or ratio.pairs.removed is None))
         x, y = pairs.ions(measured, r.value if r else 0.0)
         errors = [np.where(ions > 0, ions, np.nan) ** -0.5 for ions in (x, y)]
         poisson = np.hypot(*errors)
-        if name in (HCL, GAMMA_37) and r:
-            side = int(pairs.removed_from_denominator)
-            remainder, whole = (
-                (x, y)[side],
-                measured.ions[(pairs.numerator, pairs.denominator)[side]],
-            )
-            with np.errstate(all="ignore"):
-                alpha = np.where(
-                    (remainder > 0) & (whole > remainder), remainder / (whole - remainder), np.nan
-                )
-                # The degradation error is among the systematic ones already.
-                errors[side] = np.fmax(
-                    errors[side], remainder_error(alpha, whole**-0.5, 0.0, r.value, r.error)
-                )
+        if name == HCL and r:
+            errors[0] = np.fmax(errors[0], _h37cl_error(x, measured.ions[pairs.numerator], r))
+        if name == GAMMA_37 and r:
+            errors[1] = np.fmax(errors[1], _h37cl_error(y, measured.ions[pairs.denominator], r))
         systematic = ratio.response.pair_error if ratio.response else DEGRADATION_ERROR
-        distance = rates.distance.values[measured.spectrum[pairs.numerator]]
+        distance = measured.distance[pairs.numerator]
         columns = {
             "time": measured.time[pairs.numerator],
             "ratio_index": np.full(len(pairs), index, np.int16),
@@ -72,19 +60,25 @@ def pair_series(rates: xr.Dataset, settings: DfmsSettings) -> xr.Dataset:
             "total_relative_error": systematic + errors[0] + errors[1],
             "distance": distance,
             "scale_to_10km": (distance / REFERENCE_DISTANCE_KM) ** 2,
-            "hcl_dominated": analysis.in_subset(pairs, "hcl_dominated", "wla").astype(np.int8),
+            "hcl_dominated": in_subset(paired, pairs, "hcl_dominated", "wla").astype(np.int8),
         }
         tables.append(pd.DataFrame(columns))
     table = pd.concat(tables)
-    series = xr.Dataset(
+    return xr.Dataset(
         {
             name: ("pair", table[name].to_numpy(), {"long_name": long_name, "units": units})
             for name, (long_name, units) in _DESCRIPTIONS.items()
         },
-        coords={"time": ("pair", table["time"].to_numpy()), "ratio": list(analysis.ratios)},
+        coords={"time": ("pair", table["time"].to_numpy()), "ratio": list(paired.ratios)},
         attrs={"integration_time_s": measured.seconds},
     )
-    return inherit(series, [rates])
+
+
+def _h37cl_error(h37cl: Floats, whole: Floats, r: Estimate) -> Floats:
+    with np.errstate(all="ignore"):
+        alpha = np.where((h37cl > 0) & (whole > h37cl), h37cl / (whole - h37cl), np.nan)
+        # The degradation error is among the systematic ones already.
+        return remainder_error(alpha, whole**-0.5, 0.0, r.value, r.error)
 
 
 def pairs_of(series: xr.Dataset, ratio: str) -> pd.DataFrame:

@@ -23,6 +23,8 @@ _EVENTS = load_resource("dfms/events.yaml")
 _DUST_WINDOW, _DUST_SIGNIFICANCE = "6h", 6.0
 # A fit that has moved further has lost its peaks, in pixels and as a factor of width.
 _LARGEST_SHIFT, _LARGEST_WIDENING = 2.5, 1.3
+#: Start, end and reason.
+Period = tuple[np.datetime64, np.datetime64, str]
 
 
 class Quality(IntFlag):
@@ -97,43 +99,34 @@ def flag_spectra(rates: xr.Dataset, geometry: xr.Dataset, settings: DfmsSettings
     }
     flagged["qc"] = flag_variable(Quality, rates.noise.reset_coords(drop=True), raised | faults)
 
-    for start, end, reason in excluded:
-        count = _within(times, [(start, end)]).sum()
-        note(
-            flagged,
-            "corrections_applied",
-            f"{count} spectra excluded from {_text(start)} to {_text(end)}: {reason}",
-        )
-    if leda.break_time is not None:
-        last = times[times < leda.break_time][-1]
-        flagged.attrs["leda_break"] = _text(leda.break_time)
-        note(
-            flagged,
-            "warnings",
-            f"LEDA B/A breaks between {_text(last)} and {flagged.leda_break}; the rest is flagged",
-        )
-    failing = (
-        pd.Series(faults[Quality.FAILED_FIT].values.mean(axis=1))
-        .groupby(rates.commanded_mass.values)
-        .mean()
-    )
-    for mass, share in failing[failing > 0.2].items():
-        advice = "see the calibration figure; is an ion missing from dfms.ions?"
-        note(flagged, "warnings", f"{share:.0%} of the fits at m/z {mass:g} fail; {advice}")
-    if count := int(faults[Quality.NO_GAIN].any("row").sum()):
-        note(
-            flagged,
-            "warnings",
-            f"the gain tables do not cover the gain step or the time of {count} spectra",
-        )
-    if count := int(by_spectrum[Quality.GEOMETRY_MISSING].sum()):
-        note(flagged, "warnings", f"the geometry does not cover the time of {count} spectra")
+    _describe(flagged, excluded, leda.break_time)
     return flagged
 
 
-def read_periods(
-    path: Path, order: DateOrder | None = None
-) -> list[tuple[np.datetime64, np.datetime64, str]]:
+def _describe(flagged: xr.Dataset, excluded: list[Period], broken: np.datetime64 | None) -> None:
+    times, qc = flagged.time.values, flagged.qc.values
+    for start, end, reason in excluded:
+        count = _within(times, [(start, end)]).sum()
+        text = f"{count} spectra excluded from {_text(start)} to {_text(end)}: {reason}"
+        note(flagged, "corrections_applied", text)
+    if broken is not None:
+        flagged.attrs["leda_break"] = _text(broken)
+        span = f"between {_text(times[times < broken][-1])} and {_text(broken)}"
+        note(flagged, "warnings", f"LEDA B/A breaks {span}; the rest is flagged")
+    failed = pd.Series((qc & Quality.FAILED_FIT != 0).mean(axis=1))
+    failing = failed.groupby(flagged.commanded_mass.values).mean()
+    for mass, share in failing[failing > 0.2].items():
+        advice = "see the calibration figure; is an ion missing from dfms.ions?"
+        note(flagged, "warnings", f"{share:.0%} of the fits at m/z {mass:g} fail; {advice}")
+    for flag, text in (
+        (Quality.NO_GAIN, "the gain tables do not cover the gain step or the time"),
+        (Quality.GEOMETRY_MISSING, "the geometry does not cover the time"),
+    ):
+        if count := (qc & flag).any(axis=1).sum():
+            note(flagged, "warnings", f"{text} of {count} spectra")
+
+
+def read_periods(path: Path, order: DateOrder | None = None) -> list[Period]:
     """A table of start, end and reason. The end itself is not in the period."""
     table = read_table(path, ["start", "end", "reason"])
     starts, ends = (table.times(name, order=order, section="dfms") for name in ("start", "end"))

@@ -99,6 +99,12 @@ def response(
     return Response(transmission, yield_ratio, errors)
 
 
+def response_of(ratio: str) -> Response:
+    """That of one of the paper's ratios, by its name."""
+    numerator, denominator = map(parse_ion, ratio.split("/"))
+    return response(numerator, denominator)
+
+
 def delta_37cl(ratio: float, error: float = 0.0) -> tuple[float, float]:
     """The deviation from Standard Mean Ocean Chloride and its error, in ‰ (section 4.1)."""
     ocean, ocean_error = load_resource("dfms/references.yaml")["ocean_chloride"]

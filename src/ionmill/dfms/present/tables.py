@@ -6,7 +6,8 @@ import xarray as xr
 
 from ionmill.common.resources import load_resource
 from ionmill.common.tables import PaperTable, as_printed, with_error
-from ionmill.dfms.aggregate.step import ESTIMATORS, ratio_table
+from ionmill.dfms.aggregate.estimators import ESTIMATORS
+from ionmill.dfms.aggregate.step import ratio_table
 from ionmill.dfms.model.ions import GAMMA_35, parse_ion, signal_label
 from ionmill.dfms.model.response import UnknownResponseError, response
 from ionmill.dfms.settings import AverageSettings

@@ -4,6 +4,7 @@ import xarray as xr
 from support import CHECKOUT
 
 from ionmill.config import load_config
+from ionmill.dfms.aggregate.ratios import pair_up
 from ionmill.dfms.aggregate.series import moving_average, pair_series, pairs_of
 from ionmill.dfms.aggregate.step import aggregate, ratio_table
 from ionmill.dfms.present.tables import paper_tables
@@ -62,7 +63,7 @@ def test_pairs_are_the_nearest_unflagged_within_30_minutes():
     counts = np.array([[[1], [10]], [[2], [20]], [[3], [30]], [[4], [40]]]).repeat(2, axis=2)
     rates = rates_of(counts, [0, 30, 100, 131, 200, 201, 210, 225])
     rates.qc[5, 1] = 1
-    pairs = pairs_of(pair_series(rates, SETTINGS), "35Cl+/H35Cl+")
+    pairs = pairs_of(pair_series(pair_up(rates, SETTINGS)), "35Cl+/H35Cl+")
     found = pairs[["row_index", "numerator", "denominator"]].to_numpy().tolist()
     assert found == [[0, 1, 10], [1, 1, 10], [0, 3, 30], [1, 3, 40], [0, 4, 30], [1, 4, 40]]
     assert set(pairs["scale_to_10km"]) == {9}
@@ -132,7 +133,7 @@ def test_choosing_by_the_other_row_spares_counts_a_bias():
 def test_the_moving_average_is_that_of_its_window():
     counts = np.random.default_rng(4).poisson(100, (360, 2, 2))
     average = (
-        moving_average(pair_series(rates_of(counts), SETTINGS), 14)
+        moving_average(pair_series(pair_up(rates_of(counts), SETTINGS)), 14)
         .set_index("time")
         .loc["2014-11-04T12:00"]
     )
