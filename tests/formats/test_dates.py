@@ -30,7 +30,8 @@ TIMES = st.datetimes(datetime(1970, 1, 1), datetime(2068, 1, 1))
         "20150813T140300Z",
         "20150813_1403",
         "13.08.2015 14:03",
-        "13/08/15 14:03",
+        "13.08.15 14:03",
+        "8/13/15 14:03",
         "8/13/2015 2:03:00 PM",
         "13-AUG-2015 14:03",
         "August 13th, 2015, 2:03 p.m.",
@@ -69,9 +70,26 @@ def test_day_and_month_are_right_or_refused(times, form):
         assert [time.date() for time in read.tolist()] == [time.date() for time in times]
 
 
-def test_a_two_digit_year_between_hyphens_could_be_at_either_end():
+@pytest.mark.parametrize("text", ["18-02-19", "18/02/19"])
+def test_a_two_digit_year_could_be_at_either_end(text):
     with pytest.raises(AmbiguousDateError, match="year"):
-        parse_times(["15-08-13"])
+        parse_times([text])
+    assert parse_times([text], "year_first").tolist() == [datetime(2018, 2, 19)]
+    assert parse_times([text], "day_first").tolist() == [datetime(2019, 2, 18)]
+
+
+def test_a_series_shows_which_end_is_the_year():
+    assert parse_times(["18/02/19 23:50", "18/02/20 00:20"])[0].item().year == 2018
+    assert parse_times(["18/02/19 23:50", "19/02/19 00:20"])[0].item().year == 2019
+
+
+def test_a_missing_time_is_allowed_but_not_one_in_another_order():
+    times = parse_times(["13/02/2024 10:00", "", "#####"], allow_missing=True)
+    assert times.tolist() == [datetime(2024, 2, 13, 10), None, None]
+    with pytest.raises(DateError, match="in the order of the others"):
+        parse_times(["13/02/2024", "14/02/2024", "02/15/2024"], allow_missing=True)
+    with pytest.raises(DateError, match="read as month_first"):
+        parse_times(["12/02/2024", "13/02/2024"], "month_first", allow_missing=True)
 
 
 def test_a_missing_hour_does_not_prove_the_order():

@@ -5,7 +5,8 @@ import os
 import re
 import unicodedata
 from collections.abc import Mapping
-from datetime import datetime
+from contextvars import ContextVar
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, get_args, get_origin
 
@@ -14,6 +15,7 @@ from pydantic import (
     BaseModel,
     BeforeValidator,
     ConfigDict,
+    ModelWrapValidatorHandler,
     ValidationError,
     ValidationInfo,
     model_validator,
@@ -21,6 +23,10 @@ from pydantic import (
 
 from ionmill.common.files import find_files
 from ionmill.errors import ConfigError
+
+DateOrder = Literal["day_first", "month_first", "year_first"]
+# The `date_order` of the section that is being validated, for the times typed anywhere in it.
+_DATE_ORDER: ContextVar[DateOrder | None] = ContextVar("date_order", default=None)
 
 
 def _key(text: object) -> str:
@@ -47,11 +53,21 @@ class Settings(BaseModel):
 
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
 
-    @model_validator(mode="before")
+    @model_validator(mode="wrap")
     @classmethod
-    def _match_keys(cls, given: Any) -> Any:
+    def _read_as_typed(cls, given: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
         if not isinstance(given, Mapping):
-            return given
+            return validate(given)
+        matched = cls._match_keys(given)
+        order = matched.get("date_order")
+        outer = _DATE_ORDER.set(order if order in get_args(DateOrder) else _DATE_ORDER.get())
+        try:
+            return validate(matched)
+        finally:
+            _DATE_ORDER.reset(outer)
+
+    @classmethod
+    def _match_keys(cls, given: Mapping[Any, Any]) -> dict[str, Any]:
         names = {_key(name): name for name in cls.model_fields}
         matched = {}
         for key, value in given.items():
@@ -125,13 +141,20 @@ def _number(value: Any) -> Any:
     return value.replace(",", ".").replace("\u2212", "-")
 
 
-def _time(value: Any) -> Any:
+def _time(value: Any) -> datetime:
     from ionmill.formats.dates import AmbiguousDateError, parse_times
 
     try:
-        return parse_times([str(value)])[0].item()
+        return parse_times([str(value)], _DATE_ORDER.get())[0].item()
     except AmbiguousDateError as error:
-        raise ValueError(f"{error}; write it as 2015-08-13") from None
+        raise ValueError(f"{error}; write it as 2015-08-13, or set date_order") from None
+
+
+def _end_time(value: Any) -> datetime:
+    from ionmill.formats.dates import has_clock
+
+    rest_of_day = timedelta(days=1, microseconds=-1)
+    return _time(value) if has_clock(str(value)) else _time(value) + rest_of_day
 
 
 def _zone(value: Any) -> str:
@@ -149,7 +172,8 @@ InputPath = Annotated[Path, BeforeValidator(_path_text), AfterValidator(_input_p
 OutputFolder = Annotated[str, BeforeValidator(_path_text)]
 #: A float that may be typed with a decimal comma.
 Number = Annotated[float, BeforeValidator(_number)]
-#: A time in any unambiguous spelling, held as UTC without a zone.
+#: A time in any spelling that is plain, or that its section's `date_order` settles. Held as UTC.
 Time = Annotated[datetime, BeforeValidator(_time)]
+#: The end of a period. A date alone takes in the whole of that day.
+EndTime = Annotated[datetime, BeforeValidator(_end_time)]
 Zone = Annotated[str, BeforeValidator(_zone)]
-DateOrder = Literal["day_first", "month_first"]

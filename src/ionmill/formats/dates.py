@@ -4,13 +4,16 @@ import calendar
 import re
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
-from typing import Literal
+from functools import lru_cache
+from itertools import pairwise
+from typing import Literal, get_args
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 import numpy as np
 from numpy.typing import NDArray
 
-DateOrder = Literal["day_first", "month_first"]
+DateOrder = Literal["day_first", "month_first", "year_first"]
+Times = list[datetime | None]
 
 _MONTHS = "january february march april may june july august september october november december"
 _CLOCK = re.compile(
@@ -24,6 +27,7 @@ _OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-])(0?\d|1[0-4])(?::?([0-5]\d))?", re.IG
 _YEAR_LAST = re.compile(r"([a-z]+ +\d\d?) (\d\d?:.*) (\d{4})", re.IGNORECASE)
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+", re.IGNORECASE)
 _PLAIN_ISO = re.compile(r"(?:19|20)\d\d-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,6})?Z?")
+_SHORT_YEAR = re.compile(r"\s*\d\d([-/])\d\d\1\d\d(?!\d)")
 
 
 class DateError(ValueError):
@@ -59,66 +63,119 @@ def parse_zone(name: str) -> tzinfo:
 
 
 def parse_times(
-    texts: Sequence[str], order: DateOrder | None = None, zone: str | None = "UTC"
+    texts: Sequence[str],
+    order: DateOrder | None = None,
+    zone: str | None = "UTC",
+    *,
+    allow_missing: bool = False,
 ) -> NDArray[np.datetime64]:
     """UTC times. `zone` is that of texts which name none; with None they are an error.
 
     Without `order`, 01/02/2024 is read the way that another of the texts proves, or refused.
-    01.02.2024 is day first.
+    01.02.2024 is day first. With `allow_missing`, a text that is no date in any order is NaT.
     """
     if zone == "UTC" and all(_PLAIN_ISO.fullmatch(text) for text in texts):
         try:
             return np.array([text.removesuffix("Z") for text in texts], dtype="datetime64[us]")
         except ValueError:
             pass  # The general path says which one is wrong.
-    return _to_utc(_parse_all(texts, order, True) if order else _in_proven_order(texts), zone)
+    times = _read_all(texts, order, True) if order else _in_proven_order(texts)[1]
+    for index in (index for index, time in enumerate(times) if time is None):
+        # A date that only another order can read shows that the others may be misread.
+        if not allow_missing or is_date(texts[index]):
+            hint = f" read as {order}" if order else " in the order of the others"
+            raise DateError(
+                index,
+                f"{texts[index][:60]!r} is not a date{hint * is_date(texts[index])}; "
+                "write it as 2015-08-13T02:03:00",
+            )
+    return _to_utc(times, zone)
 
 
-def _in_proven_order(texts: Sequence[str]) -> list[datetime]:
-    orders: list[DateOrder] = ["day_first"]
-    if not all(text[:4].isdigit() for text in texts):
-        orders.append("month_first")
-    readings, failures = [], []
-    for order in orders:
-        try:
-            readings.append(_parse_all(texts, order, False))
-        except DateError as error:
-            failures.append(error)
-    if not readings:
-        raise max(failures, key=lambda error: error.index)
-    for index, (text, one, other) in enumerate(zip(texts, readings[0], readings[-1], strict=True)):
-        if one != other:
-            raise AmbiguousDateError(index, f"{text!r} could be day first or month first")
-        if re.match(r"\s*\d\d-\d\d-\d\d(?!\d)", text):
-            raise AmbiguousDateError(index, f"{text!r} could start or end with the year")
-    return readings[0]
+def is_date(text: str) -> bool:
+    """Whether the text is a date, with or without a time of day, in some order."""
+    return any(_read_all([text], order, True)[0] for order in get_args(DateOrder))
 
 
-def _parse_all(texts: Sequence[str], order: DateOrder, order_is_set: bool) -> list[datetime]:
-    times = []
-    for index, text in enumerate(texts):
+def has_clock(text: str) -> bool:
+    """Whether a date comes with a time of day."""
+    compact = _COMPACT.fullmatch(text.strip())
+    return ":" in text or bool(compact and compact[4])
+
+
+def proven_order(texts: Sequence[str]) -> DateOrder | None:
+    """The order that dates such as 13/02/2024 prove. None if it is open or does not matter."""
+    try:
+        return _in_proven_order(texts)[0]
+    except AmbiguousDateError:
+        return None
+
+
+def _in_proven_order(texts: Sequence[str]) -> tuple[DateOrder | None, Times]:
+    if all(text[:4].isdigit() for text in texts):
+        return None, _read_all(texts, "day_first", False)
+    orders: list[DateOrder] = ["day_first", "month_first"]
+    if any(map(_SHORT_YEAR.match, texts)):
+        orders.append("year_first")
+    readings = {order: _read_all(texts, order, False) for order in orders}
+    fewest = min(times.count(None) for times in readings.values())
+    readings = {order: times for order, times in readings.items() if times.count(None) == fewest}
+    if "year_first" in readings and len(readings) > 1:
+        readings = _without_leaps_of_years(readings)
+    (order, times), *others = readings.items()
+    for other_order, other_times in others:
+        for index, (one, other) in enumerate(zip(times, other_times, strict=True)):
+            if one != other:
+                doubt = "be day first or month first"
+                if other_order == "year_first":
+                    doubt = "start or end with the year"
+                raise AmbiguousDateError(index, f"{texts[index]!r} could {doubt}")
+    return (None if others else order), times
+
+
+def _without_leaps_of_years(readings: dict[DateOrder, Times]) -> dict[DateOrder, Times]:
+    """Days that are read as years turn the minutes around midnight into a year."""
+
+    def is_continuous(times: Times) -> bool:
+        known = [time.replace(tzinfo=None) for time in times if time]
+        steps = [abs(later - earlier).days for earlier, later in pairwise(known)]
+        return len({time.date() for time in known}) > 1 and max(steps) < 300
+
+    return {order: times for order, times in readings.items() if is_continuous(times)} or readings
+
+
+def _read_all(texts: Sequence[str], order: DateOrder, order_is_set: bool) -> Times:
+    times: Times = []
+    for text in texts:
         try:
             times.append(_parse_one(text, order, order_is_set))
         except (ValueError, OverflowError):
-            hint = f" read as {order}" if order_is_set else ""
-            raise DateError(
-                index, f"{text[:60]!r} is not a date{hint}; write it as 2015-08-13T02:03:00"
-            ) from None
+            times.append(None)
     return times
 
 
-def _to_utc(given: list[datetime], zone: str | None) -> NDArray[np.datetime64]:
+def _to_utc(given: Times, zone: str | None) -> NDArray[np.datetime64]:
     default_zone = parse_zone(zone) if zone else None
-    times: list[datetime] = []
+    times: Times = []
+    previous = None
     for index, time in enumerate(given):
+        if time is None:
+            times.append(None)
+            continue
         if time.tzinfo is None:
             if default_zone is None:
                 raise MissingZoneError(index, f"{time} is a local time with no zone")
             time = time.replace(tzinfo=default_zone)
             if time.utcoffset() != time.replace(fold=1).utcoffset():
-                time = _across_clock_change(time, times[-1] if times else None, index)
-        times.append(time.astimezone(UTC).replace(tzinfo=None))
+                time = _across_clock_change(time, previous, index)
+        previous = time.astimezone(UTC).replace(tzinfo=None)
+        times.append(previous)
     return np.array(times, dtype="datetime64[us]")
+
+
+def local_to_utc(time: NDArray[np.datetime64], zone: str) -> NDArray[np.datetime64]:
+    """The UTC times of a clock that keeps the time of `zone`."""
+    return time if zone == "UTC" else _to_utc(time.astype("datetime64[us]").tolist(), zone)
 
 
 def _across_clock_change(time: datetime, previous: datetime | None, index: int) -> datetime:
@@ -160,6 +217,7 @@ def _parse_one(text: str, order: DateOrder, order_is_set: bool) -> datetime:
     return time.replace(tzinfo=parse_zone(clock["zone"])) if clock["zone"] else time
 
 
+@lru_cache(maxsize=4096)
 def _parse_date(text: str, order: DateOrder, order_is_set: bool) -> datetime:
     parts = re.split(r"[\s,./-]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text.lower()).strip(" .,"))
     # 2015.225 would be a decimal year.
@@ -171,14 +229,22 @@ def _parse_date(text: str, order: DateOrder, order_is_set: bool) -> datetime:
     first, second, third = parts
     if len(first) == 4 and first.isdigit():
         return datetime(int(first), _month(second), int(third))
+    if order == "year_first" and len(first) == 2 and len(third) <= 2 and second.isdigit():
+        return datetime(_full_year(first), int(second), int(third))
     if first.isalpha() or second.isalpha():
         day_first = second.isalpha()
+    elif order == "year_first" and "." not in text:
+        raise ValueError(text)
     else:
-        day_first = order == "day_first" or ("." in text and not order_is_set)
+        day_first = order != "month_first" or ("." in text and not order_is_set)
     day, month = (first, second) if day_first else (second, first)
-    # Two-digit years follow the POSIX rule: 69 to 99 are in the 1900s.
-    year = datetime.strptime(third, "%y").year if len(third) == 2 else int(third)
-    return datetime(year, _month(month), int(day))
+    return datetime(_full_year(third), _month(month), int(day))
+
+
+def _full_year(text: str) -> int:
+    """Two-digit years follow the POSIX rule: 69 to 99 are in the 1900s."""
+    year = int(text)
+    return year if len(text) != 2 else year + (1900 if year >= 69 else 2000)
 
 
 def _month(text: str) -> int:

@@ -105,7 +105,7 @@ class Table:
             if isinstance(error, dates.AmbiguousDateError):
                 advice = "; write the dates as 2015-08-13"
                 if section:
-                    advice = f"; set {section}.date_order to day_first or month_first"
+                    advice = f"; set {section}.date_order to day_first, month_first or year_first"
             elif isinstance(error, dates.MissingZoneError):
                 advice = "; end each time with its offset, such as Z or +01:00"
                 if section:
