@@ -10,8 +10,9 @@ import xarray as xr
 import yaml
 
 from ionmill.common.files import write_text
+from ionmill.common.provenance import mark_synthetic
 from ionmill.common.tables import write_csv
-from ionmill.dfms.read.spectra import LABEL_KEYWORDS, spectra_dataset
+from ionmill.dfms.read.spectra import VARIABLES, spectra_dataset
 from ionmill.errors import IonmillError
 from ionmill.simulate.dfms_mission import Day, Mission, gain_tables, simulate_day
 from ionmill.simulate.dfms_products import format_files, products
@@ -54,17 +55,21 @@ def as_spectra(days: Sequence[Day]) -> xr.Dataset:
     """What the reader would make of the days' level 2 products."""
     table = pd.concat([day.table for day in days])
     times = np.datetime_as_string(table["time"].to_numpy(), "ms")
-    texts = {
-        "START_TIME": times,
-        "DATA_QUALITY_ID": table["quality"],
-        "NOTE": ["SYNTHETIC"] * len(table),
-    }
-    label = {
-        key: np.array(texts.get(key, [""] * len(table))).astype(bytes) for key in LABEL_KEYWORDS
+    values = {name: np.full(len(table), np.nan) for name in VARIABLES}
+    values |= {
+        "level": np.full(len(table), 2),
+        "version": np.full(len(table), 2.0),
+        "mode": np.full(len(table), 222),
+        "integration_time": np.full(len(table), 19.66),
+        "label_quality": table["quality"].to_numpy(),
+        "commanded_mass": table["mass"].to_numpy(float),
+        "gain_step": table["step"].to_numpy(float),
+        "temperature": table["temperature"].to_numpy(),
     }
     counts = np.concatenate([day.counts for day in days]).astype(np.float32)
-    housekeeping = table[["mass", "step", "temperature"]].to_numpy(float)
-    return spectra_dataset(times.tolist(), [2] * len(table), counts, housekeeping, label)
+    spectra = spectra_dataset(times.tolist(), table["time"].to_numpy(), counts, values)
+    mark_synthetic(spectra)
+    return spectra
 
 
 def _write_files(archive: Path, files: Iterable[tuple[str, bytes]]) -> None:

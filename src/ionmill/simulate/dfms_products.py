@@ -92,6 +92,7 @@ def _label(name: str, spectrum: Any, level: int, mode: int) -> bytes:
         f"PRODUCT_ID = {name}",
         f"INSTRUMENT_MODE_ID = M{mode:04d}",
         f"START_TIME = {start}",
+        f"STOP_TIME = {(pd.Timestamp(start) + pd.Timedelta(20, 's')).isoformat()}",
         f'DATA_QUALITY_ID = "{spectrum.quality if level == 2 else 3 - spectrum.quality}"',
         f"SPACECRAFT_ALTITUDE = {spectrum.distance:.3f}",
         'NOTE = "SYNTHETIC DATA FROM THE IONMILL SIMULATOR, NOT A MEASUREMENT."',

@@ -10,9 +10,15 @@ import numpy as np
 import xarray as xr
 
 from ionmill.dfms.model.detector import PIXELS, ROWS
-from ionmill.dfms.read.layout import GAIN_ROW, MASS_ROW, ProductLayout, check_length, product_layout
+from ionmill.dfms.read.keywords import (
+    LABEL_KEYWORDS,
+    describe_products,
+    housekeeping_rows,
+    note_origin,
+)
+from ionmill.dfms.read.layout import ProductLayout, check_length, product_layout
 from ionmill.dfms.read.periods import PRODUCT_NAME, Period, find_periods, looks_like_product
-from ionmill.dfms.read.spectra import LABEL_KEYWORDS, faults, spectra_dataset
+from ionmill.dfms.read.spectra import spectra_dataset
 from ionmill.dfms.read.tally import Tally
 from ionmill.dfms.settings import ReadSettings
 from ionmill.errors import InputError
@@ -57,7 +63,7 @@ class Reader:
         self._view = self._buffer.data
         self._structural = pds3.word_table(pds3.STRUCTURAL_KEYWORDS)
         self._keywords = pds3.word_table(LABEL_KEYWORDS)
-        self._rows = pds3.word_table([MASS_ROW, GAIN_ROW, *settings.temperature_rows])
+        self._rows = pds3.word_table(housekeeping_rows(settings))
         self._layouts: dict[tuple[str, int], _Plan] = {}
         self._files: list[str] = []
         self._levels: list[int] = []
@@ -127,7 +133,8 @@ class Reader:
             self.tally.rejected.append((prefix + name, "is not named as a DFMS product; a copy?"))
             return False
         wanted = is_wanted_mode(int(match["mode"]), self._settings)
-        self.tally.other_modes += not wanted
+        if not wanted:
+            self.tally.pass_over_mode(int(match["mode"]))
         return wanted
 
     def _load(self, path: str) -> int:
@@ -200,19 +207,26 @@ class Reader:
                 strict=True,
             )
         )
-        part = spectra_dataset(
-            self._files, self._levels, self._counts[:size], self._housekeeping[:size], label
-        )
+        files, levels = np.array(self._files, dtype=object), np.array(self._levels)
         self._files, self._levels = [], []
+        names = (PRODUCT_NAME.fullmatch(file.rpartition("/")[2]) for file in files)
+        modes = np.array([int(name["mode"]) if name else -1 for name in names])
+        found = describe_products(levels, modes, label, self._housekeeping[:size], self._settings)
         usable = np.ones(size, dtype=bool)
-        for reason, faulty in faults(part, label).items():
-            self.tally.rejected += [(file, reason) for file in part.file.values[faulty & usable]]
+        for reason, faulty in found.faults.items():
+            self.tally.rejected += [(file, reason) for file in files[faulty & usable]]
             usable &= ~faulty
         if usable.any():
             # By mass, so that later steps can read the few masses that they need.
             # This also copies the part out of the buffers, which the next one uses again.
-            order = np.argsort(part.commanded_mass.values, kind="stable")
-            yield part.isel(spectrum=order[usable[order]])
+            order = np.argsort(found.values["commanded_mass"], kind="stable")
+            order = order[usable[order]]
+            values = {name: array[order] for name, array in found.values.items()}
+            part = spectra_dataset(
+                files[order].tolist(), found.times[order], self._counts[order], values
+            )
+            note_origin(part, label, found.untimed[order])
+            yield part
 
 
 class _Plan:

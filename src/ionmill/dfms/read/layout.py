@@ -11,8 +11,6 @@ from ionmill.errors import InputError
 from ionmill.formats.pds3.odl import parse_odl
 from ionmill.formats.pds3.product import Column, TableLayout, table_layout
 
-MASS_ROW = "ROSINA_DFMS_SCI_MASS"
-GAIN_ROW = "ROSINA_DFMS_SCI_GAIN_OF_SPECTRUM"
 _DATA_TABLES = {2: "MCP_DATA_TABLE", 3: "MCP_DATA_L3_TABLE"}
 
 

@@ -3,7 +3,6 @@
 import json
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import asdict
 from pathlib import Path
 
 import xarray as xr
@@ -20,7 +19,7 @@ def part_path(folder: str, index: int) -> str:
 
 
 def write_tally(folder: str, tally: Tally) -> None:
-    write_text(Path(folder, _TALLY), json.dumps(asdict(tally)) + "\n")
+    write_text(Path(folder, _TALLY), json.dumps(vars(tally)) + "\n")
 
 
 def read_tally(folders: Iterable[str]) -> Tally:
@@ -28,7 +27,7 @@ def read_tally(folders: Iterable[str]) -> Tally:
     for folder in folders:
         tally = json.loads(Path(folder, _TALLY).read_bytes())
         total.rejected += map(tuple, tally["rejected"])
-        total.other_modes += tally["other_modes"]
+        total.passed_over.update(tally["passed_over"])
     return total
 
 

@@ -2,13 +2,16 @@
 
 from pydantic import Field
 
-from ionmill.common.settings import Settings
+from ionmill.common.settings import Number, Settings
 
 
 class ReadSettings(Settings):
     modes: list[int] | None = None
     """Instrument modes to read. Default: neutral gas at high resolution, which is every mode from
     200 up that ends in 2, but for 572 and the 600s."""
+    usual_duration_s: Number = Field(20.0, ge=2, le=3600)
+    """STOP_TIME less START_TIME in the label of a spectrum with the paper's integration time of
+    19.66 s. A spectrum of another duration has integrated in proportion."""
     temperature_rows: list[str] = Field(
         ["ROSINA_DFMS_SCI_MAG_TEMPERATURE", "ROSINA_DFMS_MAGNET_TEMPERATURE"], min_length=1
     )

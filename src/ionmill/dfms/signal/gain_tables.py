@@ -73,7 +73,7 @@ def recover_gains(parts: Sequence[xr.Dataset], settings: DfmsSettings) -> xr.Dat
     level3_spectra = sum(int((part.level.values == 3).sum()) for part in parts)
     records = catalogue(parts, every=level3_spectra // _ENOUGH_TWINS + 1).query("~repeated")
     level2, level3 = (records[records["level"] == level] for level in (2, 3))
-    twins = level2.merge(level3, on=["second", "commanded_mass"], suffixes=("", "3"))
+    twins = level2.merge(level3, on="observation", suffixes=("", "3"))
     if twins.empty:
         raise ConfigError(f"dfms: no level 3 spectrum has the time of a level 2 one. {_WAYS_IN}")
     offset = OffsetModel(settings.offset_pixels)

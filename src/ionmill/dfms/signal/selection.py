@@ -1,18 +1,19 @@
 """Choose the spectra to work on, each once, and fetch their signals a batch at a time."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from ionmill.dfms.model.arrays import Indices
+from ionmill.dfms.model.arrays import Floats, Indices, Times
+from ionmill.dfms.read.spectra import VARIABLES
 
-_DESCRIPTIONS = (
-    *("time", "level", "version", "commanded_mass", "gain_step"),
-    *("temperature", "label_quality", "label_distance"),
-)
+# Copies of a product, and a level 3 twin, may differ by a second. Spectra are 20 s or more apart.
+_SAME_START = np.timedelta64(2, "s")
+_ARCHIVE_P0 = ["archive_p0_a", "archive_p0_b"]
 _BATCH = 4096
 
 
@@ -21,25 +22,59 @@ def catalogue(
 ) -> pd.DataFrame:
     """What is known of each spectrum near the masses, and its `part` and `position`, by time.
 
-    Of the copies of a spectrum, all but the one of the latest version are marked `repeated`.
+    The copies and twins of a spectrum share an `observation`. Of the copies at one level, all but
+    the one of the latest version are `repeated`; `twinned` is true if both levels have one.
     `every` keeps only each so-manyth minute, and so keeps twins together.
     """
-    tables = []
-    for index, part in enumerate(parts):
-        columns = {name: part[name].values for name in _DESCRIPTIONS}
-        near = np.abs(columns["commanded_mass"][:, None] - (masses or [0.0])).min(axis=1) < 0.1
-        minutes = columns["time"].astype("datetime64[m]").astype(np.int64)
-        positions = np.flatnonzero((near | (masses is None)) & (minutes % every == 0))
-        columns = {name: values[positions] for name, values in columns.items()}
-        tables.append(pd.DataFrame({**columns, "part": index, "position": positions}))
-    table = pd.concat(tables, ignore_index=True)
-    table["time"] = table["time"].astype("datetime64[us]")
-    # A level 3 product gives its time to the second only.
-    table["second"] = table["time"].dt.floor("s")
-    identity = ["second", "commanded_mass", "level"]
-    table = table.sort_values([*identity, "version"], ascending=[True, True, True, False])
-    table["repeated"] = table.duplicated(identity)
-    return table.reset_index(drop=True)
+    found = [_descriptions(part, index, masses, every) for index, part in enumerate(parts)]
+    columns = {name: np.concatenate([each.pop(name) for each in found]) for name in list(found[0])}
+    observation = _observations(columns["time"], columns["commanded_mass"])
+    level = columns["level"]
+    order = np.lexsort((columns["time"], -columns["version"], level, observation))
+    observation, level = observation[order], level[order]
+    columns = {name: columns.pop(name)[order] for name in list(columns)}
+
+    repeated = np.zeros(len(order), dtype=bool)
+    repeated[1:] = (observation[1:] == observation[:-1]) & (level[1:] == level[:-1])
+    levels_found = np.bincount(observation[~repeated])
+    columns |= {
+        "observation": observation,
+        "repeated": repeated,
+        "twinned": levels_found[observation] > 1,
+        "second": observation,
+    }
+    # Level 2 has no p0 of its own, and takes its twin's.
+    is_source = (level == 3) & ~repeated
+    for name in _ARCHIVE_P0:
+        by_observation = np.full(len(levels_found), np.nan, np.float32)
+        by_observation[observation[is_source]] = columns[name][is_source]
+        columns[name] = by_observation[observation]
+    return pd.DataFrame(columns, copy=False)
+
+
+def _descriptions(
+    part: xr.Dataset, index: int, masses: Sequence[float] | None, every: int
+) -> dict[str, NDArray[Any]]:
+    columns = {name: part.variables[name].values for name in ("time", *VARIABLES)}
+    columns["time"] = columns["time"].astype("datetime64[us]")
+    wanted = columns["time"].astype("datetime64[m]").astype(np.int64) % every == 0
+    if masses is not None:
+        commanded, which = np.unique(columns["commanded_mass"], return_inverse=True)
+        wanted &= (np.abs(commanded[:, None] - masses) < 0.1).any(axis=1)[which]
+    positions = np.flatnonzero(wanted)
+    columns = {name: values[positions] for name, values in columns.items()}
+    return {**columns, "part": np.full(len(positions), index), "position": positions}
+
+
+def _observations(times: Times, masses: Floats) -> Indices:
+    """Numbers that rise with time, and are equal for spectra of one mass that start together."""
+    order = np.lexsort((times, masses))
+    is_new = np.ones(len(order), dtype=bool)
+    is_new[1:] = (np.diff(times[order]) > _SAME_START) | (np.diff(masses[order]) != 0)
+    rank_in_time = np.argsort(np.argsort(times[order[is_new]], kind="stable"))
+    numbers = np.empty(len(order), dtype=np.intp)
+    numbers[order] = rank_in_time[np.cumsum(is_new) - 1]
+    return numbers
 
 
 def file_names(parts: Sequence[xr.Dataset], records: pd.DataFrame) -> NDArray[np.object_]:
