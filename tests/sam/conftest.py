@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 
 from ionmill.sam.constants import load_constants
-from ionmill.sam.model.scans import measure_scans
+from ionmill.sam.measure.scans import measure_scans
 from ionmill.sam.retrieve.step import retrieve_experiment
 from ionmill.simulate.sam_qms import detect, stream
 

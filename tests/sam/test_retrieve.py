@@ -10,13 +10,13 @@ from ionmill.config import load_config
 from ionmill.errors import ConfigError
 from ionmill.flags import count_flags
 from ionmill.sam.constants import load_constants
+from ionmill.sam.measure.intervals import Role
+from ionmill.sam.measure.net import net_signals
 from ionmill.sam.measure.step import measure_archive
-from ionmill.sam.model.intervals import Role
+from ionmill.sam.model.estimates import estimate, mean_over_experiments
 from ionmill.sam.model.names import GASES
-from ionmill.sam.model.net import net_signals
-from ionmill.sam.model.ratios import estimate, mean_over_experiments
-from ionmill.sam.model.scans import scan_numbers
 from ionmill.sam.present.figure_pressure import m22_correction
+from ionmill.sam.read.telemetry import scan_numbers
 from ionmill.sam.retrieve.step import retrieve
 from ionmill.sam.settings import Intervals, SamSettings
 from ionmill.simulate.sam import MARS, write_experiment

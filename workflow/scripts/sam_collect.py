@@ -1,4 +1,4 @@
-from ionmill.sam.read.level2 import read_level2
+from ionmill.sam.flag import read_level2
 from ionmill.sam.settings import SamSettings
 from ionmill.workflow.job import running
 

@@ -11,7 +11,7 @@ MOVED = {
     "ionmill.acsm.switching": "ionmill.acsm.calibrate.switching",
     "ionmill.dfms.gain_tables": "ionmill.dfms.signal.gain_tables",
     "ionmill.dfms.locate": "ionmill.dfms.flag.locate",
-    "ionmill.sam.level2": "ionmill.sam.read.level2",
+    "ionmill.sam.level2": "ionmill.sam.flag",
 }
 
 

@@ -12,7 +12,7 @@ from pydantic import Field
 
 from ionmill.common.files import write_text
 from ionmill.common.provenance import is_synthetic
-from ionmill.common.resources import resource_path
+from ionmill.common.resources import load_resource, resource_path
 from ionmill.common.settings import Number, Settings
 from ionmill.errors import InputError
 from ionmill.formats.yaml_file import read_yaml
@@ -62,6 +62,11 @@ class _File(Settings):
     synthetic: bool = False
     unit: _Mode = _Mode()
     fractional: _Mode = _Mode()
+
+
+def published(key: str) -> Any:
+    """One section of the published results."""
+    return load_resource("sam/published.yaml")[key]
 
 
 def load_constants(name: str | Path = PUBLISHED_SET) -> ConstantSet:

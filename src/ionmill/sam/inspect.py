@@ -1,7 +1,5 @@
 """What a SAM file holds, and which of our assumptions it bears out."""
 
-import os
-import re
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,6 +8,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from ionmill.common.archive_root import archive_root
 from ionmill.common.files import walk
 from ionmill.common.inspection import Assumption, Inspection
 from ionmill.common.plotting import BLACK, BLUE, TWO_COLUMNS, VERMILION, new_figure
@@ -18,33 +17,26 @@ from ionmill.common.tables import as_printed
 from ionmill.flags import flag_masks
 from ionmill.formats.pds3.labelled_table import header_columns
 from ionmill.formats.text import first_lines
-from ionmill.sam.constants import load_constants
+from ionmill.sam.constants import load_constants, published
+from ionmill.sam.flag import read_level2
+from ionmill.sam.measure.scans import ScanKind, measure_scans
 from ionmill.sam.model.names import GASES, MARKERS, MODES
-from ionmill.sam.model.published import published
 from ionmill.sam.model.ratios import QUANTITIES
-from ionmill.sam.model.scans import ScanKind, measure_scans, scan_numbers
 from ionmill.sam.model.season import solar_longitude
 from ionmill.sam.present.figure_intervals import add_key, draw_intervals
 from ionmill.sam.present.figure_seasons import GAS_LABELS
 from ionmill.sam.present.tables import interval_table
 from ionmill.sam.read.archive import Product, parse_name
-from ionmill.sam.read.level2 import level2_columns, read_level2, read_level2_file
-from ionmill.sam.read.telemetry import read_telemetry, telemetry_columns
-from ionmill.sam.retrieve.step import Retrieval, retrieve_experiment
+from ionmill.sam.read.level2 import level2_columns, read_level2_file
+from ionmill.sam.read.telemetry import read_telemetry, scan_numbers, telemetry_columns
+from ionmill.sam.retrieve.results import Retrieval
+from ionmill.sam.retrieve.step import retrieve_experiment
 
 
 def discover(folder: Path) -> dict[str, Any]:
     """The `archive` setting, if the folder holds SAM products at any depth."""
-    found = [Path(entry.path) for entry in walk(folder) if parse_name(Path(entry.name))]
-    return {"archive": _archive_root(folder, found)} if found else {}
-
-
-def _archive_root(folder: Path, files: list[Path]) -> Path:
-    """The lowest folder that holds them all, and would hold further experiments too."""
-    root = Path(os.path.commonpath([file.parent for file in files]))
-    while root != folder and re.fullmatch(r"eid\d+|level\w+", root.name, re.IGNORECASE):
-        root = root.parent
-    return root
+    places = [Path(entry.path).parent for entry in walk(folder) if parse_name(Path(entry.name))]
+    return {"archive": archive_root(folder, places, r"eid\d+|level\w+")} if places else {}
 
 
 def inspect_file(path: Path) -> Inspection | None:

@@ -4,9 +4,10 @@ import numpy as np
 import xarray as xr
 
 from ionmill.common.provenance import described
-from ionmill.sam.model.intervals import Role
-from ionmill.sam.model.net import M22, net_signals
-from ionmill.sam.model.scans import ScanKind, enumerated
+from ionmill.sam.measure.intervals import Role
+from ionmill.sam.measure.net import net_signals
+from ionmill.sam.measure.scans import ScanKind, enumerated
+from ionmill.sam.model.names import M22
 
 
 def region_points(scans: xr.Dataset, *, drift_correction: bool = True) -> list[xr.Dataset]:
@@ -43,7 +44,3 @@ def region_points(scans: xr.Dataset, *, drift_correction: bool = True) -> list[x
             }
             points.append(xr.Dataset(variables, {"mass": scans.mass, "mz": scans.mz}))
     return points
-
-
-def join_points(points: list[xr.Dataset]) -> xr.Dataset:
-    return xr.concat(points, "point", data_vars="all", join="exact") if points else xr.Dataset()

@@ -9,14 +9,14 @@ import xarray as xr
 from ionmill.common.files import find_files
 from ionmill.common.provenance import described, inherit, note, reject, rejections
 from ionmill.errors import InputError, IonmillError
-from ionmill.sam.calibrate.points import join_points, region_points
+from ionmill.sam.calibrate.points import region_points
 from ionmill.sam.constants import CONSTANTS, ConstantSet, load_constants
-from ionmill.sam.flag import flag_scans
-from ionmill.sam.measure.step import UNCORRECTED, given_coefficients, measure_file
-from ionmill.sam.model.intervals import Role, find_intervals
-from ionmill.sam.model.names import GASES, MARKERS, MASSES, MODES
-from ionmill.sam.model.net import M22, excess_variance
-from ionmill.sam.model.ratios import Floats, Numbers, jacobian
+from ionmill.sam.measure.flags import flag_scans
+from ionmill.sam.measure.intervals import Role, find_intervals
+from ionmill.sam.measure.step import UNCORRECTED, given_coefficients, join, measure_file
+from ionmill.sam.model import calibration as equations
+from ionmill.sam.model.estimates import excess_variance, jacobian
+from ionmill.sam.model.names import GASES, M22, MARKERS, MASSES, MODES, Floats, Numbers
 from ionmill.sam.read.archive import parse_name
 from ionmill.sam.settings import Calibration, SamSettings
 
@@ -24,7 +24,7 @@ from ionmill.sam.settings import Calibration, SamSettings
 PURPOSES = {"pressure_series": (22, 45), "pure_co2": (12, 22, 32), "mixture": MARKERS}
 FEWEST_PRESSURES, LEAST_PRESSURE_RANGE = 3, 1.2
 _LABEL_SUFFIXES = (".lbl", ".xml", ".fmt")
-_M12, _M14, _M32, _M40, _M44, _M45 = map(MASSES.index, (12, 14, 32, 40, 44, 45))
+_M44 = MASSES.index(44)
 
 
 def calibrate(settings: SamSettings) -> xr.Dataset:
@@ -38,7 +38,7 @@ def calibrate(settings: SamSettings) -> xr.Dataset:
     for purpose, paths in files.items():
         named = {path.absolute().relative_to(root).as_posix(): path for path in paths}
         points += _points(purpose, named, settings.calibration.level, settings, remarks)
-    joined = join_points(points)
+    joined = join(points, "point")
     published = load_constants()
     values, covariance = published.values.copy(), published.covariance.copy()
     is_derived = np.zeros(values.shape, dtype=np.int8)
@@ -65,7 +65,6 @@ def calibrate(settings: SamSettings) -> xr.Dataset:
         ),
         derived=(by_constant, is_derived, described("1 if derived, 0 if published")),
     ).assign_coords(scan_mode=list(MODES), constant=list(CONSTANTS), other_constant=list(CONSTANTS))
-    calibration.attrs = {}
     reject(calibration, rejections(remarks))
     return inherit(calibration, [remarks])
 
@@ -111,7 +110,7 @@ def _what_is_lacking(points: xr.Dataset) -> str:
     for purpose in PURPOSES:
         if "purpose" not in points or purpose not in points.purpose.values:
             return f"no usable {purpose} run"
-    m45 = points.net.values[points.purpose.values == "pressure_series", _M45]
+    m45 = points.net.values[points.purpose.values == "pressure_series", equations.M45]
     if len(m45) < FEWEST_PRESSURES or m45.max() < LEAST_PRESSURE_RANGE * m45.min():
         return (
             f"the pressure series needs {FEWEST_PRESSURES} pressures or more, the highest at least "
@@ -120,64 +119,40 @@ def _what_is_lacking(points: xr.Dataset) -> str:
     return ""
 
 
-class _Equations:
-    """One mode's constants as a function of all that has an error, for many inputs at once."""
+def _constants(
+    points: xr.Dataset, line: tuple[Numbers, Numbers], net: Numbers, shares: Numbers, kept: Numbers
+) -> Numbers:
+    """One mode's CONSTANTS. `kept` stands in for those that the runs do not determine."""
+    a, b = line
+    pure, mixture = (points.purpose.values == purpose for purpose in ("pure_co2", "mixture"))
+    corrected = net.copy()
+    corrected[:, M22] *= a * net[:, M22] * points.m22_spread.values[:, None] + b
+    summed = corrected * points.scans.values[:, None, None]
+    m44_m22 = kept[CONSTANTS.index("m44_m22")]
+    if (reads_m44 := _reads_m44(points)).any():
+        m44_m22 = summed[reads_m44, _M44].sum(0) / summed[reads_m44, M22].sum(0)
+    c, m22_m12 = equations.fragment_constants(summed[pure].sum(0), m44_m22)
+    *f_major, f_co = equations.gas_constants(summed[mixture].sum(0), shares, c * m44_m22, m22_m12)
+    f_co = np.where(shares[-1].real > 0, f_co, kept[CONSTANTS.index("f_co")])
+    return np.array([a, b, c, *f_major, f_co, m22_m12, m44_m22])
 
-    def __init__(self, points: xr.Dataset, runs: Calibration, mode: int) -> None:
-        self.series, self.pure, self.mixture = (points.purpose.values == p for p in PURPOSES)
-        self.reads_m44 = self.pure & np.isfinite(points.net.values[:, _M44])
-        self.scans = points.scans.values[:, None]
-        self.spread = points.m22_spread.values[:, None]
-        self.true_ratio = getattr(runs.true_m22_m45, MODES[mode], None)
-        self.has_co = runs.composition.CO > 0
-        net, error = points.net.values[self.series], points.net_random_error.values[self.series]
-        relative = (error / net)[:, [M22, _M45]]
-        self.weight = (1 / ((net[:, _M45] / net[:, M22]) ** 2 * (relative**2).sum(1)))[:, None]
 
-    def line(self, net: Numbers) -> tuple[Numbers, Numbers, Numbers]:
-        """Slope, intercept and chi-square of m45/m22 against m22: equation 2, but for a factor."""
-        m22, m45 = net[self.series, M22], net[self.series, _M45]
-        x, y, weight = m22 * self.spread[self.series], m45 / m22, self.weight
-        mean_x, mean_y = ((weight * v).sum(0) / weight.sum() for v in (x, y))
-        slope = (weight * (x - mean_x) * y).sum(0) / (weight * (x - mean_x) ** 2).sum(0)
-        intercept = mean_y - slope * mean_x
-        return slope, intercept, (weight * (y - intercept - slope * x) ** 2).sum(0)
-
-    def constants(self, net: Numbers, shares: Numbers, published: Numbers) -> Numbers:
-        slope, intercept, _ = self.line(net)
-        scale = self.true_ratio or 1 / intercept
-        a, b = slope * scale, intercept * scale
-        m22 = net[:, M22] * (a * net[:, M22] * self.spread + b)
-
-        def total(signal: Numbers, chosen: Numbers) -> Numbers:
-            return np.asarray((self.scans * signal)[chosen].sum(0))
-
-        m44_m22 = published[CONSTANTS.index("m44_m22")]
-        if self.reads_m44.any():
-            m44_m22 = total(net[:, _M44], self.reads_m44) / total(m22, self.reads_m44)
-        c = total(net[:, _M32], self.pure) / (m44_m22 * total(m22, self.pure))
-        m22_m12 = total(m22, self.pure) / total(net[:, _M12], self.pure)
-        co2, argon, n2, o2, co = shares
-        # Equation 1, solved for F.
-        per_share = total(net[:, _M40], self.mixture) / argon
-        f_co2 = co2 * per_share / total(m22, self.mixture)
-        f_n2 = n2 * per_share / total(net[:, _M14], self.mixture)
-        f_o2 = o2 * per_share / total(net[:, _M32] - c * m44_m22 * m22, self.mixture)
-        f_co = published[CONSTANTS.index("f_co")]
-        if self.has_co:
-            f_co = co * per_share / total(net[:, _M12] - m22 / m22_m12, self.mixture)
-        return np.array([a, b, c, f_co2, f_n2, f_o2, f_co, m22_m12, m44_m22])
+def _reads_m44(points: xr.Dataset) -> np.ndarray:
+    return (points.purpose.values == "pure_co2") & np.isfinite(points.net.values[:, _M44])
 
 
 def _derive(
     points: xr.Dataset, runs: Calibration, published: ConstantSet, mode: int
 ) -> tuple[Floats, Floats, list[bool]]:
     """One mode's constants, their covariance, and which of them the runs determine."""
-    equations = _Equations(points, runs, mode)
     net = np.nan_to_num(points.net.values)
     variance = np.nan_to_num(points.net_random_error.values) ** 2
-    chi_square = equations.line(net[..., None])[2]
-    variance[equations.series] *= excess_variance(chi_square, int(equations.series.sum()) - 2)
+    series = points.purpose.values == "pressure_series"
+    spread = points.m22_spread.values[series, None]
+    weight = equations.line_weights(net[series], np.sqrt(variance[series]))
+    chi_square = equations.pressure_line(net[series, :, None], spread, weight)[2]
+    variance[series] *= excess_variance(chi_square, int(series.sum()) - 2)
+    true_ratio = getattr(runs.true_m22_m45, MODES[mode], None)
     # The regions of a run share its background.
     _, first, run = np.unique(points.file.values, return_index=True, return_inverse=True)
     background_variance = np.nan_to_num(points.background_error.values[first]) ** 2
@@ -190,7 +165,10 @@ def _derive(
             part.reshape(*like.shape, -1)
             for part, like in zip(np.split(columns, ends[:-1]), inputs, strict=True)
         )
-        return equations.constants(signals - offsets[run], gases, fallback)
+        signals = signals - offsets[run]
+        slope, intercept, _ = equations.pressure_line(signals[series], spread, weight)
+        scale = true_ratio or 1 / intercept
+        return _constants(points, (slope * scale, intercept * scale), signals, gases, fallback)
 
     point = np.concatenate([part.ravel() for part in inputs])
     values, derivative = evaluate(point[:, None])[:, 0], jacobian(evaluate, point)
@@ -200,7 +178,7 @@ def _derive(
     by_runs, by_published = np.split(derivative, [ends[-2]], axis=1)
     covariance = (by_runs * independent) @ by_runs.T
     covariance += by_published @ published.covariance[mode] @ by_published.T
-    if not equations.true_ratio:
+    if not true_ratio:
         # b is 1 by definition, whatever rounding leaves.
         values[1], covariance[1], covariance[:, 1] = 1, 0, 0
     for name, value in zip(CONSTANTS[1:], values[1:], strict=True):
@@ -209,5 +187,5 @@ def _derive(
                 f"sam.calibration: {name} comes out as {value:.3g} in {MODES[mode]} scans; "
                 "do the runs hold the gases that the configuration says?"
             )
-    kept = {"f_co": not equations.has_co, "m44_m22": not equations.reads_m44.any()}
+    kept = {"f_co": not runs.composition.CO, "m44_m22": not _reads_m44(points).any()}
     return values, covariance, [not kept.get(name) for name in CONSTANTS]

@@ -7,10 +7,11 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from ionmill.common.provenance import Rejection, described, inherit, note, reject
+from ionmill.common.provenance import described, inherit, note, reject
 from ionmill.errors import InputError, IonmillError
-from ionmill.sam.model.dead_time import correct_dead_time, fit_dead_time
-from ionmill.sam.model.scans import measure_scans
+from ionmill.sam.measure.scans import measure_scans
+from ionmill.sam.model.dead_time import fit_dead_time, true_rate
+from ionmill.sam.model.names import Floats
 from ionmill.sam.read.archive import DIRECT_ATMOSPHERE, FLIGHT, Product, best_first, find_products
 from ionmill.sam.read.telemetry import read_telemetry
 from ionmill.sam.settings import SamSettings
@@ -30,21 +31,18 @@ def measure_archive(
     experiments = best_first(product for product in products if product.level != "2")
     remarks = xr.Dataset()
     for number in sorted({*settings.include, *settings.exclude} - experiments.keys()):
-        note(
-            remarks, "warnings", f"sam.include or exclude names {number}, which has no level 1 file"
-        )
+        unknown = f"sam.include or exclude names {number}, which has no level 1 file"
+        note(remarks, "warnings", unknown)
     left_out = {n: why for n, files in experiments.items() if (why := _why_not(files[0], settings))}
     rejected += [(experiments[number][0].name, why) for number, why in left_out.items()]
     if others := [str(number) for number in left_out if number not in settings.exclude]:
         note(remarks, "warnings", f"not atmospheric, and left out: experiment {', '.join(others)}")
-    coefficients = cache(partial(_coefficients, experiments, settings, remarks))
+    dead_time = cache(partial(_coefficients, experiments, settings, remarks))
     measured = []
     for number, candidates in experiments.items():
         for product in [] if number in left_out else candidates:
             try:
-                scans = measure_file(
-                    product.path, product.name, product.level, settings, coefficients
-                )
+                scans = measure_file(product.path, product.name, product.level, settings, dead_time)
             except InputError as error:
                 rejected.append((product.name, error.reason))
                 continue
@@ -54,7 +52,8 @@ def measure_archive(
             if progress and len(measured) % 10 == 0:
                 progress(f"SAM: {len(measured)} of {len(experiments) - len(left_out)} experiments")
             break
-    return join_scans(measured, remarks, rejected)
+    reject(joined := join(measured, "scan"), rejected)
+    return inherit(joined, [remarks, *measured])
 
 
 def measure_file(
@@ -98,13 +97,11 @@ def measure_file(
     )
 
 
-def join_scans(
-    parts: list[xr.Dataset], remarks: xr.Dataset, rejected: list[Rejection]
-) -> xr.Dataset:
-    joined = xr.concat(parts, "scan", data_vars="minimal", join="exact") if parts else xr.Dataset()
-    joined.attrs = {}
-    reject(joined, rejected)
-    return inherit(joined, [remarks, *parts])
+def join(parts: list[xr.Dataset], dim: str) -> xr.Dataset:
+    """The parts end to end, without their provenance; empty if there are none."""
+    if not parts:
+        return xr.Dataset()
+    return xr.concat(parts, dim, data_vars="all", join="exact").drop_attrs(deep=False)
 
 
 def given_coefficients(settings: SamSettings) -> Coefficients | None:
@@ -159,7 +156,7 @@ def _coefficients(
     if not pairs:
         return None
     try:
-        fit = fit_dead_time(pairs)
+        fit = fit_dead_time(*np.concatenate([matched_rates(*pair) for pair in pairs], axis=1))
     except IonmillError as error:
         note(remarks, "warnings", f"no dead time could be fitted to levels 1A and 1B: {error}")
         return None
@@ -172,3 +169,19 @@ def _coefficients(
         f"{fit.highest_rate:.2g} counts/s; 95 % agree within {fit.misfit:.1e}",
     )
     return fit.alpha, fit.beta, "fitted"
+
+
+def correct_dead_time(readings: xr.Dataset, alpha: float, beta: float) -> xr.Dataset:
+    """Level 1A readings with their rates corrected, and the old ones as `observed_rate`."""
+    corrected = readings.rate.copy(data=true_rate(readings.rate.values, alpha, beta))
+    return readings.assign(rate=corrected, observed_rate=readings.rate)
+
+
+def matched_rates(level1a: xr.Dataset, level1b: xr.Dataset) -> Floats:
+    """The two rates of every reading that both tables hold, by time and m/z."""
+    keys = [
+        np.rint(table.clock.values * 100) + 1j * np.rint(table.mz.values * 10)
+        for table in (level1a, level1b)
+    ]
+    _, in_a, in_b = np.intersect1d(keys[0], keys[1], return_indices=True)
+    return np.array([level1a.rate.values[in_a], level1b.rate.values[in_b]])

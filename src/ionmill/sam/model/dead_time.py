@@ -3,22 +3,18 @@
 The SAM team's coefficients are not published with the data, so none are built in.
 """
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-import xarray as xr
-from numpy.typing import NDArray
 from scipy.special import lambertw
 
 from ionmill.errors import IonmillError
+from ionmill.sam.model.names import Floats
 
 # Below this rate the correction drowns in the rounding of the tables.
 LOWEST_FITTED_RATE = 5e4
 FEWEST_READINGS = 20
 LARGEST_MISFIT = 0.005
-
-Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
@@ -39,15 +35,8 @@ def true_rate(observed: Floats, alpha: float, beta: float) -> Floats:
     return np.asarray(observed * np.exp(-lambertw(-load).real))
 
 
-def correct_dead_time(readings: xr.Dataset, alpha: float, beta: float) -> xr.Dataset:
-    """Level 1A readings with their rates corrected, and the old ones as `observed_rate`."""
-    corrected = readings.rate.copy(data=true_rate(readings.rate.values, alpha, beta))
-    return readings.assign(rate=corrected, observed_rate=readings.rate)
-
-
-def fit_dead_time(pairs: Iterable[tuple[xr.Dataset, xr.Dataset]]) -> DeadTimeFit:
-    """The coefficients that turn level 1A readings into the same readings of level 1B."""
-    observed, true = np.concatenate([_matched(*pair) for pair in pairs], axis=1)
+def fit_dead_time(observed: Floats, true: Floats) -> DeadTimeFit:
+    """The coefficients that turn level 1A rates into the same readings of level 1B."""
     # On the rising branch the correction is less than a factor of e.
     usable = (observed > LOWEST_FITTED_RATE) & (true > observed) & (true < 2 * observed)
     observed, true = observed[usable], true[usable]
@@ -71,13 +60,3 @@ def fit_dead_time(pairs: Iterable[tuple[xr.Dataset, xr.Dataset]]) -> DeadTimeFit
     return DeadTimeFit(
         float(np.exp(ln_alpha)), float(beta), len(observed), float(observed.max()), misfit
     )
-
-
-def _matched(level1a: xr.Dataset, level1b: xr.Dataset) -> Floats:
-    """The two rates of every reading that both tables hold, by time and m/z."""
-    keys = [
-        np.rint(table.clock.values * 100) + 1j * np.rint(table.mz.values * 10)
-        for table in (level1a, level1b)
-    ]
-    _, in_a, in_b = np.intersect1d(keys[0], keys[1], return_indices=True)
-    return np.array([level1a.rate.values[in_a], level1b.rate.values[in_b]])

@@ -1,11 +1,21 @@
 """The gases, masses and scan modes, in the order that every array holds them."""
 
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+#: Real, or complex while a derivative is taken.
+Numbers = NDArray[Any]
+
 GASES = ("CO2", "Ar", "N2", "O2", "CO")
 RATIOS = ("40Ar/14N", "40Ar/36Ar", "45/44", "46/44")
 MODES = ("unit", "fractional")
 #: Without any one of these masses a scan gives no mixing ratio.
 MARKERS = (12, 14, 22, 32, 40)
 MASSES = (12, 14, 22, 32, 36, 40, 44, 45, 46)
+M22 = MASSES.index(22)
 
 LABELS = {
     **{"CO2": "CO₂", "Ar": "Ar", "N2": "N₂", "O2": "O₂", "CO": "CO"},

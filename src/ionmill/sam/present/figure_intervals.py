@@ -18,8 +18,8 @@ from ionmill.common.plotting import (
     NothingToDrawError,
     new_figure,
 )
-from ionmill.sam.model.intervals import Role
-from ionmill.sam.model.scans import ScanKind
+from ionmill.sam.measure.intervals import Role
+from ionmill.sam.measure.scans import ScanKind
 from ionmill.sam.present.tables import interval_table
 
 _MASSES = {40: (VERMILION, "s"), 22: (BLUE, "o"), 14: (GREEN, "^")}

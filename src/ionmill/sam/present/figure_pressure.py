@@ -4,7 +4,6 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from numpy.typing import NDArray
 
 from ionmill.common.plotting import (
     BLACK,
@@ -16,12 +15,12 @@ from ionmill.common.plotting import (
     new_figure,
 )
 from ionmill.common.tables import with_error
-from ionmill.sam.calibrate.points import join_points, region_points
+from ionmill.sam.calibrate.points import region_points
 from ionmill.sam.constants import load_constants
-from ionmill.sam.model.names import MODES
-from ionmill.sam.model.scans import ScanKind
+from ionmill.sam.measure.scans import ScanKind
+from ionmill.sam.measure.step import join
+from ionmill.sam.model.names import MODES, Floats
 
-Floats = NDArray[np.float64]
 _NEEDS = "this needs a pressure series under sam.calibration, or two reprocessed regions"
 _SIGNALS = {"unit": "rate (10$^5$ counts s$^{-1}$)", "fractional": "peak area (10$^5$)"}
 
@@ -33,7 +32,7 @@ def _pressure_points(product: xr.Dataset) -> xr.Dataset:
         return series.assign_attrs(origin="Pressure series")
     numbers = np.unique(product.experiment).tolist() if "scan" in product.dims else []
     runs = (product.isel(scan=product.experiment.values == number) for number in numbers)
-    points = join_points([point for run in runs for point in region_points(run)])
+    points = join([point for run in runs for point in region_points(run)], "point")
     if not points.sizes.get("point"):
         raise NothingToDrawError(_NEEDS)
     return points.assign_attrs(origin="Experiments")

@@ -1,5 +1,7 @@
 """Mixing ratios through the seasons and through the mission."""
 
+from typing import Any
+
 import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -52,9 +54,8 @@ def _gases_against(axis: str, label: str, level2: xr.Dataset, results: xr.Datase
         handles, names = axes.get_legend_handles_labels()
         entries |= dict(zip(names, handles, strict=True))
     key.axis("off")
-    key.legend(
-        *zip(*((entries[name], name) for name in sorted(entries)), strict=True), loc="center"
-    ).set_in_layout(False)
+    names = sorted(entries)
+    key.legend([entries[name] for name in names], names, loc="center").set_in_layout(False)
     return figure
 
 
@@ -79,15 +80,8 @@ def _draw_archive(axes: Axes, axis: str, level2: xr.Dataset, scale: float) -> No
     if is_flagged.any():
         # Without their error bars, some of which would fill the panel.
         odd = level2.isel(entry=is_flagged)
-        axes.plot(
-            odd[axis],
-            scale * odd.vmr,
-            "x",
-            color=BLACK,
-            mew=0.7,
-            zorder=2.5,
-            label="Level 2, flagged",
-        )
+        style: dict[str, Any] = {"color": BLACK, "mew": 0.7, "zorder": 2.5}
+        axes.plot(odd[axis], scale * odd.vmr, "x", label="Level 2, flagged", **style)
 
 
 def _draw_ours(axes: Axes, axis: str, results: xr.Dataset, scale: float) -> None:

@@ -5,9 +5,8 @@ import pandas as pd
 import xarray as xr
 
 from ionmill.common.tables import PaperTable, as_printed, with_error
-from ionmill.sam.constants import CONSTANTS, constants_of, load_constants
+from ionmill.sam.constants import CONSTANTS, constants_of, load_constants, published
 from ionmill.sam.model.names import GASES, LABELS, MODES
-from ionmill.sam.model.published import published
 
 _PAPER = "Franz et al. 2015"
 _TABLE1 = {"a": "a (s)", "b": "b", "c": "c"}

@@ -6,14 +6,14 @@ import xarray as xr
 from ionmill.common.summary import Headline, Summary
 from ionmill.common.tables import as_printed, with_error
 from ionmill.flags import count_flags
+from ionmill.sam.constants import published
 from ionmill.sam.model.names import GASES, LABELS
-from ionmill.sam.model.published import published
 from ionmill.sam.present.paper_tables import sols_of_mean
 
 
 def summarise(level2: xr.Dataset, scans: xr.Dataset, results: xr.Dataset) -> Summary:
-    records = {"scans": scans.get("qc"), "level 2 values": level2.get("qc")}
-    masks = {name: qc for name, qc in records.items() if qc is not None}
+    records = {"scans": scans, "level 2 values": level2}
+    masks = {name: product.qc for name, product in records.items() if "qc" in product}
     tables = {}
     if "vmr" in results:
         tables["experiments.csv"] = "Each experiment, with its regions pooled"

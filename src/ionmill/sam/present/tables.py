@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from ionmill.flags import flag_masks
-from ionmill.sam.model.intervals import Role
+from ionmill.sam.measure.intervals import Role
 
 _ERRORS = ("error", "random_error", "systematic_error")
 MIXING_RATIO_COLUMNS = [

@@ -44,16 +44,8 @@ def parse_name(path: Path, name: str | None = None) -> Product | None:
     if _DESCRIPTORS.get(level) != match["descriptor"]:
         return None
     sol = int(match["sol"]) if match["sol"].isdigit() else 0
-    return Product(
-        path=path,
-        name=name or path.name,
-        experiment=int(match["experiment"]),
-        venue=match["venue"],
-        sol=sol,
-        level=level,
-        sequence=match["sequence"],
-        version=match["version"],
-    )
+    experiment, venue, sequence, version = match.group("experiment", "venue", "sequence", "version")
+    return Product(path, name or path.name, int(experiment), venue, sol, level, sequence, version)
 
 
 def find_products(archive: Path) -> tuple[list[Product], list[tuple[str, str]]]:

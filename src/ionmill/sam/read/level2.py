@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from enum import IntFlag
 from pathlib import Path
 
 import numpy as np
@@ -12,31 +11,17 @@ from numpy.typing import NDArray
 from ionmill.common.files import MB
 from ionmill.common.provenance import described, mark_synthetic, note, reject
 from ionmill.errors import InputError
-from ionmill.flags import flag_variable
 from ionmill.formats.delimited import column_key
 from ionmill.formats.pds3.labelled_table import LabelledTable, read_labelled_table
+from ionmill.sam.constants import published
 from ionmill.sam.model.names import GASES
-from ionmill.sam.model.published import published
 from ionmill.sam.model.season import solar_longitude
-from ionmill.sam.read.archive import DIRECT_ATMOSPHERE, Product, best_first, find_products
+from ionmill.sam.read.archive import Product, best_first, find_products
 
 MAX_LEVEL2_BYTES = 1 * MB
-LARGE_RELATIVE_ERROR = 0.5
-# The seasons move no gas by more than a factor of four.
-IMPLAUSIBLE_FACTOR = 5.0
-SUM_TOLERANCE = 0.01
 
 _COLUMNS = ("species", "volume_mixing_ratio", "uncertainty")
 _SPECIES = re.compile(r"(?:40)?(co2|ar|n2|o2|co)(?:region([1-9]\d?))?")
-
-
-class Level2Flag(IntFlag):
-    NOT_DIRECT_ATMOSPHERE = 1
-    SOL_OUT_OF_ORDER = 2
-    LARGE_ERROR = 4
-    IMPLAUSIBLE_VALUE = 8
-    SUM_NOT_ONE = 16
-    INCOMPLETE = 32
 
 
 def level2_columns(names: Sequence[str]) -> list[str] | None:
@@ -64,7 +49,7 @@ def read_level2_file(path: Path) -> tuple[dict[int, NDArray[np.float64]], Labell
     return dict(sorted(regions.items())), source
 
 
-def read_level2(archive: str | Path) -> xr.Dataset:
+def read_compositions(archive: str | Path) -> xr.Dataset:
     """Every level 2 file under a folder: one `entry` for each region, with its values unchanged."""
     products, _ = find_products(Path(archive))
     dataset = xr.Dataset()
@@ -83,7 +68,7 @@ def read_level2(archive: str | Path) -> xr.Dataset:
             note(dataset, "inputs", product.name)
             entries += [(product, region, values) for region, values in regions.items()]
             break
-    return _flag(_as_dataset(entries)).assign_attrs(dataset.attrs) if entries else dataset
+    return _as_dataset(entries).assign_attrs(dataset.attrs) if entries else dataset
 
 
 def _as_dataset(entries: list[tuple[Product, int, NDArray[np.float64]]]) -> xr.Dataset:
@@ -112,35 +97,3 @@ def _as_dataset(entries: list[tuple[Product, int, NDArray[np.float64]]]) -> xr.D
             "ls": ("entry", solar_longitude(sols), described("solar longitude", "degree")),
         },
     )
-
-
-def _flag(level2: xr.Dataset) -> xr.Dataset:
-    vmr = level2.vmr
-    factor = vmr / xr.DataArray([published("franz2015")[gas][0] for gas in GASES], dims="gas")
-    sols = dict(sorted(zip(level2.experiment.values, level2.sol.values, strict=True)))
-    misplaced = np.array(list(sols))[_out_of_order(np.array(list(sols.values())))]
-    raised = {
-        Level2Flag.NOT_DIRECT_ATMOSPHERE: level2.sequence != DIRECT_ATMOSPHERE,
-        Level2Flag.SOL_OUT_OF_ORDER: level2.experiment.isin(misplaced),
-        Level2Flag.LARGE_ERROR: level2.vmr_error > LARGE_RELATIVE_ERROR * vmr,
-        Level2Flag.IMPLAUSIBLE_VALUE: (factor > IMPLAUSIBLE_FACTOR)
-        | (factor < 1 / IMPLAUSIBLE_FACTOR),
-        Level2Flag.SUM_NOT_ONE: abs(vmr.sum("gas", skipna=False) - 1) > SUM_TOLERANCE,
-        Level2Flag.INCOMPLETE: (vmr + level2.vmr_error).isnull().any("gas"),
-    }
-    return level2.assign(qc=flag_variable(Level2Flag, vmr, raised).variable)
-
-
-def _out_of_order(sols: NDArray[np.int32]) -> NDArray[np.bool_]:
-    """Which sols are missing from some longest run that rises with the experiment number."""
-
-    def longest_run_ending_at(values: NDArray[np.int32]) -> NDArray[np.int64]:
-        length = np.ones(len(values), dtype=np.int64)
-        for at, value in enumerate(values):
-            length[at] += length[:at][values[:at] <= value].max(initial=0)
-        return length
-
-    before, after = longest_run_ending_at(sols), longest_run_ending_at(-sols[::-1])[::-1]
-    in_some = before + after - 1 == before.max()
-    rivals = np.bincount(before[in_some], minlength=before.max() + 1)
-    return ~in_some | (rivals[before] > 1)

@@ -7,19 +7,22 @@ from pathlib import Path
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from ionmill.common.files import MB
 from ionmill.common.provenance import described, mark_synthetic, note
 from ionmill.errors import InputError
 from ionmill.formats.delimited import column_key
 from ionmill.formats.pds3.labelled_table import read_labelled_table
-from ionmill.sam.model.scans import scan_numbers
 
 MAX_TABLE_BYTES = 128 * MB
 MAX_SCANS = 20_000
 MAX_MZ = 1000
 #: Whole seconds give 50 readings to a time, and still serve.
 MOST_READINGS_AT_ONE_TIME = 200
+# Inside a scan the m/z may step back a little, as from 151.1 to 151.0.
+LARGEST_STEP_BACK = 1.0
+LONGEST_PAUSE_SECONDS = 5.0
 
 _TIME = re.compile(r"(?:spacecraft_|sclk_|sc_)?(?:time|sclk|clock)(?:_?\(?(?:s|sec|seconds)\)?)?")
 _MASS = re.compile(r"(?:amu|mass|m/z|m_?z|mass_to_charge)(?:_?\(?(?:amu|da|m/z)\)?)?")
@@ -83,3 +86,10 @@ def read_telemetry(path: str | Path, rate_column: str | None = None) -> xr.Datas
     if source.synthetic:
         mark_synthetic(readings)
     return readings
+
+
+def scan_numbers(readings: xr.Dataset) -> NDArray[np.int64]:
+    """The scan of each reading. A scan ends where the m/z falls back or the readings pause."""
+    falls = np.diff(readings.mz.values) < -LARGEST_STEP_BACK
+    pauses = np.diff(readings.clock.values) > LONGEST_PAUSE_SECONDS
+    return np.r_[0, np.cumsum(falls | pauses)]

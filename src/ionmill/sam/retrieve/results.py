@@ -1,7 +1,7 @@
 """Lay estimates out as the variables of the products."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,9 @@ import xarray as xr
 
 from ionmill.common.provenance import described
 from ionmill.sam.constants import CONSTANTS, ConstantSet
+from ionmill.sam.model.estimates import Estimate, mean_over_experiments, paper_convention
 from ionmill.sam.model.names import GASES, MODES, RATIOS
-from ionmill.sam.model.ratios import QUANTITIES, Estimate, mean_over_experiments, paper_convention
+from ionmill.sam.model.ratios import QUANTITIES
 from ionmill.sam.model.season import solar_longitude
 
 _GASES = slice(0, len(GASES))
@@ -18,15 +19,15 @@ _RATIOS = slice(len(GASES), len(GASES) + len(RATIOS))
 _LABELS = {"gas": list(GASES), "ratio_name": list(RATIOS)}
 
 
-@dataclass(frozen=True)
-class ExperimentResult:
-    number: int
-    sol: int
-    dead_time: str
-    #: By position in MODES.
-    pooled: dict[int, Estimate]
-    #: By region and position in MODES.
-    by_region: dict[tuple[int, int], Estimate]
+@dataclass
+class Retrieval:
+    """What one experiment gives. Modes are positions in MODES."""
+
+    scans: xr.Dataset
+    pooled: dict[int, Estimate] = field(default_factory=dict)
+    by_region: dict[tuple[int, int], Estimate] = field(default_factory=dict)
+    #: Why a mode gave nothing.
+    failures: dict[int, str] = field(default_factory=dict)
 
 
 def with_scan_results(
@@ -40,9 +41,11 @@ def with_scan_results(
 
 
 def results_dataset(
-    results: Sequence[ExperimentResult], constants: ConstantSet, in_mean: Sequence[int]
+    results: Sequence[Retrieval], constants: ConstantSet, in_mean: Sequence[int]
 ) -> xr.Dataset:
     """The results of experiments (`vmr`), of regions (`region_vmr`) and their mean (`mean_vmr`)."""
+    numbers = np.array([result.scans.experiment[0] for result in results], dtype=np.int32)
+    sols = np.array([result.scans.sol[0] for result in results], dtype=np.int32)
     modes = {"scan_mode": len(MODES)}
     experiments = {"experiment": len(results)}
     regions = {"region": max(region for result in results for region, _ in result.by_region)}
@@ -56,14 +59,14 @@ def results_dataset(
         for row, result in enumerate(results)
         for (region, mode), one in result.by_region.items()
     }
-    chosen = [cell for (row, _), cell in pooled.items() if results[row].number in in_mean]
+    chosen = [cell for (row, _), cell in pooled.items() if numbers[row] in in_mean]
     means = {
         (mode,): (mean_over_experiments([one for one, its in chosen if its == mode]), mode)
         for mode in {mode for _, mode in chosen}
     }
     paper, paper_error = paper_convention([(one, constants.covariance[m]) for one, m in chosen])
-    numbers = np.array([result.number for result in results], dtype=np.int32)
-    sols = np.array([result.sol for result in results], dtype=np.int32)
+    region_numbers = np.arange(1, regions["region"] + 1, dtype=np.int32)
+    dead_times = [str(result.scans.dead_time.values[0]) for result in results]
     by_constant = ("scan_mode", "constant")
     convention = "weighted mean over experiments and modes, all taken as independent"
     return xr.Dataset(
@@ -80,11 +83,7 @@ def results_dataset(
                 np.isin(numbers, in_mean).astype(np.int8),
                 described("1 where the experiment is part of the means"),
             ),
-            "dead_time": (
-                "experiment",
-                [result.dead_time for result in results],
-                described("dead-time correction", None),
-            ),
+            "dead_time": ("experiment", dead_times, described("dead-time correction", None)),
             "constants": (by_constant, constants.values, described("constants; a is in seconds")),
             "constants_covariance": (
                 (*by_constant, "other_constant"),
@@ -99,11 +98,7 @@ def results_dataset(
             "constant": list(CONSTANTS),
             "other_constant": list(CONSTANTS),
             "experiment": ("experiment", numbers, described("experiment number")),
-            "region": (
-                "region",
-                np.arange(1, regions["region"] + 1, dtype=np.int32),
-                described("region of the experiment"),
-            ),
+            "region": ("region", region_numbers, described("region of the experiment")),
             "sol": ("experiment", sols, described("mission sol")),
             "ls": ("experiment", solar_longitude(sols), described("solar longitude", "degree")),
         },

@@ -7,7 +7,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ionmill.common.provenance import described
-from ionmill.sam.model.scans import ScanKind, enumerated
+from ionmill.sam.measure.scans import ScanKind, enumerated
+from ionmill.sam.model.names import Floats
 from ionmill.sam.settings import Intervals
 
 #: The masses that follow the pressure of an ingested gas.
@@ -25,7 +26,6 @@ LARGEST_JUMP, LONGEST_GAP_SECONDS = 0.1, 120.0
 LARGEST_MODE_OFFSET = 0.3
 FEWEST_SCANS = 3
 
-Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
 
 

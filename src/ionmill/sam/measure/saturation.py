@@ -7,6 +7,8 @@ a low reading proves nothing. A peak gives itself away by its height, its shape 
 import numpy as np
 from numpy.typing import NDArray
 
+from ionmill.sam.model.names import Floats
+
 # A true peak's top never sags this far below both of its flanks.
 HOLLOW_DEPTH = 0.25
 # Just past the fold the top sags less, and the steps of 0.1 may miss the rim, where the rate
@@ -18,8 +20,6 @@ BRIGHT_FLANK, LIT_FLANK = 5e4, 1e4
 RELATIVES = ((44, 22, 100.0), (44, 45, 50.0), (40, 20, 4.0), (18, 17, 2.0))
 # OH+ is at least this share of H2O+.
 LEAST_OH_SHARE = 0.2
-
-Floats = NDArray[np.float64]
 
 
 def saturated_peaks(windows: Floats, limit: float, integration_time: float) -> NDArray[np.bool_]:

@@ -10,8 +10,9 @@ from support import sample
 
 from ionmill.errors import IonmillError
 from ionmill.sam.constants import load_constants
-from ionmill.sam.model.dead_time import correct_dead_time, fit_dead_time, true_rate
-from ionmill.sam.model.scans import ScanKind, measure_scans
+from ionmill.sam.measure.scans import ScanKind, measure_scans
+from ionmill.sam.measure.step import correct_dead_time, matched_rates
+from ionmill.sam.model.dead_time import fit_dead_time, true_rate
 from ionmill.sam.read.telemetry import read_telemetry
 from ionmill.sam.retrieve.step import retrieve_experiment
 from ionmill.simulate.sam import MARS
@@ -104,16 +105,16 @@ def test_a_reading_that_no_true_rate_gives_is_saturated(lab):
 def test_dead_time_is_fitted_from_both_levels_even_if_some_rows_are_wrong(lab):
     raw, corrected = (lab.readings(Run(MARS), seed=2, level=level) for level in ("1a", "1b"))
     corrected["rate"] = corrected.rate.round(2) * np.where(np.arange(raw.rate.size) % 97, 1, 1.5)
-    fit = fit_dead_time([(raw, corrected.isel(reading=slice(100, None)))])
+    fit = fit_dead_time(*matched_rates(raw, corrected.isel(reading=slice(100, None))))
     assert {"alpha": fit.alpha, "beta": fit.beta} == pytest.approx(DEAD_TIME, rel=1e-3)
 
 
 def test_tables_that_do_not_follow_the_model_give_no_coefficients(lab):
     raw = lab.readings(Run(MARS), seed=2, level="1a")
     with pytest.raises(IonmillError, match="only 0 readings"):
-        fit_dead_time([(raw, raw)])
+        fit_dead_time(*matched_rates(raw, raw))
     with pytest.raises(IonmillError, match="misses"):
-        fit_dead_time([(raw, raw.assign(rate=1.2 * raw.rate))])
+        fit_dead_time(*matched_rates(raw, raw.assign(rate=1.2 * raw.rate)))
 
 
 @given(

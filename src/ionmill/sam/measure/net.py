@@ -1,51 +1,16 @@
 """Background subtraction and the allowance for pressure drift, for one experiment."""
 
-from dataclasses import dataclass, replace
-
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
-from scipy.special import chdtri
 
-from ionmill.sam.model.intervals import Role
-from ionmill.sam.model.names import MASSES
-from ionmill.sam.model.scans import ScanKind
+from ionmill.sam.measure.intervals import Role
+from ionmill.sam.measure.scans import ScanKind
+from ionmill.sam.model.estimates import NetSignals, excess_variance
+from ionmill.sam.model.names import M22, MASSES, Floats
 
 #: Their signals are proportional to the pressure, which that of m/z 22 is not.
 DRIFT_MASSES = (12, 40, 45, 46)
-#: Scatter widens an error only if counting alone would give as much less often than this.
-SCATTER_PROBABILITY = 0.01
-
-Floats = NDArray[np.float64]
-M22 = MASSES.index(22)
-
-
-@dataclass(frozen=True)
-class NetSignals:
-    """The unflagged sample scans of one mode. Arrays are scan by MASSES."""
-
-    #: Positions among the experiment's scans.
-    scans: NDArray[np.int64]
-    region: NDArray[np.int32]
-    #: Above the background, and at the pressure under which m/z 22 was read. NaN if not read.
-    net: Floats
-    #: The counting variance of `net`, without the background's.
-    variance: Floats
-    #: The factor that the drift has put on each signal.
-    drift: Floats
-    #: By mass. It is shared by all scans, so it does not average down.
-    background_variance: Floats
-
-    def select(self, chosen: NDArray[np.bool_] | list[int]) -> "NetSignals":
-        by_scan = ("scans", "region", "net", "variance", "drift")
-        return replace(self, **{name: getattr(self, name)[chosen] for name in by_scan})
-
-
-def excess_variance(chi_square: Floats, freedom: int | NDArray[np.int64]) -> Floats:
-    """The factor on a variance: reduced chi-square where it is significant, else 1."""
-    degrees = np.maximum(freedom, 1)
-    is_significant = (np.asarray(freedom) > 0) & (chi_square > chdtri(degrees, SCATTER_PROBABILITY))
-    return np.where(is_significant, chi_square / degrees, 1.0)
 
 
 def net_signals(scans: xr.Dataset, *, drift_correction: bool = True) -> dict[int, NetSignals]:

@@ -7,19 +7,15 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ionmill.common.provenance import described
-from ionmill.sam.model.names import MARKERS, MASSES
-from ionmill.sam.model.saturation import saturated_peaks
+from ionmill.sam.measure.saturation import saturated_peaks
+from ionmill.sam.model.names import MARKERS, MASSES, Floats
+from ionmill.sam.read.telemetry import scan_numbers
 
 STEPS_PER_MZ = 10
 #: Every whole m/z up to this one is checked for saturation.
 LAST_MZ = 50
 #: The tenths of m/z whose rates are kept for the figures.
 SPECTRUM_TENTHS = np.arange(105, 476)
-# Inside a scan the m/z may step back a little, as from 151.1 to 151.0.
-LARGEST_STEP_BACK = 1.0
-LONGEST_PAUSE_SECONDS = 5.0
-
-Floats = NDArray[np.float64]
 
 
 class ScanKind(IntEnum):
@@ -39,13 +35,6 @@ def enumerated(kind: type[IntEnum], long_name: str) -> dict[str, object]:
     }
 
 
-def scan_numbers(readings: xr.Dataset) -> NDArray[np.int64]:
-    """The scan of each reading. A scan ends where the m/z falls back or the readings pause."""
-    falls = np.diff(readings.mz.values) < -LARGEST_STEP_BACK
-    pauses = np.diff(readings.clock.values) > LONGEST_PAUSE_SECONDS
-    return np.r_[0, np.cumsum(falls | pauses)]
-
-
 def measure_scans(
     readings: xr.Dataset,
     *,
@@ -63,40 +52,32 @@ def measure_scans(
     mz, rate = readings.mz.values, readings.rate.values
     seconds = readings.clock.values - readings.clock.values[0]
     starts = np.flatnonzero(np.diff(scan, prepend=-1))
+    ends = np.maximum.reduceat(seconds, starts)
     # Saturation is judged on what the detector gave, before any correction of ours.
     observed = readings["observed_rate"].values if "observed_rate" in readings else rate
     (rates, times, raw), repeats = _on_grid(scan, mz, rate, seconds, observed)
     lowest, highest = np.minimum.reduceat(mz, starts), np.maximum.reduceat(mz, starts)
     kind = _kinds(repeats > 0, lowest, highest)
     beyond = np.isfinite(raw) & np.isnan(rates)
-    saturated = saturated_peaks(
-        _windows(np.where(beyond, np.inf, raw), np.arange(1, LAST_MZ + 1), 4),
-        saturation_rate,
-        integration_time,
-    )
+    windows = _windows(np.where(beyond, np.inf, raw), np.arange(1, LAST_MZ + 1), 4)
+    saturated = saturated_peaks(windows, saturation_rate, integration_time)
     masses = np.array(MASSES)
     # A unit scan may pass over some peaks in tenths; its signal is still the centre alone.
     reach = int(peak_half_width * STEPS_PER_MZ + 1e-6)
     is_area = (kind == ScanKind.FRACTIONAL)[:, None]
     variances = rates / (integration_time * np.maximum(repeats, 1))
-    centre = rates[:, masses * STEPS_PER_MZ]
+    columns = masses * STEPS_PER_MZ
+    centre, centre_time = rates[:, columns], times[:, columns]
     signal = np.where(is_area, area_scale * _windows(rates, masses, reach).sum(-1), centre)
-    variance = np.where(
-        is_area,
-        area_scale**2 * _windows(variances, masses, reach).sum(-1),
-        variances[:, masses * STEPS_PER_MZ],
-    )
+    area_variance = area_scale**2 * _windows(variances, masses, reach).sum(-1)
+    variance = np.where(is_area, area_variance, variances[:, columns])
     usable = ~saturated[:, masses - 1] & (kind != ScanKind.PARTIAL)[:, None]
     peaks = ("scan", "mass")
     return xr.Dataset(
         {
             "kind": ("scan", kind, enumerated(ScanKind, "kind of scan")),
             "start": ("scan", seconds[starts], described("start, from the first reading", "s")),
-            "end": (
-                "scan",
-                np.maximum.reduceat(seconds, starts),
-                described("end, from the first reading", "s"),
-            ),
+            "end": ("scan", ends, described("end, from the first reading", "s")),
             "clock": ("scan", readings.clock.values[starts], described("clock at the start", "s")),
             "lowest_mz": ("scan", lowest, described("lowest m/z of the scan")),
             "highest_mz": ("scan", highest, described("highest m/z of the scan")),
@@ -111,11 +92,7 @@ def measure_scans(
                 described("counting error of the signal", "s-1"),
             ),
             "centre_rate": (peaks, centre, described("reading at the whole m/z", "s-1")),
-            "peak_time": (
-                peaks,
-                times[:, masses * STEPS_PER_MZ],
-                described("time of the peak, from the first reading", "s"),
-            ),
+            "peak_time": (peaks, centre_time, described("time, from the first reading", "s")),
             "saturated": (
                 ("scan", "peak"),
                 saturated.astype(np.int8),

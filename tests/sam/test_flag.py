@@ -10,8 +10,9 @@ from ionmill.common.provenance import rejections
 from ionmill.errors import InputError
 from ionmill.flags import flag_masks
 from ionmill.products import open_product
+from ionmill.sam.flag import read_level2
 from ionmill.sam.model.season import solar_longitude
-from ionmill.sam.read.level2 import read_level2, read_level2_file
+from ionmill.sam.read.level2 import read_level2_file
 
 CLEAN = """"SPECIES","VOLUME MIXING RATIO","UNCERTAINTY"
 "CO2 region 1",0.95,0.03
