@@ -1,8 +1,8 @@
 """The style of every figure, and the one place that saves them."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from textwrap import fill
+from textwrap import fill, wrap
 from typing import Any
 
 import matplotlib.style
@@ -22,6 +22,9 @@ PALETTE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK, YELLOW)
 
 # The PNG keyword under which a figure says why it is empty.
 NOT_DRAWN_KEY = "Warning"
+
+_BANNER_LINE_INCHES = 0.14
+_BANNER_LETTERS_PER_INCH = 16
 
 _STYLE: dict[Any, Any] = {
     "font.size": 8,
@@ -60,7 +63,13 @@ def plain(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def save_figure(draw: Callable[[], Figure], paths: Iterable[Path], *, synthetic: bool) -> None:
+def save_figure(
+    draw: Callable[[], Figure],
+    paths: Iterable[Path],
+    *,
+    synthetic: bool,
+    failed_checks: Sequence[str] = (),
+) -> None:
     """Draw in the project's style, whatever the user's own is, and save to each path."""
     with matplotlib.style.context(["default", _STYLE]):
         png_metadata = {}
@@ -71,8 +80,8 @@ def save_figure(draw: Callable[[], Figure], paths: Iterable[Path], *, synthetic:
             text = fill(plain(f"Not drawn: {reason}"), 55)
             figure.text(0.5, 0.45, text, ha="center", va="center", fontsize=7)
             png_metadata[NOT_DRAWN_KEY] = str(reason)
-        if synthetic:
-            _label_synthetic(figure)
+            failed_checks = ()
+        _add_banner(figure, _banner_lines(figure, synthetic, failed_checks))
         for path in paths:
             # A creation date would make two runs differ.
             metadata = {".pdf": {"CreationDate": None}, ".png": png_metadata}.get(path.suffix)
@@ -82,9 +91,21 @@ def save_figure(draw: Callable[[], Figure], paths: Iterable[Path], *, synthetic:
             figure.set_layout_engine("none")
 
 
-def _label_synthetic(figure: Figure) -> None:
-    top = 1 - 0.14 / figure.get_figheight()
+def _banner_lines(figure: Figure, synthetic: bool, failed_checks: Sequence[str]) -> list[str]:
+    lines = ["SYNTHETIC DATA, NOT A MEASUREMENT"] if synthetic else []
+    if failed_checks:
+        text = f"FAILED CHECK: {', '.join(failed_checks)} (see checks.csv)"
+        lines += wrap(text, int(figure.get_figwidth() * _BANNER_LETTERS_PER_INCH))
+    return lines
+
+
+def _add_banner(figure: Figure, lines: Sequence[str]) -> None:
+    """Put the lines above all else, in room that the layout leaves free."""
+    if not lines:
+        return
+    line_height = _BANNER_LINE_INCHES / figure.get_figheight()
     engine: Any = figure.get_layout_engine()
-    engine.set(rect=(0, 0, 1, top))
-    label = "SYNTHETIC DATA, NOT A MEASUREMENT"
-    figure.text(0.5, (1 + top) / 2, label, ha="center", va="center", color=VERMILION, fontsize=7)
+    engine.set(rect=(0, 0, 1, 1 - len(lines) * line_height))
+    for index, line in enumerate(lines):
+        middle = 1 - (index + 0.5) * line_height
+        figure.text(0.5, middle, plain(line), ha="center", va="center", color=VERMILION, size=7)

@@ -28,6 +28,7 @@ class Job:
     """Whatever a job writes inherits the provenance and settings of the products that it read."""
 
     def __init__(self, snakemake: Any) -> None:
+        self.snakemake = snakemake
         self._declared = json.loads(snakemake.params.job)
         self._config = snakemake.config
         self._lineage = xr.Dataset()
