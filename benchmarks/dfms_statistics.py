@@ -6,35 +6,12 @@ python -m benchmarks.dfms_statistics [--missions 200] [--cores 2]
 import argparse
 from concurrent.futures import ProcessPoolExecutor
 
-import numpy as np
 import pandas as pd
 
-from ionmill.simulate.dfms_mission import Mission
-from ionmill.simulate.dfms_trial import run_trial
+from ionmill.simulate.dfms_trial import random_mission, run_trial
 
 # Median 35Cl+ ions in a spectrum, and the share of the missions that is run at that rate.
 RATES = {15: 1.0, 50: 0.25, 200: 1.0}
-
-
-def random_mission(ions: float, seed: int) -> Mission:
-    """Each has its own optics, true ratios and share of sulphur."""
-    random = np.random.default_rng([seed, 1])
-    core = random.uniform(2.8, 4.2)
-    return Mission(
-        days=20,
-        span_days=500,
-        scans_per_day=16,
-        faults=False,
-        chlorine_ions=ions,
-        h34s_to_chlorine=10 ** random.uniform(-1, 1),
-        chlorine_ratio=random.uniform(0.28, 0.38),
-        cl_to_hcl=random.uniform(0.4, 0.7),
-        p0=random.uniform(270, 300),
-        p0_per_degree=random.uniform(-0.6, 0.6),
-        core_width=core,
-        wing_width=core * random.uniform(2.5, 3.3),
-        beam_width=random.uniform(1.2, 2.2),
-    )
 
 
 def deviations(ions: float, seed: int) -> list[tuple[float, str, str, float, float]]:

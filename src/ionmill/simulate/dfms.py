@@ -1,5 +1,6 @@
 """A simulated DFMS archive with its gain tables and geometry: on disk, or for speed in memory."""
 
+import json
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from pathlib import Path
@@ -11,22 +12,28 @@ import yaml
 
 from ionmill.common.files import write_text
 from ionmill.common.provenance import mark_synthetic
+from ionmill.common.resources import load_resource
+from ionmill.common.summary import PLANTED_FILE
 from ionmill.common.tables import write_csv
-from ionmill.dfms.read.spectra import VARIABLES, spectra_dataset
+from ionmill.dfms.model.detector import INTEGRATION_TIME, ROWS
+from ionmill.dfms.read.spectra import spectra_dataset
 from ionmill.errors import IonmillError
-from ionmill.simulate.dfms_mission import Day, Mission, gain_tables, simulate_day
-from ionmill.simulate.dfms_products import format_files, products
+from ionmill.simulate import dfms_detector as detector
+from ionmill.simulate.dfms_coma import sensitivity_table
+from ionmill.simulate.dfms_mission import START, USUAL_DURATION_S, Day, Mission, simulate_day
+from ionmill.simulate.dfms_products import format_files, listing, products
+
+DEMO = Mission()
 
 
 def simulate(
-    folder: Path, seed: int, mission: Mission | None = None, levels: Sequence[int] = (2,)
+    folder: Path, seed: int, mission: Mission = DEMO, levels: Sequence[int] = (2,)
 ) -> None:
-    """Write `archive`, `geometry.csv`, `gain_steps.csv`, `pixel_gain.csv` and `truth.yaml`."""
-    mission = mission or Mission()
+    """Write `archive`, the tables that go with it, and what was planted."""
     archive, geometry = folder / "archive", []
     for level in levels:
         _write_files(archive, format_files(level))
-    for index in range(mission.days):
+    for index in mission.day_numbers:
         day = simulate_day(mission, index, seed)
         geometry.append(day.geometry)
         for level in levels:
@@ -37,45 +44,94 @@ def simulate(
                 path, content = next(products(day, level, mode=212))
                 _write_files(archive, [(path, content[: len(content) // 2])])
     write_tables(folder, mission, geometry)
+    truth = yaml.safe_dump(asdict(mission), sort_keys=False)
+    write_text(folder / "truth.yaml", f"# SYNTHETIC DATA: what the simulator was given.\n{truth}")
+    write_text(folder / PLANTED_FILE, json.dumps(_planted(mission), indent=1) + "\n")
 
 
 def write_tables(folder: Path, mission: Mission, geometry: Sequence[pd.DataFrame]) -> None:
-    tables = zip(
-        ("gain_steps", "pixel_gain", "geometry"),
-        (*gain_tables(mission), pd.concat(geometry)),
-        strict=True,
-    )
-    for name, table in tables:
+    """The tables that a user would give, each named as its setting."""
+    tables = {
+        "gain_steps": _step_table(mission),
+        "pixel_gain": _pixel_table(mission),
+        "geometry": pd.concat(geometry),
+        "sensitivities": sensitivity_table(),
+    }
+    for name, table in tables.items():
         write_csv(table, folder / f"{name}.csv", synthetic=True)
-    truth = yaml.safe_dump(asdict(mission), sort_keys=False)
-    write_text(folder / "truth.yaml", f"# SYNTHETIC DATA: what the simulator was given.\n{truth}")
 
 
-def as_spectra(days: Sequence[Day]) -> xr.Dataset:
-    """What the reader would make of the days' level 2 products."""
-    table = pd.concat([day.table for day in days])
-    times = np.datetime_as_string(table["time"].to_numpy(), "ms")
-    values = {name: np.full(len(table), np.nan) for name in VARIABLES}
-    values |= {
-        "level": np.full(len(table), 2),
+def as_spectra(days: Sequence[Day], level: int = 2) -> xr.Dataset:
+    """What the reader would make of the days' products, in the order of their times."""
+    listed = [listing(day, level) for day in days]
+    table = pd.concat(listed)
+    signals = [
+        (day.counts if level == 2 else day.level3())[own["spectrum"]].astype(np.float32)
+        for day, own in zip(days, listed, strict=True)
+    ]
+    values = {
+        "level": np.full(len(table), level, np.int8),
         "version": np.full(len(table), 2.0),
-        "mode": np.full(len(table), 222),
-        "integration_time": np.full(len(table), 19.66),
-        "label_quality": table["quality"].to_numpy(),
+        "mode": table["mode"].to_numpy(np.int16),
         "commanded_mass": table["mass"].to_numpy(float),
         "gain_step": table["step"].to_numpy(float),
-        "temperature": table["temperature"].to_numpy(),
+        "integration_time": table["duration"].to_numpy() / USUAL_DURATION_S * INTEGRATION_TIME,
+        "temperature": table["temperature"].to_numpy(float),
+        "label_quality": table["quality"].to_numpy(np.int8),
+        "label_distance": np.full(len(table), np.nan),
+        "archive_p0_a": table["archive_p0_a"].to_numpy(np.float32),
+        "archive_p0_b": table["archive_p0_b"].to_numpy(np.float32),
     }
-    counts = np.concatenate([day.counts for day in days]).astype(np.float32)
-    spectra = spectra_dataset(times.tolist(), table["time"].to_numpy(), counts, values)
+    times = table["time"].to_numpy("datetime64[us]")
+    names = np.datetime_as_string(times, "ms" if level == 2 else "s").tolist()
+    spectra = spectra_dataset(names, times, np.concatenate(signals), values)
     mark_synthetic(spectra)
     return spectra
 
 
+def _planted(mission: Mission) -> dict[str, str]:
+    ocean, _ = load_resource("dfms/references.yaml")["ocean_chloride"]
+    values = {
+        "³⁷Cl/³⁵Cl": f"{mission.chlorine_ratio:.3f}",
+        "δ³⁷Cl": f"{1000 * (mission.chlorine_ratio / ocean - 1):.0f} ‰",
+        "³⁵Cl⁺/H³⁵Cl⁺": f"{mission.cl_to_hcl:.3f}",
+        "CS₂²⁺/CS₂⁺": f"{mission.cs2_ratio:.3f}",
+    }
+    return {f"{name} ({by})": value for name, value in values.items() for by in ("counts", "wla")}
+
+
+def _step_table(mission: Mission) -> pd.DataFrame:
+    table, elapsed, row = _grid(mission, step=np.arange(1, detector.HIGHEST_STEP + 1))
+    steps = table["step"].to_numpy()
+    return table.assign(gain=detector.tabled_step_gain(elapsed, row, steps, mission.effects))
+
+
+def _pixel_table(mission: Mission) -> pd.DataFrame:
+    by_step = mission.effects.low_step_wear != 1
+    first_steps = np.array([1, detector.FIRST_HIGH_STEP] if by_step else [1])
+    table, elapsed, row = _grid(mission, first_step=first_steps, pixel=detector.PIXEL.astype(int))
+    wear = detector.wear_at(table["first_step"].to_numpy(), mission.effects)
+    table["gain"] = detector.pixel_gain(elapsed, row, table["pixel"].to_numpy(), wear)
+    return table if by_step else table.drop(columns="first_step")
+
+
+def _grid(mission: Mission, **keys: np.ndarray) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
+    """Each epoch, row and key: as a table, and as elapsed days and row numbers."""
+    first = (mission.day_start(mission.day_numbers[0]) - START) / np.timedelta64(1, "D")
+    epochs = np.linspace(first, mission.span_days + 1, 4).round().astype(int)
+    grids = np.meshgrid(epochs, range(len(ROWS)), *keys.values(), indexing="ij")
+    elapsed, row, *others = (grid.ravel() for grid in grids)
+    columns = {"time": START + elapsed * np.timedelta64(1, "D"), "row": np.array(ROWS)[row]}
+    return pd.DataFrame(columns | dict(zip(keys, others, strict=True))), elapsed, row
+
+
 def _write_files(archive: Path, files: Iterable[tuple[str, bytes]]) -> None:
+    folder = None
     for name, content in files:
+        path = archive / name
         try:
-            (archive / name).parent.mkdir(parents=True, exist_ok=True)
-            (archive / name).write_bytes(content)
+            if path.parent != folder:
+                (folder := path.parent).mkdir(parents=True, exist_ok=True)
+            path.write_bytes(content)
         except OSError as error:
-            raise IonmillError(f"{archive / name}: cannot be written: {error.strerror}") from None
+            raise IonmillError(f"{path}: cannot be written: {error.strerror}") from None

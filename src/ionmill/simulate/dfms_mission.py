@@ -1,7 +1,6 @@
-"""A made-up Rosetta mission, ion by ion. It shares no peak model with the fit, and takes the
-factors between areas and abundances as printed in Dhooghe et al. 2021."""
+"""A made-up Rosetta mission, ion by ion and a day at a time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -9,26 +8,34 @@ from numpy.typing import NDArray
 
 from ionmill.dfms.model.arrays import Floats, Indices, Times
 from ionmill.dfms.model.detector import ELECTRONS_PER_COUNT, PIXELS, ROWS, pixels_from_p0
-from ionmill.dfms.model.ions import parse_ion
+from ionmill.simulate import dfms_detector as detector
+from ionmill.simulate.dfms_coma import INTRUDERS, Coma, background, place_of, stream
+from ionmill.simulate.dfms_effects import Effects
 
 START = np.datetime64("2014-08-08T00:00:00", "ms")
+#: With `Effects.background_ions`, the days in this period hold the background alone.
+BACKGROUND_PERIOD = ("2014-05-20", "2014-05-25")
 MASSES = (34, 35, 36, 37, 38, 76)
-
-_DAY = np.timedelta64(86_400_000, "ms")
-_BREAK, _P0_STEP = np.datetime64("2016-01-11"), np.datetime64("2016-01-27")
-_PIXEL = np.arange(1.0, PIXELS + 1)
-# Like those of the one real spectrum whose housekeeping we have.
-_OFFSET_LEVEL, _NOISE = np.array([51_500.0, 57_900.0]), np.array([31.0, 57.0])
-_PULSE_HEIGHT_SHAPE = 3.0
-# Where ions enter, in standard deviations of the beam, and the share that enters there.
-_BEAM = np.linspace(-3.6, 3.6, 11)
-_BEAM_SHARES = np.exp(-(_BEAM**2) / 2) / np.exp(-(_BEAM**2) / 2).sum()
-_DEPOSIT = np.arange(-40, 41)
+#: Further masses. m/z 21 is empty, and 22 has a doubly charged ion.
+SURVEY_MASSES = (12, 15, 16, 17, 18, 19, 20, 21, 22, 26, 28, 29, 31, 32, 33, 44, 45, 60)
+USUAL_MODE, OTHER_MODE = 222, 212
+#: STOP_TIME less START_TIME.
+USUAL_DURATION_S = 20.0
 #: Each falls in the middle scan of one day, counted from 0.
 PLANTED_FAULTS = {
     2: "off_pointing", 5: "dust_detected", 7: "illumination_change", 8: "geometry_missing",
     9: "offset_step", 10: "label_quality", 11: "failed_fit",
 }  # fmt: skip
+
+_DAY = np.timedelta64(86_400_000, "ms")
+_BREAK, _P0_STEP = np.datetime64("2016-01-11"), np.datetime64("2016-01-27")
+_BACKGROUND_DAYS = 4
+_PAUSE_S = 10.125
+# The masses with strong peaks are taken at lower gain steps.
+_STEPS = {17: 14, 18: 13, 28: 15, 34: 14, 44: 15}
+_ROW = np.arange(len(ROWS))
+
+Faults = NDArray[np.object_]
 
 
 @dataclass(frozen=True)
@@ -38,15 +45,18 @@ class Mission:
     scans_per_day: int = 6
     scan_minutes: float = 40.0
     masses: tuple[int, ...] = MASSES
-    #: The truth, unlike the paper's results so that the two cannot be confused.
+    #: The truth, unlike the published results so that the two cannot be confused.
     chlorine_ratio: float = 0.31
     cl_to_hcl: float = 0.48
     cs2_ratio: float = 0.16
-    #: Of the areas of H2[34S]+ and H2[32S]+.
+    #: Of areas: H2[34S]+ over H2[32S]+, half of HDO+ over H2O+, and H2[18O]+ over H2O+.
     sulphur_ratio: float = 0.04
-    #: The median 35Cl+ ions in a spectrum, and H34S+ over them.
+    deuterium_ratio: float = 4e-4
+    oxygen_ratio: float = 2.5e-3
+    #: The median 35Cl+ ions in a spectrum, H34S+ over them, and the median H2O+ ions.
     chlorine_ions: float = 150.0
     h34s_to_chlorine: float = 1.5
+    water_ions: float = 30_000.0
     p0: float = 287.0
     p0_per_degree: float = 0.45
     #: From 2016-01-27 on.
@@ -58,212 +68,217 @@ class Mission:
     beam_width: float = 1.9
     #: The planted faults, and the break of LEDA B/A on 2016-01-11.
     faults: bool = True
+    effects: Effects = field(default_factory=Effects)
+
+    @property
+    def day_numbers(self) -> range:
+        """The days of the background have negative numbers."""
+        return range(-_BACKGROUND_DAYS if self.effects.background_ions else 0, self.days)
 
     def day_start(self, day: int) -> np.datetime64:
+        if day < 0:
+            return np.datetime64(BACKGROUND_PERIOD[0], "ms") + (day + _BACKGROUND_DAYS) * _DAY
         return START + int(day * self.span_days / max(self.days - 1, 1)) * _DAY
 
 
 @dataclass
 class Day:
-    #: By spectrum: time, mass, step, temperature, distance, quality and fault.
+    #: By spectrum, scan after scan: time, mass, step, mode, duration, temperature, distance,
+    #: quality, fault, the true `p0` of row A, level 3's `archive_p0`, and whether it is `copied`.
     table: pd.DataFrame
     #: By spectrum, row and pixel.
     counts: NDArray[np.int32]
-    #: Counts for one ion, likewise: what level 3 divides by.
-    counts_per_ion: Floats
     #: By ion: how many arrived, by scan and row.
     arrived: dict[str, NDArray[np.int64]]
+    #: By parent: its density in cm⁻³, by scan.
+    densities: dict[str, Floats]
     geometry: pd.DataFrame
+    elapsed_days: float
+    effects: Effects
+
+    def level3(self) -> Floats:
+        """The counts less a cubic, over the tabled step gain and the pixel gain."""
+        pixel, step = detector.PIXEL, self.table["step"].to_numpy()[:, None, None]
+        outer = ((pixel >= 10) & (pixel <= 180)) | ((pixel >= 380) & (pixel <= 500))
+        powers = np.vander(pixel / PIXELS, 4)
+        cubic = self.counts[..., outer] @ np.linalg.pinv(powers[outer]).T @ powers.T
+        elapsed, row, wear = self.elapsed_days, _ROW[:, None], detector.wear_at(step, self.effects)
+        gain = detector.tabled_step_gain(elapsed, row, step, self.effects)
+        gain = gain * detector.pixel_gain(elapsed, row, pixel, wear)
+        return (self.counts - cubic) * ELECTRONS_PER_COUNT / gain
 
 
-def step_gain(elapsed_days: Floats | float, row: Indices, step: Indices | int) -> Floats:
-    return (1.1e6 - 2e5 * row) * 2.4 ** (step - 16.0) * (1 - elapsed_days / 1500)
+@dataclass
+class _Scans:
+    """What was commanded, and the state of the instrument. Arrays are by scan and mass."""
+
+    time: Times
+    step: Indices
+    mode: Indices
+    duration: Floats
+    #: Ions, over those of a spectrum of the usual mode and duration.
+    exposure: Floats
+    p0: Floats
+    #: By scan.
+    temperature: Floats
+    fault: Faults
 
 
-def pixel_gain(elapsed_days: Floats | float, row: Indices, pixel: Floats) -> Floats:
-    """Two worn places, which deepen linearly in time."""
-    wear = 0.55 * np.exp(-(((pixel - 268 - 2 * row) / 15) ** 2)) + 0.4 * np.exp(
-        -(((pixel - 297) / 11) ** 2)
-    )
-    return 1 - wear * (0.1 + elapsed_days / 640)
-
-
-def gain_tables(mission: Mission) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The step gains and pixel gains, as a user would give them."""
-    epochs = np.linspace(0, mission.span_days + 1, 4).round()
-    tables = []
-    for key, values, gain in (("step", np.arange(1, 17), step_gain), ("pixel", _PIXEL, pixel_gain)):
-        day, row, value = (
-            grid.ravel() for grid in np.meshgrid(epochs, [0, 1], values, indexing="ij")
-        )
-        columns = {
-            "time": START + day.astype(int) * _DAY,
-            "row": np.array(ROWS)[row],
-            key: value.astype(int),
-        }
-        tables.append(pd.DataFrame({**columns, "gain": gain(day, row, value)}))
-    return tables[0], tables[1]
+def simulate_days(mission: Mission, seed: int) -> list[Day]:
+    return [simulate_day(mission, day, seed) for day in mission.day_numbers]
 
 
 def simulate_day(mission: Mission, day: int, seed: int) -> Day:
-    random = np.random.default_rng([seed, day])
-    scans, start = mission.scans_per_day, mission.day_start(day)
-    scan_times = start + (3_600_000 + np.arange(scans) * mission.scan_minutes * 60_000).astype(
-        "timedelta64[ms]"
-    )
-    elapsed = float((start - START) / _DAY)
-    fault = np.full(scans, "", dtype=object)
-    if mission.faults:
-        fault[scans // 2] = PLANTED_FAULTS.get(day, "")
-        fault[scan_times >= _BREAK] = "leda_break"
-    temperature = random.uniform(-13, 2) + 0.3 * np.sin(
-        np.arange(scans) * mission.scan_minutes / 200
-    )
+    scans, coma = _plan_scans(mission, day, seed), Coma(mission, seed, day)
+    elapsed = float((mission.day_start(day) - START) / _DAY)
+    signal, arrived = np.zeros((*scans.time.shape, len(ROWS), PIXELS)), {}
+    for ion, mean in _expected_ions(mission, coma, scans.fault, in_coma=day >= 0).items():
+        mass, mz = place_of(ion, mission.effects)
+        if mass in mission.masses:
+            column = mission.masses.index(int(mass))
+            entering = _let_in(mission, ion, mean, scans.exposure[:, column], (seed, day))
+            arrived[ion] = entering.ions.sum(axis=-1)
+            from_p0 = pixels_from_p0(mz, mass, mission.zoom) * _dispersion(mission.effects, mass)
+            centre = scans.p0[:, column, None] + 1.7 * _ROW + from_p0
+            cloud = _cloud(mission, mass, scans.temperature, seed)
+            wear = detector.wear_at(scans.step[:, column], mission.effects)
+            signal[:, column] += detector.amplify(entering, centre, cloud, elapsed, wear)
+    counts = _read_out(mission, signal, scans, elapsed, seed, day)
+    random = stream(seed, day, "orbit")
     distance = 10 + 290 * np.sin(np.pi * min(elapsed / 800, 1)) ** 6 + random.uniform(0, 20)
-    expected = _expected_ions(mission, random, fault)
+    table = _table(mission, scans, distance, stream(seed, day, "archive"))
+    geometry = _geometry(random, scans, distance)
+    return Day(table, counts, arrived, coma.densities, geometry, elapsed, mission.effects)
 
-    rows = np.arange(len(ROWS))
-    p0 = mission.p0 + 1.7 * rows + mission.p0_per_degree * (temperature[:, None] + 5)
-    p0 = (
-        p0
-        + mission.p0_step * (scan_times[:, None] >= _P0_STEP)
-        + random.normal(0, 0.03, (scans, 1))
-    )
-    signal = np.zeros((scans, len(mission.masses), len(ROWS), PIXELS))
-    arrived = {}
-    for name, mean in expected.items():
-        ion = parse_ion(name)
-        if ion.nominal_mz in mission.masses:
-            centre = p0 + pixels_from_p0(ion.mz, ion.nominal_mz, mission.zoom)
-            target = signal[:, mission.masses.index(int(ion.nominal_mz))]
-            arrived[name] = _deposit(mission, random, target, mean, centre, temperature, elapsed)
 
-    steps = np.where(np.array(mission.masses) == 34, 14, 16)
-    per_ion = step_gain(elapsed, rows, steps[:, None])[..., None] / ELECTRONS_PER_COUNT
-    x = _PIXEL / PIXELS
-    offset = _OFFSET_LEVEL[:, None] - 550 * x + 800 * x**2 - 400 * x**3
-    counts = (
-        signal * per_ion
-        + offset
-        + random.standard_normal(signal.shape, np.float32) * _NOISE[:, None]
-    )
-    counts[fault == "offset_step", ..., 120:] += 400
-    times = scan_times[:, None] + np.arange(len(mission.masses)) * np.timedelta64(30_125, "ms")
-    table = pd.DataFrame(
-        {
-            "time": times.ravel(),
-            "mass": np.tile(mission.masses, scans),
-            "step": np.tile(steps, scans),
-        }
-    )
-    by_scan = {
-        "temperature": temperature.round(3),
-        "quality": np.where(fault == "label_quality", 0, 3),
-        "fault": fault,
-    }
-    table = table.assign(
-        distance=distance, **{key: values.repeat(len(steps)) for key, values in by_scan.items()}
-    )
-    counts_per_ion = np.tile(per_ion * pixel_gain(elapsed, rows[:, None], _PIXEL), (scans, 1, 1))
-    whole = np.rint(counts).astype(np.int32).reshape(-1, len(ROWS), PIXELS)
-    return Day(
-        table, whole, counts_per_ion, arrived, _geometry(random, scan_times, fault, distance)
-    )
+def _plan_scans(mission: Mission, day: int, seed: int) -> _Scans:
+    random, effects = stream(seed, day, "scans"), mission.effects
+    count, mass = mission.scans_per_day, np.array(mission.masses)
+    minutes = np.arange(count) * mission.scan_minutes
+    temperature = random.uniform(-13, 2) + 0.3 * np.sin(minutes / 200)
+    shares = np.array([effects.mode_changes, effects.long_integrations, effects.lower_steps])
+    changes_mode, is_long, is_lower = random.random((3, count, 1)) < shares[:, None, None]
+    mode = np.where(changes_mode & (mass >= 37), OTHER_MODE, USUAL_MODE)
+    duration = USUAL_DURATION_S * np.where(is_long & (mass == 37), 2, 1)
+    step = np.array([_STEPS.get(each, detector.HIGHEST_STEP) for each in mission.masses])
+    step = step - (is_lower & (mass == 36))
+    sensitivity = np.where(mode == OTHER_MODE, effects.mode_sensitivity, 1.0)
+
+    slot = duration + _PAUSE_S
+    seconds = 3600 + 60 * minutes[:, None] + np.cumsum(slot, axis=1) - slot
+    time = mission.day_start(day) + (1000 * seconds).astype("timedelta64[ms]")
+    p0 = mission.p0 + mission.p0_per_degree * (temperature + 5) + random.normal(0, 0.03, count)
+    p0 = p0 + mission.p0_step * (time[:, 0] >= _P0_STEP)
+    scatter = effects.p0_scatter_px * random.standard_normal((len(mass), count)).T
+    fault = np.full(count, "", dtype=object)
+    if mission.faults:
+        fault[count // 2] = PLANTED_FAULTS.get(day, "")
+        fault[time[:, 0] >= _BREAK] = "leda_break"
+    exposure = sensitivity * duration / USUAL_DURATION_S
+    return _Scans(time, step, mode, duration, exposure, p0[:, None] + scatter, temperature, fault)
 
 
 def _expected_ions(
-    mission: Mission, random: np.random.Generator, fault: NDArray[np.object_]
+    mission: Mission, coma: Coma, fault: Faults, *, in_coma: bool
 ) -> dict[str, Floats]:
-    """By scan and row."""
-
-    def varying(median: float) -> Floats:
-        return (
-            median
-            * np.exp(random.normal(0, 0.5) + random.normal(0, 0.25, (len(fault), 1)))
-            * np.ones(len(ROWS))
-        )
-
-    dust = np.where(fault == "dust_detected", 25.0, 1.0)[:, None]
-    level = mission.chlorine_ions
-    chlorine, cs2, carbon = dust * varying(level), dust * varying(1.8 * level), varying(0.6 * level)
-    hcl, h34s = chlorine * 0.993 / mission.cl_to_hcl, varying(level * mission.h34s_to_chlorine)
-    expected = {
-        "H2S+": 2.2 * h34s / mission.sulphur_ratio,
-        "35Cl+": chlorine,
-        "H34S+": h34s,
-        "H35Cl+": hcl,
-        "H2[34S]+": 2.2 * h34s,
-        "C3+": 0.3 * carbon,
-        "37Cl+": chlorine * mission.chlorine_ratio / 1.180,
-        "C3H+": carbon,
-        "H37Cl+": hcl * mission.chlorine_ratio / 1.176,
-        "CS2++": cs2 * mission.cs2_ratio,
-        "C3H2+": 1.2 * carbon,
-        "CS2+": cs2,
-        "C6H4+": 0.1 * carbon,
-    }
-    for name, ions in expected.items():
-        expected[name] = ions = ions.copy()
-        ions[fault == "leda_break", 0] *= 0.1 if "Cl" in name else 0.4
-    # Ions that no fit expects, one at each mass.
-    for name in ("PH3+", "H3S+", "H3[33S]+", "H3[34S]+", "C2N+", "C2H4OS+"):
-        expected[name] = np.outer(fault == "failed_fit", [1, 1]) * 300 * (level + h34s.max())
+    """By scan and row, with the planted faults."""
+    by_scan = coma.expected_ions(dust=np.where(fault == "dust_detected", 25.0, 1.0))
+    is_broken, expected = fault == "leda_break", {}
+    for ion, mean in by_scan.items():
+        row_a = np.where(is_broken, 0.1 if "Cl" in ion else 0.4, 1.0)
+        expected[ion] = in_coma * np.column_stack([mean * row_a, mean])
+    if (fails := fault == "failed_fit").any():
+        overwhelming = 300 * (mission.chlorine_ions + by_scan["H34S+"].max())
+        expected |= dict.fromkeys(INTRUDERS, np.outer(fails, [overwhelming] * len(ROWS)))
     return expected
 
 
-def _deposit(
-    mission: Mission,
-    random: np.random.Generator,
-    signal: Floats,
-    mean: Floats,
-    centre: Floats,
-    temperature: Floats,
-    elapsed: float,
-) -> NDArray[np.int64]:
-    """Let ions enter, amplify each by the gain there, and add its electron cloud to the signal."""
-    if not mean.any():
-        return np.zeros(mean.shape, dtype=np.int64)
-    entry = centre[..., None] + _BEAM * mission.beam_width / np.sqrt(2)
-    ions = random.poisson(mean[..., None] * _BEAM_SHARES)
-    pulses = random.gamma(ions * _PULSE_HEIGHT_SHAPE, 1 / _PULSE_HEIGHT_SHAPE)
-    pulses *= pixel_gain(elapsed, np.arange(len(ROWS))[:, None], entry)
-    pixels = np.rint(centre).astype(int)[..., None] + _DEPOSIT
-    squares = ((pixels[..., None, :] - entry[..., None]) ** 2).astype(np.float32)
-    core = mission.core_width * (1 + 0.004 * (temperature[:, None, None, None] + 5))
-    share = 1 / (1 + core / (mission.wing_height * mission.wing_width))
-    cloud = np.zeros_like(squares)
-    for width, area in ((core, 1 - share), (mission.wing_width, share)):
-        spread = np.float32(width**2 - mission.beam_width**2)
-        cloud += np.float32(area / np.sqrt(np.pi * spread)) * np.exp(
-            -np.minimum(squares / spread, 60)
-        )
-    before = np.take_along_axis(signal, pixels - 1, axis=-1)
-    np.put_along_axis(
-        signal, pixels - 1, before + (pulses[..., None] * cloud).sum(axis=-2), axis=-1
-    )
-    return ions.sum(axis=-1)
+def _let_in(
+    mission: Mission, ion: str, mean: Floats, exposure: Floats, key: tuple[int, int]
+) -> detector.Entering:
+    """The ions of a usual spectrum are drawn first, so that the effects only add, drop or move."""
+    effects, random = mission.effects, stream(*key, "ions", ion)
+    entering = detector.draw_ions(random, mean, mission.beam_width)
+    total = mean + background(effects).get(ion, 0.0)
+    added = total * np.maximum(exposure, 1)[:, None] - mean
+    if added.any():
+        entering += detector.draw_ions(random, added, mission.beam_width)
+    if (exposure < 1).any():
+        entering = entering.thinned(random, np.minimum(exposure, 1)[:, None, None])
+    if effects.tail_share:
+        entering = entering.with_tail(random, effects.tail_share, effects.tail_px)
+    return entering
 
 
-def _geometry(
-    random: np.random.Generator,
-    scan_times: Times,
-    fault: NDArray[np.object_],
-    distance: float,
+def _dispersion(effects: Effects, mass: float) -> float:
+    return float(np.interp(mass, [70, 76], [1.0, effects.high_mass_dispersion]))
+
+
+def _cloud(mission: Mission, mass: float, temperature: Floats, seed: int) -> detector.Cloud:
+    # The widths rise for four masses and fall for four, starting where the seed says.
+    by_mass = 1 + mission.effects.width_change * (abs((mass + seed) % 8 - 4) - 2)
+    core = mission.core_width * by_mass * (1 + 0.004 * (temperature + 5))
+    wing = np.full_like(core, mission.wing_width * by_mass)
+    return detector.Cloud.of_peak(core, wing, mission.wing_height, mission.beam_width)
+
+
+def _read_out(
+    mission: Mission, signal: Floats, scans: _Scans, elapsed: float, seed: int, day: int
+) -> NDArray[np.int32]:
+    """From ions by scan, mass, row and pixel, to counts by spectrum, row and pixel."""
+    effects = mission.effects
+    gain = detector.step_gain(elapsed, _ROW, scans.step[..., None])
+    counts = signal * (gain[..., None] / ELECTRONS_PER_COUNT)
+    if effects.dead_pixel:
+        counts[..., round(mission.p0) + effects.dead_pixel_at - 1] = 0
+    counts += detector.offset(stream(seed, "offset"), effects, mission.p0)
+    noise = stream(seed, day, "noise").standard_normal(counts.shape, np.float32)
+    counts += noise * detector.NOISE[:, None]
+    counts[scans.fault == "offset_step", ..., 120:] += 400
+    counts = np.rint(np.minimum(counts, detector.SATURATION))
+    return counts.astype(np.int32).reshape(-1, len(ROWS), PIXELS)
+
+
+def _table(
+    mission: Mission, scans: _Scans, distance: float, random: np.random.Generator
 ) -> pd.DataFrame:
-    minute = np.timedelta64(1, "m")
-    times = np.arange(scan_times[0] - 40 * minute, scan_times[-1] + 10 * minute, 5 * minute)
-    off_pointing, aspect = random.uniform(0, 4, len(times)), np.full(len(times), 75.0)
-    for time, kind in zip(scan_times, fault, strict=True):
-        minutes = (times - time) / minute if kind else times[:0]
-        if kind == "off_pointing":
-            off_pointing[abs(minutes - 2) < 8] = 40.0
-        elif kind == "illumination_change":
-            aspect[minutes > -10] = 110.0
-        elif kind == "geometry_missing":
-            off_pointing[abs(minutes - 2) < 30] = np.nan
+    shape = scans.time.shape
     columns = {
-        "distance_km": distance,
-        "off_pointing_deg": off_pointing,
+        "time": scans.time,
+        "mass": np.array(mission.masses),
+        "step": scans.step,
+        "mode": scans.mode,
+        "duration": scans.duration,
+        "distance": np.array(distance),
+        "temperature": scans.temperature.round(3)[:, None],
+        "quality": np.where(scans.fault == "label_quality", 0, 3)[:, None],
+        "fault": scans.fault[:, None],
+        "p0": scans.p0,
+        # The archive's mass scale is rough at these masses.
+        "archive_p0": (scans.p0 + random.normal(0, 4)).round(1),
+        "copied": random.random(shape) < mission.effects.copies,
+    }
+    return pd.DataFrame({name: np.broadcast_to(v, shape).ravel() for name, v in columns.items()})
+
+
+def _geometry(random: np.random.Generator, scans: _Scans, distance: float) -> pd.DataFrame:
+    minute = np.timedelta64(1, "m")
+    first, last = scans.time[0, 0], scans.time[-1, -1]
+    times = np.arange(first - 40 * minute, last + 10 * minute, 5 * minute)
+    off_pointing, aspect = random.uniform(0, 4, len(times)), np.full(len(times), 75.0)
+    for scan in np.flatnonzero(scans.fault != ""):
+        after_start = (times - scans.time[scan, 0]) / minute
+        after_end = (times - scans.time[scan, -1]) / minute
+        if scans.fault[scan] == "off_pointing":
+            off_pointing[(after_start > -6) & (after_end < 7)] = 40.0
+        elif scans.fault[scan] == "illumination_change":
+            aspect[after_start > -10] = 110.0
+        elif scans.fault[scan] == "geometry_missing":
+            off_pointing[(after_start > -28) & (after_start < 32)] = np.nan
+    columns = {
+        "time": times,
+        "distance_km": round(distance, 3),
+        "off_pointing_deg": off_pointing.round(3),
         "solar_aspect_deg": aspect,
     }
-    return pd.DataFrame({"time": times, **columns}).round(dict.fromkeys(columns, 3))
+    return pd.DataFrame(columns)

@@ -1,6 +1,7 @@
 """Simulated DFMS spectra as PDS3 products, with their format files."""
 
 from collections.abc import Iterator
+from datetime import timedelta
 from functools import cache
 from typing import Any
 
@@ -8,8 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ionmill.dfms.model.arrays import Floats
 from ionmill.dfms.model.detector import PIXELS, pixels_from_p0
-from ionmill.simulate.dfms_mission import START, Day
+from ionmill.simulate.dfms_mission import Day
 
 _RECORD = 80
 _HOUSEKEEPING_ROWS = 245
@@ -63,23 +65,48 @@ def format_files(level: int) -> Iterator[tuple[str, bytes]]:
         yield f"{volume_name(level)}/LABEL/{name}", _records(lines)
 
 
-def products(day: Day, level: int, mode: int = 222) -> Iterator[tuple[str, bytes]]:
-    """Path under the archive, and content, of each of a day's spectra."""
-    tables = _level2_tables(day.counts) if level == 2 else _level3_tables(day)
-    for spectrum, table in zip(day.table.itertuples(), tables, strict=True):
-        time = spectrum.time
+def listing(day: Day, level: int) -> pd.DataFrame:
+    """A day's table as the products of a level give it, copies included.
+
+    `spectrum` is the row of the day's own table.
+    """
+    own = day.table.assign(spectrum=np.arange(len(day.table)))
+    if own["copied"].any():
+        copies = own[own["copied"]]
+        copies = copies.assign(time=copies["time"] + np.timedelta64(1, "s"))
+        own = pd.concat([own, copies]).sort_values("time")
+    if level == 2:
+        return own.assign(archive_p0_a=np.nan, archive_p0_b=np.nan)
+    return own.assign(
+        time=own["time"].dt.floor("s"),
+        # At level 3, 3 means raised noise, and the other codes grade the mass scale.
+        quality=np.where(own["quality"] == 0, 3, 0),
+        archive_p0_a=own["archive_p0"],
+        archive_p0_b=own["archive_p0"] + 2,
+    )
+
+
+def products(day: Day, level: int, mode: int | None = None) -> Iterator[tuple[str, bytes]]:
+    """Path under the archive, and content, of each of a day's spectra, or as of another mode."""
+    signals = day.counts if level == 2 else day.level3()
+    listed = listing(day, level)
+    period = 6 + int(day.elapsed_days) // 28
+    for spectrum in (listed.assign(mode=mode) if mode else listed).itertuples():
+        time, signal = spectrum.time, signals[spectrum.spectrum]
         fraction = f"{time.microsecond // 1000:03d}" if level == 2 else "_3"
-        name = f"MC_{time:%Y%m%d_%H%M%S}{fraction}_M{mode:04d}"
-        period = 6 + (time - pd.Timestamp(START)).days // 28
+        name = f"MC_{time:%Y%m%d_%H%M%S}{fraction}_M{spectrum.mode:04d}"
         path = f"{volume_name(level)}/DATA/MTP{period:02d}/DFMS/MC/{name}.TAB"
-        yield path, _label(name, spectrum, level, mode) + _housekeeping(spectrum) + table
+        table = _level2_table(signal) if level == 2 else _level3_table(signal, spectrum.mass)
+        yield path, _label(name, spectrum, level) + _housekeeping(spectrum, level) + table
 
 
-def _label(name: str, spectrum: Any, level: int, mode: int) -> bytes:
+def _label(name: str, spectrum: Any, level: int) -> bytes:
     table, housekeeping_format, data_format, columns = _LAYOUTS[level]
     # As in the archive, labels are not all of one length.
     length = 83 if spectrum.time.month % 2 else 95
-    start = spectrum.time.isoformat(timespec="milliseconds" if level == 2 else "seconds")
+    start = spectrum.time.to_pydatetime()
+    stop = start + timedelta(seconds=spectrum.duration)
+    precision = "milliseconds" if level == 2 else "seconds"
     lines = [
         "PDS_VERSION_ID = PDS3",
         "RECORD_TYPE = FIXED_LENGTH",
@@ -90,10 +117,10 @@ def _label(name: str, spectrum: Any, level: int, mode: int) -> bytes:
         f"^{table} = {length + _HOUSEKEEPING_ROWS + 1}",
         f'DATA_SET_ID = "{volume_name(level)}"',
         f"PRODUCT_ID = {name}",
-        f"INSTRUMENT_MODE_ID = M{mode:04d}",
-        f"START_TIME = {start}",
-        f"STOP_TIME = {(pd.Timestamp(start) + pd.Timedelta(20, 's')).isoformat()}",
-        f'DATA_QUALITY_ID = "{spectrum.quality if level == 2 else 3 - spectrum.quality}"',
+        f"INSTRUMENT_MODE_ID = M{spectrum.mode:04d}",
+        f"START_TIME = {start.isoformat(timespec=precision)}",
+        f"STOP_TIME = {stop.isoformat(timespec=precision)}",
+        f'DATA_QUALITY_ID = "{spectrum.quality}"',
         f"SPACECRAFT_ALTITUDE = {spectrum.distance:.3f}",
         'NOTE = "SYNTHETIC DATA FROM THE IONMILL SIMULATOR, NOT A MEASUREMENT."',
     ]
@@ -120,49 +147,54 @@ def _housekeeping_row(name: str, value: object, unit: str = "") -> bytes:
 
 
 @cache
-def _filler_rows() -> bytes:
-    return b"".join(
-        _housekeeping_row(f"SYNTHETIC_ROW_{n}", n) for n in range(_HOUSEKEEPING_ROWS - 3)
-    )
+def _filler_rows(count: int) -> bytes:
+    return b"".join(_housekeeping_row(f"SYNTHETIC_ROW_{n}", n) for n in range(count))
 
 
-def _housekeeping(spectrum: Any) -> bytes:
-    return (
-        _filler_rows()
-        + _housekeeping_row("ROSINA_DFMS_SCI_MASS", spectrum.mass)
-        + _housekeeping_row("ROSINA_DFMS_SCI_GAIN_OF_SPECTRUM", spectrum.step)
-        + _housekeeping_row("ROSINA_DFMS_SCI_MAG_TEMPERATURE", spectrum.temperature, "DegC")
-    )
-
-
-def _level2_tables(counts: NDArray[np.int32]) -> Iterator[bytes]:
-    empty = _records([f'{pixel:3d},{"":12},{"":12},"{"":46}"' for pixel in range(1, PIXELS + 1)])
-    table = np.frombuffer(empty, np.uint8).reshape(PIXELS, _RECORD).copy()
-    powers = 10 ** np.arange(9, -1, -1, dtype=np.int32)
-    for spectrum in counts:
-        # Digit by digit, for speed: a benchmark writes 100,000 files.
-        leading = spectrum[..., None] // powers
-        digits = np.where(leading > 0, leading % 10 + ord("0"), ord(" "))
-        table[:, 6:16], table[:, 19:29] = digits
-        yield table.tobytes()
-
-
-def _level3_tables(day: Day) -> Iterator[bytes]:
-    pixels = np.arange(1, PIXELS + 1)
-    outer = ((pixels >= 10) & (pixels <= 180)) | ((pixels >= 380) & (pixels <= 500))
-    for mass, counts, per_ion in zip(
-        day.table["mass"], day.counts, day.counts_per_ion, strict=True
-    ):
-        offsets = [
-            np.polynomial.Polynomial.fit(pixels[outer], row[outer], 3)(pixels) for row in counts
+def _housekeeping(spectrum: Any, level: int) -> bytes:
+    rows = [
+        _housekeeping_row("ROSINA_DFMS_SCI_MASS", spectrum.mass),
+        _housekeeping_row("ROSINA_DFMS_SCI_GAIN_OF_SPECTRUM", spectrum.step),
+        _housekeeping_row("ROSINA_DFMS_SCI_MAG_TEMPERATURE", spectrum.temperature, "DegC"),
+    ]
+    if level == 3:
+        rows += [
+            _housekeeping_row("ROSINA_DFMS_SCI_SELF_PIXEL0_A", f"{spectrum.archive_p0_a:.1f}"),
+            _housekeeping_row("ROSINA_DFMS_SCI_SELF_PIXEL0_B", f"{spectrum.archive_p0_b:.1f}"),
         ]
-        scale = mass * np.exp((pixels - 286) / pixels_from_p0(np.e, 1.0))
-        rows = zip(
-            pixels.tolist(), scale.tolist(), *((counts - offsets) / per_ion).tolist(), strict=True
-        )
-        yield _records(
-            [f'{p:3d},{m:15.6f},{a:15.6E},{m:15.6f},{b:15.6E},"{"":8}"' for p, m, a, b in rows]
-        )
+    return _filler_rows(_HOUSEKEEPING_ROWS - len(rows)) + b"".join(rows)
+
+
+@cache
+def _level2_parts() -> tuple[NDArray[np.uint8], NDArray[np.uint8], NDArray[np.uint8]]:
+    """A table without counts; and the numbers to 9999 as text, after blanks and after zeros."""
+    empty = _records([f'{pixel:3d},{"":12},{"":12},"{"":46}"' for pixel in range(1, PIXELS + 1)])
+    leading = "".join(f"{number or '':4}" for number in range(10_000)).encode()
+    trailing = "".join(f"{number:04d}" for number in range(10_000)).encode()
+    return (
+        np.frombuffer(empty, np.uint8).reshape(PIXELS, _RECORD),
+        np.frombuffer(leading, np.uint8).reshape(-1, 4),
+        np.frombuffer(trailing, np.uint8).reshape(-1, 4),
+    )
+
+
+def _level2_table(counts: NDArray[np.int32]) -> bytes:
+    # Four digits at a time, for speed: a benchmark writes tens of thousands of files.
+    empty, leading, trailing = _level2_parts()
+    table = empty.copy()
+    high, low = np.divmod(counts, 10_000)
+    table[:, 8:12], table[:, 21:25] = leading.take(high, axis=0)
+    table[:, 12:16], table[:, 25:29] = trailing.take(low, axis=0)
+    return table.tobytes()
+
+
+def _level3_table(ions: Floats, mass: float) -> bytes:
+    pixels = np.arange(1, PIXELS + 1)
+    scale = mass * np.exp((pixels - 286) / pixels_from_p0(np.e, 1.0))
+    rows = zip(pixels.tolist(), scale.tolist(), *ions.tolist(), strict=True)
+    lines = [f'{p:3d},{m:15.6f},{a:14.6E},{m:15.6f},{b:14.6E},"{"":8}"' for p, m, a, b in rows]
+    # The archive writes exponents with three digits.
+    return _records([line.replace("E+", "E+0").replace("E-", "E-0") for line in lines])
 
 
 def _records(lines: list[str]) -> bytes:

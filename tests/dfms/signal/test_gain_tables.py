@@ -16,7 +16,8 @@ from ionmill.dfms.signal.gain_tables import find_gains, gain_table, read_gains
 from ionmill.errors import ConfigError, InputError
 from ionmill.flags import count_flags
 from ionmill.products import write_product
-from ionmill.simulate.dfms_mission import START, pixel_gain, step_gain
+from ionmill.simulate.dfms_detector import pixel_gain, step_gain
+from ionmill.simulate.dfms_mission import START
 
 LEVEL2, LEVEL3 = (f"RO-C-ROSINA-{level}-SYNTHETIC-V2.0" for level in (2, 3))
 

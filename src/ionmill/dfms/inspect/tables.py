@@ -89,9 +89,10 @@ def _draw_gains(gains: pd.Series) -> Figure:
     for axes, (row, of_row) in zip(
         figure.subplots(1, 2, sharey=True), gains.groupby("row"), strict=True
     ):
-        axes.plot(of_row.droplevel("row").unstack("time"), linewidth=0.7)
+        lines = of_row.unstack(key)
+        axes.plot(lines.columns, lines.to_numpy().T, linewidth=0.7)
         axes.set(
-            title=f"LEDA {row}, a line for each epoch",
+            title=f"LEDA {row}, a line for each table",
             xlabel=key.capitalize(),
             yscale="log" if key == "step" else "linear",
         )

@@ -1,12 +1,13 @@
 """The MCP's gain at a spectrum's time, and at the place where its ions enter."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy.ndimage import gaussian_filter1d
 
-from ionmill.dfms.model.arrays import Floats, Indices, Times, days
+from ionmill.dfms.model.arrays import Floats, Indices, Mask, Times, days
 from ionmill.dfms.model.detector import ELECTRONS_PER_COUNT, PIXELS, ROWS
 
 
@@ -35,9 +36,10 @@ class GainModel:
     correction: str
     #: Whether the gains hold at all times, and not only near their epochs.
     is_constant: bool
-    #: By row and step, and by row. A row without a pixel gain is evenly sensitive.
+    #: By row and step.
     steps: dict[tuple[int, int], History]
-    pixels: dict[int, History]
+    #: By row and the first step of a group of steps. Without one, the MCP is evenly sensitive.
+    pixels: dict[tuple[int, int], History]
 
     @property
     def is_divided(self) -> bool:
@@ -55,31 +57,78 @@ class GainModel:
             gain = np.interp(day[chosen], history.epochs, history.values)
             scale[chosen, row] = ELECTRONS_PER_COUNT / gain
             outside[chosen, row] = history.days_outside(day[chosen])
-        for row, history in self.pixels.items():
-            outside[:, row] = np.maximum(outside[:, row], history.days_outside(day))
+        for row in range(len(ROWS)):
+            for chosen, history in self._pixel_histories(row, steps):
+                beyond = history.days_outside(day[chosen])
+                outside[chosen, row] = np.maximum(outside[chosen, row], beyond)
         return scale, np.zeros_like(scale) if self.is_constant else outside
 
-    def divide(self, signal: NDArray[np.float32], times: Times) -> None:
-        """The classical correction, in place, where it is the one in use."""
-        for row, history in self.pixels.items() if self.is_divided else ():
-            before, after, weight = history.between(days(times))
+    def pixel_gain(self, times: Times, row: int, steps: Floats | None = None) -> Floats:
+        """The relative gain by spectrum and pixel. Without `steps`, that of the highest ones."""
+        gain = np.ones((len(times), PIXELS))
+        for chosen, history in self._pixel_histories(row, steps):
+            before, after, weight = history.between(days(times[chosen]))
             earlier, later = history.values[before], history.values[after]
-            signal[:, row] /= earlier + weight[:, None] * (later - earlier)
+            gain[chosen] = earlier + weight[:, None] * (later - earlier)
+        return gain
 
-    def seen_by_beam(self, times: Times, row: int, centres: Floats, variance: float) -> Floats:
+    def divide(
+        self, signal: NDArray[np.float32], times: Times, steps: Floats | None = None
+    ) -> None:
+        """The classical correction, in place, where it is the one in use."""
+        if self.is_divided and self.pixels:
+            for row in range(len(ROWS)):
+                signal[:, row] /= self.pixel_gain(times, row, steps)
+
+    def seen_by_beam(
+        self, times: Times, row: int, centres: Floats, variance: float, steps: Floats | None = None
+    ) -> Floats:
         """The mean gain G over a Gaussian beam at each centre, (ln G)′ and (ln G)″."""
-        if self.is_divided or row not in self.pixels:
-            return np.stack([np.ones_like(centres), *np.zeros((2, *centres.shape))])
-        history = self.pixels[row]
-        smooth = gaussian_filter1d(history.values, np.sqrt(variance), mode="nearest", radius=20)
-        before, after, weight = (array[:, None] for array in history.between(days(times)))
-        index = np.clip(centres, 2, PIXELS - 1) - 1
-        nearest = np.rint(index).astype(int)
-        low, middle, high = (
-            np.log(smooth[before, pixel] * (1 - weight) + smooth[after, pixel] * weight)
-            for pixel in (nearest - 1, nearest, nearest + 1)
-        )
-        # The parabola through the three.
-        slope, curvature, x = (high - low) / 2, high - 2 * middle + low, index - nearest
-        gain = np.exp(middle + x * (slope + x * curvature / 2))
-        return np.stack([gain, slope + x * curvature, curvature])
+        seen = np.zeros((3, *centres.shape))
+        seen[0] = 1
+        if not self.is_divided:
+            for chosen, history in self._pixel_histories(row, steps):
+                day = days(times[chosen])
+                seen[:, chosen] = _seen_by_beam(history, day, centres[chosen], variance)
+        return seen
+
+    def _pixel_histories(
+        self, row: int, steps: Floats | None
+    ) -> Iterator[tuple[Mask | slice, History]]:
+        """Each pixel gain of a row, and the spectra to which it applies."""
+        first_steps = sorted(first for own_row, first in self.pixels if own_row == row)
+        if steps is None or len(first_steps) == 1:
+            yield from ((slice(None), self.pixels[row, first]) for first in first_steps[-1:])
+            return
+        # The lowest group also takes the steps below its first.
+        group = np.searchsorted(first_steps[1:], steps, side="right")
+        for index, first in enumerate(first_steps):
+            if (chosen := group == index).any():
+                yield chosen, self.pixels[row, first]
+
+
+def _seen_by_beam(history: History, day: Floats, centres: Floats, variance: float) -> Floats:
+    before, after, weight = (array[:, None] for array in history.between(day))
+    smooth = gaussian_smooth(history.values, variance)
+    index = np.clip(centres, 2, PIXELS - 1) - 1
+    nearest = np.rint(index).astype(int)
+    low, middle, high = (
+        np.log(smooth[before, pixel] * (1 - weight) + smooth[after, pixel] * weight)
+        for pixel in (nearest - 1, nearest, nearest + 1)
+    )
+    # The parabola through the three.
+    slope, curvature, x = (high - low) / 2, high - 2 * middle + low, index - nearest
+    gain = np.exp(middle + x * (slope + x * curvature / 2))
+    return np.stack([gain, slope + x * curvature, curvature])
+
+
+def gaussian_smooth(values: Floats, variance: float) -> Floats:
+    """The mean over a Gaussian along the last axis, whose ends are continued flat.
+
+    scipy.ndimage does the same, but takes longer to import than a small job takes to run.
+    """
+    reach = int(6 * np.sqrt(variance)) + 1
+    weights = np.exp(-(np.arange(-reach, reach + 1) ** 2) / max(2 * variance, 1e-12))
+    length = values.shape[-1]
+    padded = values[..., np.clip(np.arange(-reach, length + reach), 0, length - 1)]
+    return sliding_window_view(padded, len(weights), axis=-1) @ (weights / weights.sum())

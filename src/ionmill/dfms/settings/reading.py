@@ -16,6 +16,9 @@ class ReadSettings(Settings):
         ["ROSINA_DFMS_SCI_MAG_TEMPERATURE", "ROSINA_DFMS_MAGNET_TEMPERATURE"], min_length=1
     )
     """Housekeeping rows that may hold the magnet temperature. The first with a value is taken."""
+    gain_step_groups: list[int] = Field([12, 15], max_length=16)
+    """Gain steps at which a new pixel gain table begins, where the tables are recovered from
+    level 3. `[]` for one table for all steps."""
     level2_columns: tuple[str, str] | None = None
     """Names of the level 2 columns of rows A and B. Default: the two after the pixel number."""
     level3_columns: tuple[str, str] | None = None

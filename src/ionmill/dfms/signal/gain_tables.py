@@ -1,18 +1,18 @@
 """The MCP's gains against time: from the user's tables, or from level 2 and level 3 twins."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.ndimage import gaussian_filter1d
 
-from ionmill.common.provenance import note
+from ionmill.common.provenance import described, note
 from ionmill.common.settings import DateOrder
 from ionmill.dfms.model.arrays import Floats, Mask, days
 from ionmill.dfms.model.detector import ELECTRONS_PER_COUNT, PIXELS, ROWS
-from ionmill.dfms.model.gain import GainModel, History
+from ionmill.dfms.model.gain import GainModel, History, gaussian_smooth
 from ionmill.dfms.model.offset import OffsetModel
 from ionmill.dfms.read.gain_files import read_pixel_gain, read_step_gain
 from ionmill.dfms.settings import DfmsSettings
@@ -23,6 +23,16 @@ from ionmill.errors import ConfigError
 _MAX_TWINS = 200
 # Of the whole archive, to bound the memory.
 _ENOUGH_TWINS = 200_000
+_BY_STEPS = "pixel_gain_by_steps"
+_LONG_NAMES = {
+    "step_gain": "electrons from the MCP for each ion",
+    "pixel_gain": "relative MCP gain by position, at the highest gain steps",
+    _BY_STEPS: "relative MCP gain by position, for each group of gain steps",
+    "row": "LEDA row",
+    "step": "MCP gain step",
+    "first_step": "lowest gain step of a group",
+    "pixel": "LEDA pixel",
+}
 _WAYS_IN = (
     "Either give dfms.gain_steps and dfms.pixel_gain; or use level 3 products alone, which need "
     "no gains; or add level 3 twins of some level 2 products to the archive, from which the gain "
@@ -52,8 +62,7 @@ def find_gains(parts: Sequence[xr.Dataset], settings: DfmsSettings) -> xr.Datase
         gains = recover_gains(parts, settings)
     else:
         raise ConfigError(f"dfms: level 2 spectra cannot be calibrated without gains. {_WAYS_IN}")
-    described = {"long_name": "processing level of the products that are used", "units": "1"}
-    gains["level"] = ((), np.int8(level), described)
+    gains["level"] = ((), np.int8(level), described("processing level of the products in use"))
     gains.attrs["gain_source"] = source
     return gains
 
@@ -77,23 +86,28 @@ def recover_gains(parts: Sequence[xr.Dataset], settings: DfmsSettings) -> xr.Dat
     if twins.empty:
         raise ConfigError(f"dfms: no level 3 spectrum has the time of a level 2 one. {_WAYS_IN}")
     offset = OffsetModel(settings.offset_pixels)
+    first_steps = np.array(sorted({0, *settings.read.gain_step_groups}))
+    group = first_steps[np.searchsorted(first_steps[1:], twins["gain_step"], side="right")]
+    twins = twins.assign(step=twins["gain_step"].astype(int), first_step=group)
     steps, pixels = {}, {}
     for _, epoch in twins.groupby(days(twins["time"].to_numpy()) // settings.gain_epoch_days):
-        groups = dict(list(epoch.groupby(epoch["gain_step"].astype(int))))
-        sums = np.array([_twin_sums(parts, group, offset) for group in groups.values()])
         time = epoch["time"].mean().floor("s")
-        for index, row in enumerate(ROWS):
-            by_step, by_pixel = _factorise(sums[:, 0, index], sums[:, 1, index], offset.used)
-            if (by_pixel > 0).all():
-                pixels[time, row] = pd.Series(by_pixel, range(1, PIXELS + 1))
-                steps[time, row] = pd.Series(by_step * ELECTRONS_PER_COUNT, list(groups)).dropna()
+        for first_step, of_group in epoch.groupby("first_step"):
+            of_step = dict(list(of_group.groupby("step")))
+            sums = np.array([_twin_sums(parts, each, offset) for each in of_step.values()])
+            for index, row in enumerate(ROWS):
+                by_step, by_pixel = _factorise(sums[:, 0, index], sums[:, 1, index], offset.used)
+                if (by_pixel > 0).all():
+                    electrons = pd.Series(by_step * ELECTRONS_PER_COUNT, list(of_step))
+                    steps[time, row, first_step] = electrons.dropna()
+                    pixels[time, row, first_step] = pd.Series(by_pixel, range(1, PIXELS + 1))
     if not steps:
         raise ConfigError(
             f"dfms: no level 3 spectrum is a multiple of its level 2 twin. {_WAYS_IN}"
         )
     gains = _dataset(
-        pd.concat(steps, names=["time", "row", "step"]),
-        pd.concat(pixels, names=["time", "row", "pixel"]),
+        pd.concat(steps, names=["time", "row", "first_step", "step"]).droplevel("first_step"),
+        pd.concat(pixels, names=["time", "row", "first_step", "pixel"]),
     )
     note(gains, "calibration", f"gains recovered from {len(twins)} level 2 and level 3 twins")
     return gains
@@ -104,16 +118,29 @@ def gain_model(gains: xr.Dataset, correction: str) -> GainModel:
     if int(gains.level) == 3:
         return GainModel(3, "division", is_constant=False, steps={}, pixels={})
     correction = correction if "pixel_gain" in gains else "none"
-    epochs, steps, pixels = days(gains.time.values), {}, {}
-    for row in range(len(ROWS)):
-        for step, table in zip(gains.step.values, gains.step_gain.values[:, row].T, strict=True):
-            if (known := np.isfinite(table)).any():
-                steps[row, int(step)] = History(epochs[known], table[known])
-        if correction != "none" and (known := gains.pixel_gain.values[:, row, 0] > 0).any():
-            pixels[row] = History(epochs[known], gains.pixel_gain.values[known, row])
+    epochs = days(gains.time.values)
+    steps = _histories(epochs, gains.step_gain.values, gains.step.values)
+    if correction == "none":
+        pixels = {}
+    elif _BY_STEPS in gains:
+        pixels = _histories(epochs, gains[_BY_STEPS].values, gains.first_step.values)
+    else:
+        pixels = _histories(epochs, gains.pixel_gain.values[:, :, None], [0])
     # A user's tables of one epoch are meant to hold throughout; recovered ones are not.
     one_epoch = all(len(history.epochs) == 1 for history in (*steps.values(), *pixels.values()))
     return GainModel(2, correction, one_epoch and gains.gain_source == "level2", steps, pixels)
+
+
+def _histories(
+    epochs: Floats, tables: Floats, steps: Iterable[int]
+) -> dict[tuple[int, int], History]:
+    """`tables` is by epoch, row and step, and NaN where an epoch lacks a gain."""
+    histories = {}
+    for row, (index, step) in product(range(len(ROWS)), enumerate(steps)):
+        table = tables[:, row, index]
+        if (known := np.isfinite(table).reshape(len(epochs), -1).all(axis=1)).any():
+            histories[row, int(step)] = History(epochs[known], table[known])
+    return histories
 
 
 def describe_correction(model: GainModel) -> str | None:
@@ -127,7 +154,10 @@ def gain_table(gains: xr.Dataset, name: str) -> pd.DataFrame:
     """`step_gain` or `pixel_gain` in the form of the input table. Empty where there is none."""
     if name not in gains:
         return pd.DataFrame(columns=["time", "row", name.removesuffix("_gain"), "gain"])
-    return gains[name].swap_dims(epoch="time").to_series().dropna().rename("gain").reset_index()
+    grouped = name == "pixel_gain" and _BY_STEPS in gains
+    series = gains[_BY_STEPS if grouped else name].swap_dims(epoch="time").to_series()
+    table = series.dropna().rename("gain").reset_index()
+    return table[["time", "row", "pixel", "gain", "first_step"]] if grouped else table
 
 
 def _twin_sums(parts: Sequence[xr.Dataset], twins: pd.DataFrame, offset: OffsetModel) -> Floats:
@@ -141,45 +171,39 @@ def _twin_sums(parts: Sequence[xr.Dataset], twins: pd.DataFrame, offset: OffsetM
     sums = np.array([(counts * ions).sum(axis=0, dtype=float), (ions**2).sum(axis=0, dtype=float)])
     # Away from the peaks this divides noise by noise, so the neighbours count as part of a twin.
     weight = np.maximum(np.median(noise, axis=0)[:, None] ** 2 / 4, 1e-30)
-    smooth = gaussian_filter1d(sums / np.maximum(sums[1], weight), 1.0)
+    smooth = gaussian_smooth(sums / np.maximum(sums[1], weight), 1.0)
     return sums + weight * smooth / np.maximum(smooth[1], 1e-30)
 
 
 def _factorise(products: Floats, squares: Floats, outer: Mask) -> tuple[Floats, Floats]:
     """The least-squares factors by step and by pixel. The median outer pixel has gain 1."""
-    by_pixel = np.ones(PIXELS)
+    pixels, by_pixel = np.arange(PIXELS), np.ones(PIXELS)
     with np.errstate(all="ignore"):
         for _ in range(200):
             by_step = (products @ by_pixel) / (squares @ by_pixel**2)
             known = np.nan_to_num(by_step)
-            by_pixel = (known @ products) / (known**2 @ squares)
+            previous, by_pixel = by_pixel, (known @ products) / (known**2 @ squares)
             # A pixel with no signal in any twin takes its neighbours' gain.
-            by_pixel = (
-                pd.Series(by_pixel)
-                .where(by_pixel > 0)
-                .interpolate(limit_direction="both")
-                .to_numpy()
-            )
+            if (seen := by_pixel > 0).any():
+                by_pixel = np.interp(pixels, pixels[seen], by_pixel[seen])
+            if not np.abs(by_pixel / previous - 1).max() > 1e-9:
+                break
         level = np.median(by_pixel[outer])
         return np.where(by_step > 0, by_step * level, np.nan), by_pixel / level
 
 
 def _dataset(step_gain: pd.Series, pixel_gain: pd.Series | None) -> xr.Dataset:
-    described = {
-        "step_gain": (step_gain, "electrons from the MCP for each ion"),
-        "pixel_gain": (pixel_gain, "relative MCP gain by position"),
-    }
-    arrays = [
-        series.to_xarray().rename(name).assign_attrs(long_name=long_name, units="1")
-        for name, (series, long_name) in described.items()
-        if series is not None
-    ]
-    gains = xr.merge(arrays, join="outer", compat="no_conflicts", combine_attrs="override")
+    tables = {"step_gain": step_gain}
+    if pixel_gain is not None:
+        first_steps = pixel_gain.index.unique("first_step")
+        tables["pixel_gain"] = pixel_gain.xs(first_steps.max(), level="first_step")
+        if len(first_steps) > 1:
+            tables[_BY_STEPS] = pixel_gain
+    arrays = [series.sort_index().to_xarray().rename(name) for name, series in tables.items()]
+    gains = xr.merge(arrays, join="outer", compat="no_conflicts")
     gains = gains.reindex(row=ROWS).transpose("time", "row", ...)
-    gains.attrs = {}
-    gains["row"].attrs = {"long_name": "LEDA row"}
-    for name, long_name in (("step", "MCP gain step"), ("pixel", "LEDA pixel")):
-        if name in gains.coords:
-            gains[name].attrs = {"long_name": long_name, "units": "1"}
+    for name, long_name in _LONG_NAMES.items():
+        if name in gains.variables:
+            gains[name].attrs = described(long_name, None if name == "row" else "1")
     # CF would have a dimension of time come last.
     return gains.swap_dims(time="epoch")
