@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.dfms_peers import fit_with_lmfit, fit_with_scipy, two_peak_problems
 from benchmarks.timing import microseconds_each
-from ionmill.dfms.model.peaks import solve
+from ionmill.dfms.signal.peaks import solve
 
 FITS, PEER_FITS = 40_000, 300
 

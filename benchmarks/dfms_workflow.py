@@ -19,7 +19,7 @@ import yaml
 from benchmarks.dfms_peers import fit_with_scipy
 from benchmarks.dfms_read import in_small_folders, read_with_pdr
 from ionmill.dfms.model.ions import mass_groups
-from ionmill.dfms.model.peaks import nominal_offsets
+from ionmill.dfms.signal.peaks import nominal_offsets
 from ionmill.simulate.dfms import simulate
 from ionmill.simulate.dfms_mission import Mission
 

@@ -7,8 +7,8 @@ from ionmill.config import DfmsSettings
 from ionmill.dfms.calibrate.step import calibrate
 from ionmill.dfms.fit.step import fit_spectra
 from ionmill.dfms.model.offset import OffsetModel
-from ionmill.dfms.model.peaks import solve
 from ionmill.dfms.signal.gain_tables import find_gains
+from ionmill.dfms.signal.peaks import solve
 from ionmill.simulate.dfms import as_spectra, write_tables
 from ionmill.simulate.dfms_mission import Mission, simulate_day
 from ionmill.simulate.dfms_trial import run_trial

@@ -11,9 +11,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from ionmill.dfms.model.peaks import solve
 from ionmill.dfms.read.archive import Reader
 from ionmill.dfms.settings import ReadSettings
+from ionmill.dfms.signal.peaks import solve
 from ionmill.errors import InputError
 from ionmill.formats.pds3 import kernels as pds3_kernels
 from ionmill.formats.pds3 import product as pds3

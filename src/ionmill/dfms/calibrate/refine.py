@@ -11,7 +11,7 @@ from ionmill.dfms.calibrate.stacks import Stacks
 from ionmill.dfms.model.arrays import Floats, Indices, Mask, days
 from ionmill.dfms.model.detector import NOMINAL_ZOOM
 from ionmill.dfms.model.optics import Optics
-from ionmill.dfms.model.peaks import Windows, cut_windows, fit_windows, nominal_offsets
+from ionmill.dfms.signal.peaks import Windows, cut_windows, fit_windows, nominal_offsets
 from ionmill.dfms.signal.prepared import Prepared
 
 # The logarithms at the reference temperature, their slopes per °C, and the log beam width. The

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ionmill.dfms.calibrate.stacks import Stacks
 from ionmill.dfms.model.arrays import Floats, Indices
 from ionmill.dfms.model.detector import PIXELS
-from ionmill.dfms.model.peaks import double_gaussian, nominal_offsets
+from ionmill.dfms.signal.peaks import double_gaussian, nominal_offsets
 from ionmill.dfms.signal.prepared import Prepared
 
 #: Core width, wing width and wing share: where the search for the peak shape starts.

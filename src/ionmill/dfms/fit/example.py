@@ -9,8 +9,8 @@ from ionmill.common.provenance import described, inherit
 from ionmill.dfms.calibrate.stacks import stack
 from ionmill.dfms.model.detector import PIXELS, pixels_from_p0
 from ionmill.dfms.model.optics import optics_at
-from ionmill.dfms.model.peaks import cut_windows, fit_windows
 from ionmill.dfms.settings import DfmsSettings
+from ionmill.dfms.signal.peaks import cut_windows, fit_windows
 from ionmill.dfms.signal.prepared import Prepared
 
 # The paper's choices.

@@ -10,10 +10,10 @@ from ionmill.common.provenance import inherit, note
 from ionmill.dfms.model.arrays import Floats
 from ionmill.dfms.model.detector import DEGRADATION_ERROR, INTEGRATION_TIME, ROWS
 from ionmill.dfms.model.optics import epoch_of, optics_at
-from ionmill.dfms.model.peaks import baseline_pull, cut_windows, fit_windows
 from ionmill.dfms.read.spectra import describe
 from ionmill.dfms.settings import DfmsSettings, FitSettings
 from ionmill.dfms.signal.gain_tables import describe_correction
+from ionmill.dfms.signal.peaks import baseline_pull, cut_windows, fit_windows
 from ionmill.dfms.signal.prepared import Batch, Prepared
 from ionmill.dfms.signal.selection import file_names
 
