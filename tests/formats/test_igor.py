@@ -9,6 +9,7 @@ from igor2 import packed
 from support import sample
 
 from ionmill.errors import InputError
+from ionmill.formats.field import SPOILED
 from ionmill.formats.igor.waves import read_waves
 
 TEXT = """IGOR
@@ -78,8 +79,8 @@ def test_layers_follow_one_another(read):
         ("WAVES a\nBEGIN\n1\n2", "has no END; the file is cut short"),
         ("WAVES a\n", "not followed by BEGIN"),
         ("WAVES/N=(3,2) a\nBEGIN\n1 2\nEND", "declares 3 rows but holds 1"),
-        ("WAVES a b\nBEGIN\n1 2\n3\nEND", "line 5: 1 values where 2"),
-        ("WAVES a\nBEGIN\n1x\nEND", "line 4: '1x' is not a number"),
+        ("WAVES a b\nBEGIN\n1\n3\nEND", "line 4: '1' is not a row of 2 number"),
+        ("WAVES a\nBEGIN\n1x\n2x\nEND", "line 4: '1x' is not a row of 1 number"),
         ("WAVES/N=(99999999,99999) a\nBEGIN\nEND", "larger than the limit"),
         ("WAVES/T a\nBEGIN\nbare\nEND", "quoted"),
         ("x" * 2**21, "line over the limit"),
@@ -92,13 +93,24 @@ def test_faults_are_named(read, body, reason):
 
 
 @pytest.mark.parametrize(
-    ("row", "reason"), [("1\t2", "2 values"), ("1\t2\t3\t4", "4 values"), ("1\t\t3", "2 values")]
+    ("row", "kept"),
+    [
+        ("1\t2", [SPOILED] * 3),
+        ("1\t2\t3\t4", [SPOILED] * 3),
+        ("1\t\t3", [1, np.nan, 3]),
+        ("1\t#VALUE!\t3", [1, SPOILED, 3]),
+    ],
 )
-def test_a_bad_row_in_a_large_block_is_found(read, row, reason):
+def test_a_bad_row_in_a_large_block_costs_only_itself(read, row, kept):
     rows = ["1.25\t2.25\tNAN"] * 3000
     rows[2000] = row
-    with pytest.raises(InputError, match=f"line 2004: {reason}"):
-        read("\n".join(["IGOR", "WAVES/N=(3000,3) m", "BEGIN", *rows, "END"]))
+    values = read("\n".join(["IGOR", "WAVES/N=(3000,3) m", "BEGIN", *rows, "END"]))["m"].values
+    np.testing.assert_array_equal(values[1999:2002], [[1.25, 2.25, np.nan], kept, values[0]])
+
+
+def test_units(read):
+    block = 'WAVES a\nBEGIN\n1\nEND\nX SetScale/P x 0,1,"s", a; SetScale y 0,0,"ng/m3", a'
+    assert read(f"IGOR\n{block}")["a"].content.units == "ng/m3"
 
 
 @settings(max_examples=30)

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
@@ -12,15 +12,12 @@ from numpy.typing import NDArray
 
 from ionmill.errors import InputError
 from ionmill.formats import dates
+from ionmill.formats.numbers import AmbiguousMarkError, NumberStyle, number_style
 from ionmill.formats.text import MAX_TEXT_BYTES, read_text
 
 MAX_LINES_ABOVE_HEADER = 200
 MAX_LINE_CHARACTERS = 2**20
 _SEPARATORS = (",", ";", "\t", "|", " ")
-_MISSING = frozenset(["", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--"])
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?:[.,]\d{3})+")
-_FIGURES = re.compile(r"[+-]?[\d.,]+(?:[eE][+-]?\d+)?")
-_NUMBER = re.compile(r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|inf)", re.IGNORECASE)
 # What a spreadsheet leaves in a cell that it cannot work out or show. It starts no comment.
 _SPREADSHEET_ERROR = re.compile(r"#(?:N/A|NV|[A-Z/0]+[!?]|##+)")
 _CACHED_CHARACTERS = 16 * 2**20
@@ -48,7 +45,7 @@ class Table:
         self._header_line, self._separator, self.columns = _find_header(text, path, required)
         self._keys = [column_key(name) for name in self.columns]
         #: The lines above the header.
-        self.preamble = "".join(islice(_lines(text, path), self._header_line - 1))
+        self.preamble = "".join(islice(lines_of(text, path), self._header_line - 1))
 
     def __len__(self) -> int:
         return len(self.line_numbers)
@@ -78,7 +75,7 @@ class Table:
         """Several columns of numbers, row by column."""
         indices = [self._index(name) for name in names]
         values = np.empty((len(self), len(indices)))
-        convert = self._plain_number
+        convert = self._style.quick
         for row, (_, cells) in enumerate(self._records()):
             try:
                 values[row] = [convert(cells[index]) for index in indices]
@@ -129,7 +126,7 @@ class Table:
         return list(self._parse())
 
     def _parse(self) -> Iterator[tuple[int, list[str]]]:
-        lines: Iterator[str] = islice(_lines(self._text, self.path), self._header_line, None)
+        lines: Iterator[str] = islice(lines_of(self._text, self.path), self._header_line, None)
         if self._separator == " ":
             lines = (line.strip() + "\n" for line in lines)
         reader = csv.reader(lines, delimiter=self._separator, skipinitialspace=True)
@@ -153,78 +150,34 @@ class Table:
     def _is_remark(self, cells: list[str]) -> bool:
         """A comment, or the header again, as in files that were joined end to end."""
         first = cells[0].strip()
-        if first.startswith("#"):
-            return len(cells) < len(self.columns) or not _SPREADSHEET_ERROR.fullmatch(first)
-        return (
+        return is_comment(cells, len(self.columns)) or (
             not first[:1].isdigit()
             and column_key(first) == self._keys[0]
             and [column_key(cell) for cell in cells[: len(self._keys)]] == self._keys
         )
 
     @cached_property
-    def _marks(self) -> tuple[set[str], set[str], set[str]]:
-        """The marks that the file's numbers prove to be decimal, prove to group, and leave open."""
-        decimal, grouping, unsure = set(), set(), set()
-        for _, cells in islice(self._records(), 5000):
-            for cell in map(str.strip, cells):
-                found = [character for character in cell if character in ".,"]
-                if not found or not _FIGURES.fullmatch(cell):
-                    continue
-                if _GROUPED.fullmatch(cell) and len(found) == 1:
-                    unsure.add(found[0])
-                elif found.count(found[-1]) == 1:
-                    decimal.add(found[-1])
-                    grouping.update(found[:-1])
-                elif _GROUPED.fullmatch(cell):
-                    decimal.add("," if found[-1] == "." else ".")
-                    grouping.add(found[-1])
-        return decimal, grouping, unsure
-
-    @cached_property
-    def _decimal_mark(self) -> str | None:
-        """The mark that the file's own numbers prove; None where 1,234 could be read both ways."""
-        if "," not in self._text or (self._separator == "," and '"' not in self._text):
-            return "."
-        decimal, _, unsure = self._marks
-        if len(decimal) == 1:
-            return next(iter(decimal))
-        if "," not in decimal | unsure:
-            return "."
-        return "," if self._separator == ";" and "." not in decimal | unsure else None
-
-    @cached_property
-    def _plain_number(self) -> Callable[[str], float]:
-        """The quick conversion, which raises ValueError for anything that needs a closer look."""
-        if self._decimal_mark == ",":
-            return lambda cell: float(cell.replace(".", "?").replace(",", "."))
-        return float
+    def _style(self) -> NumberStyle:
+        rows = (cells for _, cells in islice(self._records(), 5000))
+        return number_style(self._text, self._separator, rows)
 
     def _number(self, cell: str, row: int, index: int) -> float:
-        text = re.sub(r"(?<=\d)[ '’\u00a0\u202f](?=\d{3}(?!\d))", "", cell.strip())
-        text = text.replace("\u2212", "-")
-        if text.casefold() in _MISSING:
-            return np.nan
         where = f"{cell.strip()[:40]!r} in column {self.columns[index]!r}"
-        mark = self._decimal_mark
-        # A lone 1.234 among decimal commas may be a thousand, or typed by another hand.
-        other = "." if mark == "," else ","
-        if _GROUPED.fullmatch(text) and re.sub(r"[^.,]", "", text) == other:
-            decimal, grouping, _ = self._marks
-            is_export = self._separator == "," and decimal == {"."}
-            if mark is None or not (other in grouping or is_export):
-                raise self.error(
-                    row,
-                    f"the {other!r} of {where} could mark decimals or thousands; "
-                    "write all numbers with decimal points and no thousands marks",
-                )
-        if mark is not None:
-            thousands = "," if mark == "." else "."
-            whole, separator, rest = text.partition(mark)
-            if _GROUPED.fullmatch(whole):
-                text = whole.replace(thousands, "") + separator + rest
-        if not _NUMBER.fullmatch(text := text.replace(",", ".")):
-            raise self.error(row, f"{where} is not a number")
-        return float(text)
+        try:
+            return self._style.read(cell)
+        except AmbiguousMarkError as mark:
+            raise self.error(
+                row,
+                f"the '{mark}' of {where} could mark decimals or thousands; "
+                "write all numbers with decimal points and no thousands marks",
+            ) from None
+        except ValueError:
+            raise self.error(row, f"{where} is not a number") from None
+
+
+def is_comment(cells: list[str], width: int) -> bool:
+    first = cells[0].strip()
+    return first.startswith("#") and (len(cells) < width or not _SPREADSHEET_ERROR.fullmatch(first))
 
 
 def _keys_of(name: Name) -> list[str]:
@@ -235,7 +188,7 @@ def _spelling(name: Name) -> str:
     return repr(name) if isinstance(name, str) else " or ".join(map(repr, name))
 
 
-def _lines(text: str, path: str | Path) -> Iterator[str]:
+def lines_of(text: str, path: str | Path) -> Iterator[str]:
     start = 0
     while start < len(text):
         end = text.find("\n", start) + 1 or len(text)
@@ -250,7 +203,7 @@ def _find_header(
 ) -> tuple[int, str, list[str]]:
     wanted = [set(_keys_of(name)) for name in required]
     fewest_missing = list(required)
-    for number, line in enumerate(islice(_lines(text, path), MAX_LINES_ABOVE_HEADER + 1), start=1):
+    for number, line in enumerate(islice(lines_of(text, path), MAX_LINES_ABOVE_HEADER + 1), start=1):
         for separator in _SEPARATORS:
             names = _names_in(line, separator)
             keys = {column_key(name) for name in names}
@@ -259,7 +212,7 @@ def _find_header(
             if missing or not names:
                 continue
             # Spaces separate only where the rows agree: a title may mention the columns.
-            below = islice(_lines(text, path), number, None)
+            below = islice(lines_of(text, path), number, None)
             if separator != " " or _starts_with_row(below, len(names)):
                 return number, separator, names
     names = [_spelling(name) for name in fewest_missing or required]

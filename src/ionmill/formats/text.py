@@ -20,6 +20,7 @@ _NOT_TEXT = {
     b"PK\x03\x04": "is a workbook or a zip archive; save it as CSV, or unpack it",
     b"\xd0\xcf\x11\xe0": "is an Excel workbook; save it as CSV",
     b"\x1f\x8b": "is compressed with gzip; unpack it",
+    b"\xfd7zXZ": "is compressed with xz; unpack it",
     b"{\\rtf": "is rich text; save it as plain text",
 }
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from ionmill.common.files import MAX_FOLDER_DEPTH, MB
 from ionmill.errors import InputError
-from ionmill.formats.igor.wave import MAX_WAVE_POINTS, MAX_WAVES, Content, Wave
+from ionmill.formats.field import MAX_POINTS, MAX_FIELDS, Content, Field
 
 # By version: the bytes that the checksum covers, and where the name lies.
 _HEADERS = {
@@ -49,7 +49,7 @@ def is_wave(header: bytes) -> bool:
     return sum(words) % 2**16 == 0
 
 
-def read_binary_wave(path: Path) -> Wave:
+def read_binary_wave(path: Path) -> Field:
     with path.open("rb") as file:
         wave = _wave_at(file, path, 0, path.stat().st_size, "")
     # There is nothing to save by waiting, and damage is then found with the file's other faults.
@@ -65,8 +65,8 @@ def is_experiment(path: Path) -> bool:
         return False
 
 
-def read_experiment(path: Path) -> list[Wave]:
-    waves: list[Wave] = []
+def read_experiment(path: Path) -> list[Field]:
+    waves: list[Field] = []
     folders: list[str] = []
     with path.open("rb") as file:
         for kind, start, size in _records(file, path):
@@ -96,17 +96,17 @@ def _records(file: BinaryIO, path: Path) -> list[tuple[int, int, int]]:
 
 def _walk(file: BinaryIO, path: Path, order: str, end: int) -> Iterator[tuple[int, int, int]]:
     position = 0
-    for _ in range(MAX_WAVES):
+    for _ in range(MAX_FIELDS):
         if position + 8 > end:
             return
         file.seek(position)
         kind, _, size = struct.unpack(f"{order}HhI", file.read(8))
         yield kind, position + 8, size
         position += 8 + size
-    raise InputError(path, f"holds more than the limit of {MAX_WAVES} records")
+    raise InputError(path, f"holds more than the limit of {MAX_FIELDS} records")
 
 
-def _wave_at(file: BinaryIO, path: Path, start: int, size: int, folder: str) -> Wave:
+def _wave_at(file: BinaryIO, path: Path, start: int, size: int, folder: str) -> Field:
     header = file.read(min(size, _HEADER_BYTES))
     version, _ = _version(header)
     if version not in _HEADERS:
@@ -118,7 +118,7 @@ def _wave_at(file: BinaryIO, path: Path, start: int, size: int, folder: str) -> 
         length = min(struct.unpack_from(f"{_version(header)[1]}I", header, 56)[0], size, 255)
         file.seek(start + size - length)
         name = _text(file.read(length))
-    return Wave(name, path, load, folder)
+    return Field(name, path, load, folder)
 
 
 def _text(content: bytes) -> str:
@@ -166,8 +166,8 @@ def _size_fault(header: bytes, size: int) -> str | None:
         is_text = kind == 0
     if needed + data + sum(texts) > size:
         return "is cut short"
-    if points > MAX_WAVE_POINTS:
-        return f"is larger than the limit of {MAX_WAVE_POINTS} points"
+    if points > MAX_POINTS:
+        return f"is larger than the limit of {MAX_POINTS} points"
     # igor2 pads every string of a text wave to the length of the longest.
     if sum(texts) > _MAX_TEXT_BYTES or (is_text and texts[11] * data > 1024 * MB):
         return "holds more text than the limit"
@@ -187,4 +187,6 @@ def _content(wave: dict[str, Any]) -> Content:
     starts = header["sfB"] if "sfB" in header else [header["hsB"]]
     steps = header["sfA"] if "sfA" in header else [header["hsA"]]
     scales = {axis: (float(starts[axis]), float(steps[axis])) for axis in range(values.ndim)}
-    return Content(values, header["type"] == 2, scales, _text(wave.get("note", b"")))
+    # Units of over three letters are kept apart.
+    units = wave.get("data_units") or b"".join(header["dataUnits"])
+    return Content(values, header["type"] == 2, scales, _text(wave.get("note", b"")), _text(units))

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from ionmill.errors import InputError
 from ionmill.formats.delimited import MAX_LINE_CHARACTERS
-from ionmill.formats.igor.wave import MAX_WAVE_POINTS, MAX_WAVES, Content, Wave
+from ionmill.formats.field import MAX_POINTS, MAX_FIELDS, SPOILED, Content, Field
 from ionmill.formats.text import decode
 
 _BATCH_CHARACTERS = 2**22
@@ -43,11 +43,13 @@ _SET_SCALE = re.compile(
     r"\s*+SetScale\s*+/([PI])\s*+([xyzt])\s++([^,]++),([^,]++),\s*+(?:\"[^\"]*+\"\s*+,)?(.*)",
     re.IGNORECASE,
 )
+# Without /P or /I, SetScale gives the range and units of the values themselves.
+_SET_UNITS = re.compile(r"\s*+SetScale\s++[dy]\s[^\"]*+\"([^\"]*+)\"\s*+,(.*)", re.IGNORECASE)
 
 Lines = Iterator[tuple[int, str]]
 
 
-def read_text_waves(path: Path, encoding: str | None) -> list[Wave]:
+def read_text_waves(path: Path, encoding: str | None) -> list[Field]:
     """Of the `X` lines, only SetScale and comments are read. Comments become each wave's note."""
     errors = "strict" if encoding else "surrogateescape"
     try:
@@ -57,14 +59,14 @@ def read_text_waves(path: Path, encoding: str | None) -> list[Wave]:
         raise InputError(path, f"is marked as {encoding} but is damaged or cut short") from None
 
 
-def wave_from_delimited(name: str, text: str, path: Path) -> Wave:
+def wave_from_delimited(name: str, text: str, path: Path) -> Field:
     """A column or matrix of bare numbers, as Save/J writes it. An empty cell is NaN."""
     lines = text.rstrip("\n").split("\n")
     filled = [re.sub(r"(?<![^\t])(?![^\t])", "nan", line.strip(" ")) for line in lines]
     width = len(filled[0].replace(";", " ").split())
     width = width if width > 1 or filled[0].count(",") < 2 else filled[0].count(",") + 1
     values = _numbers(list(enumerate(filled, start=1)), max(width, 1), path)
-    return _wave(name, path, Content(values if width > 1 else values[:, 0]))
+    return Field.of(name, path, Content(values if width > 1 else values[:, 0]))
 
 
 def _lines(file: TextIO, path: Path) -> Lines:
@@ -82,10 +84,10 @@ def _lines(file: TextIO, path: Path) -> Lines:
         count += len(lines) - 1
 
 
-def _parse(lines: Lines, path: Path) -> list[Wave]:
+def _parse(lines: Lines, path: Path) -> list[Field]:
     comments = _title(lines, path)
-    waves: list[Wave] = []
-    latest: dict[str, Wave] = {}
+    waves: list[Field] = []
+    latest: dict[str, Field] = {}
     for number, line in lines:
         if line[:2].upper() in ("X ", "X\t"):
             if not line[2:].lstrip().startswith("//"):
@@ -96,8 +98,8 @@ def _parse(lines: Lines, path: Path) -> list[Wave]:
             block = _read_block(lines, path, number, *declaration.groups())
             waves += block
             latest |= {wave.name.casefold(): wave for wave in block}
-            if len(waves) > MAX_WAVES:
-                raise InputError(path, f"holds more than the limit of {MAX_WAVES} waves")
+            if len(waves) > MAX_FIELDS:
+                raise InputError(path, f"holds more than the limit of {MAX_FIELDS} waves")
         elif line.upper() in ("BEGIN", "END"):
             raise InputError(path, f"line {number}: {line} without a readable WAVES line above it")
     note = "\n".join(comments)
@@ -122,8 +124,11 @@ def _names(text: str) -> list[str]:
     return ["".join(groups) for groups in _NAME.findall(text)]
 
 
-def _read_scales(commands: str, waves: dict[str, Wave]) -> None:
+def _read_scales(commands: str, waves: dict[str, Field]) -> None:
     for command in commands.split(";"):
+        if units := _SET_UNITS.match(command):
+            for name in set(map(str.casefold, _names(units[2]))) & waves.keys():
+                waves[name].content.units = units[1]
         if not (found := _SET_SCALE.match(command)):
             continue
         dimension = "xyzt".index(found[2].lower())
@@ -139,7 +144,7 @@ def _read_scales(commands: str, waves: dict[str, Wave]) -> None:
                 wave.content.scales[dimension] = (start, step)
 
 
-def _read_block(lines: Lines, path: Path, number: int, flags: str, declared: str) -> list[Wave]:
+def _read_block(lines: Lines, path: Path, number: int, flags: str, declared: str) -> list[Field]:
     names = _names(declared)
     if not names:
         raise InputError(path, f"line {number}: WAVES names no wave")
@@ -168,13 +173,9 @@ def _read_block(lines: Lines, path: Path, number: int, flags: str, declared: str
         arrays = list(rows.T)
     single = not letters & set("DIWBT")
     return [
-        _wave(name, path, Content(values, single))
+        Field.of(name, path, Content(values, single))
         for name, values in zip(names, arrays, strict=True)
     ]
-
-
-def _wave(name: str, path: Path, content: Content) -> Wave:
-    return Wave(name, path, lambda: content)
 
 
 def _shape(flags: str, path: Path, where: str) -> tuple[int, ...]:
@@ -184,8 +185,8 @@ def _shape(flags: str, path: Path, where: str) -> tuple[int, ...]:
     if len(sizes) > 4 or not all(re.fullmatch("[0-9]{1,12}", size) for size in sizes):
         raise InputError(path, f"{where}: /N=({found[1][:40]}) is not a size")
     shape = tuple(map(int, sizes))
-    if math.prod(max(size, 1) for size in shape) > MAX_WAVE_POINTS:
-        raise InputError(path, f"{where} is larger than the limit of {MAX_WAVE_POINTS} points")
+    if math.prod(max(size, 1) for size in shape) > MAX_POINTS:
+        raise InputError(path, f"{where} is larger than the limit of {MAX_POINTS} points")
     while len(shape) > 1 and shape[-1] == 0:
         shape = shape[:-1]
     return shape
@@ -216,8 +217,8 @@ def _gather(
     for batch in batches:
         parts.append(batch)
         count += len(batch)
-        if count * width > MAX_WAVE_POINTS:
-            raise InputError(path, f"{where} is larger than the limit of {MAX_WAVE_POINTS} points")
+        if count * width > MAX_POINTS:
+            raise InputError(path, f"{where} is larger than the limit of {MAX_POINTS} points")
     if expected not in (None, count):
         raise InputError(path, f"{where} declares {expected} rows but holds {count}")
     return np.concatenate(parts) if parts else np.empty((0, width))
@@ -233,23 +234,28 @@ def _numbers(batch: list[tuple[int, str]], width: int, path: Path) -> NDArray[np
             is_whole = not np.isnan(rows[:, -1]).any() or text.count("\t") == rows.size - len(rows)
             if rows.shape == (len(batch), width) and is_whole:
                 return rows
-    return np.array([_row(line, number, width, path) for number, line in batch])
+    rows = np.array([_row(line, width) for _, line in batch])
+    if len(batch) > 1 and np.isinf(rows).all():
+        number, line = batch[0]
+        raise InputError(path, f"line {number}: {line[:40]!r} is not a row of {width} number(s)")
+    return rows
 
 
-def _row(line: str, number: int, width: int, path: Path) -> list[float]:
-    """A row with other separators, decimal commas, or a fault."""
+def _row(line: str, width: int) -> list[float]:
+    """A row with other separators, decimal commas, or a fault, which costs the cell or the row."""
     cells = line.replace(";", " ").split()
     if len(cells) != width or any(cell.endswith(",") for cell in cells):
         cells = line.replace(",", " ").split()
     if len(cells) != width:
-        raise InputError(path, f"line {number}: {len(cells)} values where {width} are expected")
-    values = []
-    for cell in cells:
-        try:
-            values.append(float(cell.replace(",", ".").replace("\u2212", "-")))
-        except ValueError:
-            raise InputError(path, f"line {number}: {cell[:40]!r} is not a number") from None
-    return values
+        cells = line.replace(";", "\t").split("\t")
+    return list(map(_number, cells)) if len(cells) == width else [SPOILED] * width
+
+
+def _number(cell: str) -> float:
+    try:
+        return float(cell.replace(",", ".").replace("\u2212", "-") or "nan")
+    except ValueError:
+        return SPOILED
 
 
 def _strings(batch: list[tuple[int, str]], width: int, path: Path) -> NDArray[np.object_]:

@@ -4,14 +4,15 @@ import re
 from pathlib import Path
 
 from ionmill.common import files
-from ionmill.common.files import check_size
+from ionmill.common.files import MB, check_size
 from ionmill.errors import InputError
 from ionmill.formats.igor import binary as igor_binary
 from ionmill.formats.igor import text as igor_text
-from ionmill.formats.igor.wave import MAX_FILE_BYTES, Wave
+from ionmill.formats.field import Field
 from ionmill.formats.text import marked_encoding
 
 HEAD_BYTES = 4096
+MAX_FILE_BYTES = 8192 * MB
 
 
 def read_head(path: Path) -> bytes:
@@ -33,7 +34,7 @@ def igor_kind(path: Path, head: bytes) -> str | None:
     return {".ibw": "wave", ".pxp": "experiment", ".itx": "text"}.get(path.suffix.lower())
 
 
-def read_waves(path: Path) -> list[Wave]:
+def read_waves(path: Path) -> list[Field]:
     """Every wave of a file. No command in it is run."""
     kind = igor_kind(path, head := read_head(path))
     try:

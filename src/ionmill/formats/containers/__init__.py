@@ -1,0 +1,27 @@
+"""Any file of data as named fields. Its container is recognised by content."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from ionmill.formats.containers.nasa_ames import is_nasa_ames, read_nasa_ames
+from ionmill.formats.containers.netcdf import is_netcdf, read_netcdf
+from ionmill.formats.containers.table import read_delimited
+from ionmill.formats.containers.workbook import is_workbook, read_workbook
+from ionmill.formats.field import Contents
+from ionmill.formats.igor.waves import igor_kind, read_head, read_waves
+from ionmill.formats.text import read_text
+
+
+def read_contents(path: Path, is_known: Callable[[str], bool]) -> list[Contents]:
+    """One item, or one for each sheet. The line with most known names is a table's header."""
+    head = read_head(path)
+    if is_netcdf(head):
+        return [read_netcdf(path)]
+    if is_workbook(path, head):
+        return read_workbook(path, is_known)
+    if igor_kind(path, head):
+        return [Contents("Igor", path, read_waves(path))]
+    text = read_text(path)
+    if is_nasa_ames(text):
+        return [read_nasa_ames(text, path)]
+    return [read_delimited(text, path, is_known)]

@@ -1,0 +1,213 @@
+"""Delimited text whose columns are not known beforehand. A broken row costs only itself."""
+
+import csv
+import re
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice, pairwise
+from pathlib import Path
+
+from ionmill.errors import InputError
+from ionmill.formats.containers.cells import find_damage, read_columns
+from ionmill.formats.delimited import MAX_LINES_ABOVE_HEADER, is_comment, lines_of
+from ionmill.formats.field import Content, Contents, Field
+from ionmill.formats.igor.text import wave_from_delimited
+from ionmill.formats.numbers import NumberStyle, number_style
+
+_SEPARATORS = ("\t", ";", "|", ",", " ")
+_SAMPLED_ROWS = 20
+_CELLS_FOR_STYLE = 100_000
+_MOST_ROWS_OF_UNITS = 3
+# A number, a date or a time of day.
+_FIGURE = re.compile(
+    r"[-+\u2212]?(?:[.,]?\d[\d.,]*(?:e[-+]?\d+)?|nan|inf)"
+    r"|\d{1,4}[-/. ](?:\d\d?|[a-z]{3,9})[-/. ]\d{1,4}(?:[T ]+\d[\d:.,]+ ?[-+a-z\d:]*)?"
+    r"|\d\d?:\d\d[\d:.]*",
+    re.IGNORECASE,
+)
+# Between spaces: a quoted cell, or a word with the brackets that follow it.
+_WORD = re.compile(r"\"([^\"]*)\"|((?:m/[zq] +(?=\d))?\S+(?: +[(\[][^()\[\]]*[)\]])?)", re.IGNORECASE)
+_CLOCK = re.compile(r"\d\d?:\d\d[\d:.]*Z?")
+
+
+def read_delimited(text: str, path: Path, is_known: Callable[[str], bool]) -> Contents:
+    if wave := _lone_wave(text, path, is_known):
+        return Contents("Igor", path, [wave])
+    head = list(islice(lines_of(text, path), MAX_LINES_ABOVE_HEADER + _SAMPLED_ROWS))
+    separator = _find_separator(head)
+    header = _find_header(head[: MAX_LINES_ABOVE_HEADER + 1], separator, is_known)
+    if header is None:
+        return Contents("delimited text", path, [], "".join(head))
+    names = _names(head[header], separator)
+    units, first = _rows_of_units(head, header + 1, separator, names)
+    contents = Contents("delimited text", path, [], "".join(head[:header]))
+    columns = read_body(text, first, separator, names, contents)
+    for index, (name, unit, column) in enumerate(zip(names, units, columns, strict=True)):
+        column.units = unit
+        contents.fields.append(Field.of(name or f"column {index + 1}", path, column))
+    return contents
+
+
+def read_body(
+    text: str, first: int, separator: str, names: list[str], contents: Contents
+) -> list[Content]:
+    """The columns below line `first`. Rows that are left out are listed in `contents`."""
+
+    def rows(lost: list[str]) -> Iterator[list[str]]:
+        numbered = islice(enumerate(lines_of(text, contents.path), start=1), first, None)
+        return _whole_rows(numbered, separator, names, lost)
+
+    damage = find_damage(text, separator)
+    sample = islice(rows([]), _CELLS_FOR_STYLE // len(names) + 1)
+    style = NumberStyle(damage.mark) if damage else number_style(text, separator, sample)
+    columns = read_columns(rows(contents.rows_lost), len(names), style, damage)
+    if contents.rows_lost and not len(columns[0].values):
+        raise InputError(contents.path, contents.rows_lost[0])
+    return columns
+
+
+def _lone_wave(text: str, path: Path, is_known: Callable[[str], bool]) -> Field | None:
+    """Igor's Save/J writes bare numbers. The first line, or else the file, names the wave."""
+    first, _, rest = text[:65_536].lstrip().partition("\n")
+    first = first.strip(" \t,;")
+    if re.fullmatch(r"[A-Za-z]\w*", first) and is_known(first) and _is_bare(rest):
+        return wave_from_delimited(first, text.lstrip().partition("\n")[2], path)
+    if _is_bare(first) and is_known(path.stem):
+        return wave_from_delimited(path.stem, text, path)
+    return None
+
+
+def _is_bare(text: str) -> bool:
+    line = text.lstrip().partition("\n")[0]
+    return bool(re.fullmatch(r"(?:[-+.,;\d\se]|nan|inf)+", line, re.IGNORECASE))
+
+
+def _split(line: str, separator: str) -> list[str]:
+    if separator == " ":
+        if line.isascii() and not any(mark in line for mark in '"([/'):
+            return line.split()
+        return ["".join(groups) for groups in _WORD.findall(line)]
+    if '"' not in line:
+        return line.rstrip("\n").split(separator)
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:
+        return [line]
+
+
+def _names(line: str, separator: str) -> list[str]:
+    names = [cell.strip() for cell in _split(line.lstrip(" #"), separator)]
+    while names and not names[-1]:
+        names.pop()
+    return names
+
+
+def _count_figures(cells: Iterable[str]) -> int:
+    return sum(1 for cell in cells if _FIGURE.fullmatch(cell.strip()))
+
+
+def _find_separator(head: list[str]) -> str:
+    """The one that splits the last lines into most numbers and dates, and fewest other things."""
+    lines = [line for line in head if line.strip()][-_SAMPLED_ROWS:]
+    lines = [line for line in lines if any(map(str.isdigit, line[:40]))] or lines
+    present = [separator for separator in _SEPARATORS if any(separator in line for line in lines)]
+    if "\t" in present or ";" in present:
+        present = [separator for separator in present if separator != " "]
+    if len(present) <= 1:
+        return present[0] if present else ","
+
+    def merit(separator: str) -> tuple[int, int]:
+        rows = [_joined_clocks(_split(line, separator)) for line in lines if separator in line]
+        balances = (2 * _count_figures(row) - sum(map(bool, row)) for row in rows)
+        return sum(max(balance, 0) for balance in balances), separator != " "
+
+    return max(present, key=merit)
+
+
+def _joined_clocks(cells: list[str]) -> list[str]:
+    """A space parts a time of day from its date, as it does one cell from the next."""
+    joined: list[str] = []
+    for cell in cells:
+        if joined and ":" in cell and _CLOCK.fullmatch(cell):
+            joined[-1] += f" {cell}"
+        else:
+            joined.append(cell)
+    return joined
+
+
+def _find_header(head: list[str], separator: str, is_known: Callable[[str], bool]) -> int | None:
+    """The line with most known names or, if none has any, the last above the rows of numbers."""
+    best, most, above_numbers, rows_of_numbers = None, 0, None, 0
+    for index, line in enumerate(head):
+        names = [name for name in _names(line, separator) if name]
+        words = [name for name in names if not _FIGURE.fullmatch(name)]
+        counts_up = _counts_up(names) and not rows_of_numbers
+        if len(names) < 2:
+            continue
+        if len(words) * 2 <= len(names) and not counts_up:
+            rows_of_numbers += 1
+            if best is not None and rows_of_numbers > _SAMPLED_ROWS:
+                break
+            continue
+        known = sum(map(is_known, names if counts_up else words))
+        if known > most:
+            best, most = index, known
+        if not rows_of_numbers:
+            above_numbers = index
+    return above_numbers if best is None else best
+
+
+def _counts_up(names: list[str]) -> bool:
+    """Whether the line numbers its columns, as the header of a matrix does."""
+    figures = [name for name in names if name[0].isdigit()]
+    if len(figures) < 3 or not all(re.fullmatch(r"\d{1,4}(?:\.0+)?", name) for name in figures):
+        return False
+    return all(one < other for one, other in pairwise(map(float, figures)))
+
+
+def _rows_of_units(
+    head: list[str], first: int, separator: str, names: list[str]
+) -> tuple[list[str], int]:
+    """The units that stand under the names, and the index of the first line below them."""
+    units = [""] * len(names)
+    for line in head[first : first + _MOST_ROWS_OF_UNITS]:
+        cells = [cell.strip() for cell in _split(line.lstrip("#"), separator)]
+        is_words = not _count_figures(cell for cell in cells if cell != "1")
+        if not is_words or any(re.search(r"\d:\d\d", cell) for cell in cells if "since" not in cell):
+            break
+        if separator != " " or len(cells) == len(names):
+            cells += [""] * len(names)
+            if sum(map(bool, cells)) > 1:
+                units = [unit or cell for unit, cell in zip(units, cells, strict=False)]
+        first += 1
+    return units, first
+
+
+def _whole_rows(
+    lines: Iterable[tuple[int, str]], separator: str, names: list[str], lost: list[str]
+) -> Iterator[list[str]]:
+    """The rows with a cell under each name. Files that were joined may repeat their header."""
+    keys = [name.casefold() for name in names]
+    current, order, known = keys, None, set(keys) - {""}
+    for number, line in lines:
+        if not line.strip(' \t\n,;|"'):
+            continue
+        cells = _split(line, separator)
+        if not cells[0][:1].isdigit():
+            again = [name.casefold() for name in _names(line, separator)]
+            if 2 * len(known.intersection(again)) > len(known):
+                current = again
+                order = [again.index(key) if key in again else -1 for key in keys]
+                order = None if again == keys else order
+                continue
+            if is_comment(cells, len(current)):
+                continue
+        width = len(current)
+        if separator == " " and len(cells) > width:
+            cells = _joined_clocks(cells)
+        if len(cells) < width or any(map(str.strip, cells[width:])):
+            cause = "is the file cut short?" if len(cells) < width else "a stray separator?"
+            lost.append(f"line {number}: {len(cells)} cells under {width} names; {cause}")
+        elif order:
+            yield [cells[index] if index >= 0 else "" for index in order]
+        else:
+            yield cells[:width]
