@@ -25,7 +25,7 @@ from ionmill.common.files import walk
 from ionmill.common.inspection import Assumption, Inspection
 from ionmill.common.provenance import is_synthetic
 from ionmill.errors import InputError, IonmillError
-from ionmill.formats.igor.wave import Wave
+from ionmill.formats.field import Field
 from ionmill.formats.igor.waves import igor_kind, read_head, read_waves
 from ionmill.formats.text import first_lines
 
@@ -177,7 +177,7 @@ def _check_table(part: Part) -> Assumption:
     return Assumption(assumption, True, "; ".join(table.warnings))
 
 
-def _loose_waves(path: Path, waves: list[Wave]) -> Inspection:
+def _loose_waves(path: Path, waves: list[Field]) -> Inspection:
     facts = {"waves": str(len(waves))}
     columns = []
     for wave in waves[:20]:
@@ -246,7 +246,7 @@ def _draw_part(part: Part) -> "Figure":
     return figure
 
 
-def _draw_wave(wave: Wave) -> "Figure":
+def _draw_wave(wave: Field) -> "Figure":
     from ionmill.common.plotting import TWO_COLUMNS, new_figure, plain
 
     figure = new_figure(TWO_COLUMNS)

@@ -203,7 +203,9 @@ def _find_header(
 ) -> tuple[int, str, list[str]]:
     wanted = [set(_keys_of(name)) for name in required]
     fewest_missing = list(required)
-    for number, line in enumerate(islice(lines_of(text, path), MAX_LINES_ABOVE_HEADER + 1), start=1):
+    for number, line in enumerate(
+        islice(lines_of(text, path), MAX_LINES_ABOVE_HEADER + 1), start=1
+    ):
         for separator in _SEPARATORS:
             names = _names_in(line, separator)
             keys = {column_key(name) for name in names}

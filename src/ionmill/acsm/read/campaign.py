@@ -29,8 +29,8 @@ from ionmill.acsm.settings import AcsmSettings
 from ionmill.common.files import find_files
 from ionmill.common.provenance import mark_synthetic, note, reject
 from ionmill.errors import InputError, NoUsableInputError
+from ionmill.formats.field import Field
 from ionmill.formats.igor.text import wave_from_delimited
-from ionmill.formats.igor.wave import Wave
 from ionmill.formats.igor.waves import igor_kind, read_head, read_waves
 from ionmill.formats.text import read_text
 
@@ -84,7 +84,7 @@ def read(settings: AcsmSettings, source: Path | None = None) -> xr.Dataset:
     return runs
 
 
-def read_file(path: Path, settings: AcsmSettings) -> Part | list[Wave]:
+def read_file(path: Path, settings: AcsmSettings) -> Part | list[Field]:
     """The runs of a file, or its waves, which may need those of other files."""
     head = read_head(path)
     if is_netcdf(head):
@@ -97,7 +97,7 @@ def read_file(path: Path, settings: AcsmSettings) -> Part | list[Wave]:
     return read_text_part(open_table(text, path), path, settings)
 
 
-def _lone_wave(text: str, path: Path) -> Wave | None:
+def _lone_wave(text: str, path: Path) -> Field | None:
     """Igor's Save/J writes bare numbers. The first line, or else the file, names the wave."""
     first = text[:4096].lstrip().partition("\n")[0].strip(" \t,;")
     if first.casefold() in KNOWN_WAVES:
@@ -109,8 +109,8 @@ def _lone_wave(text: str, path: Path) -> Wave | None:
 
 def _read_folder(files: list[Path], settings: AcsmSettings, found: _Findings) -> None:
     """Files of single waves make a campaign together, or complete the folder's other files."""
-    loose: dict[Path, list[Wave]] = {}
-    whole: dict[Path, list[Wave]] = {}
+    loose: dict[Path, list[Field]] = {}
+    whole: dict[Path, list[Field]] = {}
     for path in files:
         with found.rejecting(path):
             content = read_file(path, settings)

@@ -22,7 +22,7 @@ from ionmill.acsm.read.text import to_utc
 from ionmill.acsm.settings import AcsmSettings
 from ionmill.errors import InputError
 from ionmill.formats.dates import DateError, parse_times
-from ionmill.formats.igor.wave import Wave
+from ionmill.formats.field import Field
 
 _TIMES = ("acsm_utc_time", "t_stop", "acsm_local_time")
 _MATRICES = ("mssopen_mzcorr", "mssclosed_mzcorr", "msso", "mssc", "mssd")
@@ -61,7 +61,7 @@ KNOWN_WAVES = frozenset(
 )
 
 
-def is_known(wave: Wave) -> bool:
+def is_known(wave: Field) -> bool:
     name = wave.name.casefold()
     return name in KNOWN_WAVES or name.startswith("frag_") or bool(_PER_RUN.fullmatch(name))
 
@@ -69,8 +69,8 @@ def is_known(wave: Wave) -> bool:
 class Waves:
     """Waves by name, in any case. The `spare` ones serve for names that the others lack."""
 
-    def __init__(self, waves: Iterable[Wave], spare: "Waves | None" = None) -> None:
-        self.named: dict[str, list[Wave]] = {}
+    def __init__(self, waves: Iterable[Field], spare: "Waves | None" = None) -> None:
+        self.named: dict[str, list[Field]] = {}
         for wave in waves:
             self.named.setdefault(wave.name.casefold(), []).append(wave)
         self.named = (spare.named if spare else {}) | self.named
@@ -82,7 +82,7 @@ class Waves:
     def __contains__(self, name: str) -> bool:
         return name.casefold() in self.named
 
-    def __getitem__(self, name: str) -> Wave:
+    def __getitem__(self, name: str) -> Field:
         waves = self.named[name.casefold()]
         at_home = [wave for wave in waves if wave.folder.rpartition(":")[2] in _HOME_FOLDERS]
         first, *others = at_home or waves
@@ -109,7 +109,7 @@ class Waves:
         return (has_data and has_time) or any(map(_PER_RUN.fullmatch, self.named))
 
 
-def is_of_other_runs(loose: list[Wave], whole: list[Wave]) -> bool:
+def is_of_other_runs(loose: list[Field], whole: list[Field]) -> bool:
     """Whether loose waves are what is left of another campaign: their times or spectra differ."""
     own = {wave.name.casefold(): wave for wave in whole}
     for wave in loose:
@@ -122,7 +122,7 @@ def is_of_other_runs(loose: list[Wave], whole: list[Wave]) -> bool:
     return False
 
 
-def no_campaign(path: Path, waves: list[Wave]) -> str:
+def no_campaign(path: Path, waves: list[Field]) -> str:
     """Why a readable Igor file is of no use."""
     if "scandata" in (folder.casefold() for folder in path.parts):
         return (
@@ -223,7 +223,7 @@ def _matrix(waves: Waves, name: str, runs: int, analyser: str) -> tuple[NDArray[
     return values, _first_mz(wave, mz_axis, 0 if analyser == "quadrupole" else 1)
 
 
-def _first_mz(wave: Wave, axis: int, default: int) -> int:
+def _first_mz(wave: Field, axis: int, default: int) -> int:
     start, step = wave.scale(axis)
     if step != 1 or start % 1 != 0 or start < 0:
         raise InputError(

@@ -87,7 +87,9 @@ def read_columns(
             column.extend(cells)
     contents = [column.content() for column in columns]
     if damage:
-        numeric = [pair for pair in zip(contents, columns, strict=True) if pair[0].values.dtype != "O"]
+        numeric = [
+            pair for pair in zip(contents, columns, strict=True) if pair[0].values.dtype != "O"
+        ]
         values = [content.values for content, _ in numeric]
         _spoil_doubtful(values, [np.array(column.doubtful, bool) for _, column in numeric], damage)
     return contents

@@ -39,7 +39,9 @@ def _first_line(text: str) -> int | None:
     """The index of the line that gives the header's length and the format. A title may precede it."""
     lines = text[:16_384].splitlines(keepends=True)
     for index, line in enumerate(lines[:_MOST_TITLE_LINES]):
-        is_dated = any(re.match(r"[ \t\"]*\d{4}[ \t,;]+\d", at) for at in lines[index + 6 : index + 7])
+        is_dated = any(
+            re.match(r"[ \t\"]*\d{4}[ \t,;]+\d", at) for at in lines[index + 6 : index + 7]
+        )
         if _FIRST_LINE.fullmatch(line) and is_dated and re.search("[a-zA-Z]", lines[index + 1]):
             return index
     return None

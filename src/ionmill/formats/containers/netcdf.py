@@ -79,7 +79,9 @@ def _content(variable: Any, path: Path) -> Content:
     values = np.array(stored.astype(str) if is_shortened else stored).astype(float)
     for name in ("missing_value", "_FillValue"):
         for code in _numbers(attributes.get(name)):
-            values[(values == code) | (stored == (np.float32(code) if is_single else code))] = np.nan
+            values[(values == code) | (stored == (np.float32(code) if is_single else code))] = (
+                np.nan
+            )
     for factor in _numbers(attributes.get("scale_factor"))[:1]:
         values *= factor
     for offset in _numbers(attributes.get("add_offset"))[:1]:

@@ -25,7 +25,9 @@ _FIGURE = re.compile(
     re.IGNORECASE,
 )
 # Between spaces: a quoted cell, or a word with the brackets that follow it.
-_WORD = re.compile(r"\"([^\"]*)\"|((?:m/[zq] +(?=\d))?\S+(?: +[(\[][^()\[\]]*[)\]])?)", re.IGNORECASE)
+_WORD = re.compile(
+    r"\"([^\"]*)\"|((?:m/[zq] +(?=\d))?\S+(?: +[(\[][^()\[\]]*[)\]])?)", re.IGNORECASE
+)
 _CLOCK = re.compile(r"\d\d?:\d\d[\d:.]*Z?")
 
 
@@ -172,7 +174,9 @@ def _rows_of_units(
     for line in head[first : first + _MOST_ROWS_OF_UNITS]:
         cells = [cell.strip() for cell in _split(line.lstrip("#"), separator)]
         is_words = not _count_figures(cell for cell in cells if cell != "1")
-        if not is_words or any(re.search(r"\d:\d\d", cell) for cell in cells if "since" not in cell):
+        if not is_words or any(
+            re.search(r"\d:\d\d", cell) for cell in cells if "since" not in cell
+        ):
             break
         if separator != " " or len(cells) == len(names):
             cells += [""] * len(names)

@@ -38,9 +38,13 @@ def read_workbook(path: Path, is_known: Callable[[str], bool]) -> list[Contents]
         if not content.startswith(_OLD_EXCEL):
             _check_size(content, path)
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        sheets = {name: workbook.get_sheet_by_name(name).to_python() for name in workbook.sheet_names}
+        sheets = {
+            name: workbook.get_sheet_by_name(name).to_python() for name in workbook.sheet_names
+        }
     except (CalamineError, zipfile.BadZipFile, OSError, EOFError) as error:
-        raise InputError(path, f"is a workbook that is damaged, cut short or locked: {error}") from None
+        raise InputError(
+            path, f"is a workbook that is damaged, cut short or locked: {error}"
+        ) from None
     found = []
     for name, rows in sheets.items():
         if rows:

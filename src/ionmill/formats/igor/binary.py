@@ -16,7 +16,7 @@ import numpy as np
 
 from ionmill.common.files import MAX_FOLDER_DEPTH, MB
 from ionmill.errors import InputError
-from ionmill.formats.field import MAX_POINTS, MAX_FIELDS, Content, Field
+from ionmill.formats.field import MAX_FIELDS, MAX_POINTS, Content, Field
 
 # By version: the bytes that the checksum covers, and where the name lies.
 _HEADERS = {

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from ionmill.errors import InputError
 from ionmill.formats.delimited import MAX_LINE_CHARACTERS
-from ionmill.formats.field import MAX_POINTS, MAX_FIELDS, SPOILED, Content, Field
+from ionmill.formats.field import MAX_FIELDS, MAX_POINTS, SPOILED, Content, Field
 from ionmill.formats.text import decode
 
 _BATCH_CHARACTERS = 2**22

@@ -6,9 +6,9 @@ from pathlib import Path
 from ionmill.common import files
 from ionmill.common.files import MB, check_size
 from ionmill.errors import InputError
+from ionmill.formats.field import Field
 from ionmill.formats.igor import binary as igor_binary
 from ionmill.formats.igor import text as igor_text
-from ionmill.formats.field import Field
 from ionmill.formats.text import marked_encoding
 
 HEAD_BYTES = 4096
