@@ -1,6 +1,6 @@
 # ionmill: raw mass-spectrometer archives to calibrated products and paper figures.
 #
-#   snakemake --cores 2                               the demo, into results/
+#   snakemake --cores 2                               config/config.yaml (the demo), into results/
 #   snakemake --cores 2 --configfile my/config.yaml   your data
 
 import sys
@@ -16,7 +16,7 @@ if (Path(workflow.basedir) / "src" / "ionmill").is_dir():
 
 from ionmill.workflow.plan import Plan
 
-# There is no `configfile:` here: Snakemake would merge the user's file over the demo's.
+# The plan reads config/config.yaml. With `configfile:`, a user's file would be merged over it.
 plan = Plan(workflow)
 
 
@@ -38,3 +38,6 @@ for instrument in plan.instruments:
 
 
 include: "workflow/rules/report.smk"
+
+
+plan.watch()

@@ -1,7 +1,6 @@
 """The one writer of netCDF products, and their reader."""
 
 import json
-import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -17,9 +16,6 @@ from ionmill.errors import InputError
 FORMAT_VERSION = 1
 SYNTHETIC_LABEL = "SYNTHETIC DATA, NOT A MEASUREMENT"
 
-# HDF5's locks fail on NFS and Lustre. No product is read while it is written.
-os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
-
 
 def write_product(
     dataset: xr.Dataset,
@@ -32,7 +28,7 @@ def write_product(
     Every variable needs a `long_name`, and every number `units`. For a variable `x`, the variables
     `x_random_error`, `x_systematic_error`, `x_error` and `qc` become its ancillary variables.
     """
-    product = _with_label_variables(dataset.drop_encoding())
+    product = _with_label_variables(_with_fine_times(dataset.drop_encoding()))
     encoding = {str(name): _describe(product, str(name)) for name in product.variables}
     synthetic = is_synthetic(dataset)
     product.attrs = {
@@ -75,6 +71,17 @@ def open_product(path: str | Path, *, lazy: bool = False) -> xr.Dataset:
     opened = product.drop_vars(labels).assign_coords(indexes)
     opened.set_close(product.close)
     return opened
+
+
+def _with_fine_times(dataset: xr.Dataset) -> xr.Dataset:
+    """Times are stored in microseconds, and xarray would write coarser ones as missing."""
+    coarse = {
+        name: variable.astype("datetime64[ns]")
+        for name, variable in dataset.variables.items()
+        if variable.dtype in ("datetime64[s]", "datetime64[ms]")
+    }
+    coordinates = {name: coarse.pop(name) for name in dataset.coords if name in coarse}
+    return dataset.assign_coords(coordinates).assign(coarse)
 
 
 def _with_label_variables(dataset: xr.Dataset) -> xr.Dataset:

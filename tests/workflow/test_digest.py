@@ -2,7 +2,7 @@ import ast
 
 from support import CHECKOUT
 
-from ionmill.workflow.digest import used_files
+from ionmill.workflow.freshness.digest import used_files
 
 
 def imported_files(source):

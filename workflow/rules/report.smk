@@ -1,13 +1,9 @@
 import hashlib
 import json
-import sys
 
-from ionmill.workflow.report.guard import protect_report
 from ionmill.common.resources import PACKAGE
 
 REPORT_TEMPLATES = sorted((PACKAGE / "workflow" / "report" / "templates").iterdir())
-
-protect_report(plan.output / "report.html", sys.argv)
 
 
 rule report:

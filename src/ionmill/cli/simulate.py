@@ -10,10 +10,9 @@ from pathlib import Path
 import yaml
 
 from ionmill.common.files import write_text
-from ionmill.config import DEMO_CONFIG, INSTRUMENTS
+from ionmill.config import DEMO_CONFIG, INSTRUMENTS, SIMULATED_FOLDER
 from ionmill.errors import IonmillError
 from ionmill.formats.yaml_file import read_yaml
-from ionmill.workflow.plan import SIMULATED_FOLDER
 
 
 def simulate(instruments: Sequence[str], folder: Path, seed: int | None) -> None:

@@ -19,7 +19,8 @@ from ionmill.common.summary import PLANTED_FILE, Summary
 from ionmill.common.tables import write_checks
 from ionmill.errors import IonmillError
 from ionmill.products import open_product, write_product
-from ionmill.workflow.lock import STATE_FOLDER
+from ionmill.workflow.freshness.records import write_record
+from ionmill.workflow.lock import ERRORS_FOLDER
 
 Section = TypeVar("Section", bound=Settings)
 
@@ -95,6 +96,7 @@ def running(snakemake: Any) -> Iterator[Job]:
     log = Path(snakemake.log[0])
     try:
         yield Job(snakemake)
+        write_record(snakemake)
         write_text(log, "done\n")
         return
     except IonmillError as error:
@@ -107,5 +109,5 @@ def running(snakemake: Any) -> Iterator[Job]:
     print(f"ionmill: error: {cause}", file=sys.stderr)
     with suppress(IonmillError):  # The disk may be full.
         write_text(log, details + "\n")
-        write_text(STATE_FOLDER / "errors" / f"{snakemake.rule}-{log.stem}.txt", cause)
+        write_text(ERRORS_FOLDER / f"{snakemake.rule}-{log.stem}.txt", cause)
     sys.exit(1)

@@ -11,6 +11,8 @@ from pathlib import Path
 from ionmill.errors import IonmillError
 
 STATE_FOLDER = Path(".ionmill")
+#: Where a failed job leaves its cause.
+ERRORS_FOLDER = STATE_FOLDER / "errors"
 # Set by `ionmill run` for the Snakemake that it starts.
 LOCK_HELD_VARIABLE = "IONMILL_HOLDS_LOCK"
 _PATIENCE_SECONDS = 1.0

@@ -4,7 +4,7 @@ import json
 import os
 import shutil
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
@@ -13,17 +13,19 @@ from typing import Any
 import yaml
 from pydantic import BaseModel
 
-from ionmill.common.file_state import files_digest
-from ionmill.common.files import find_files, write_text
+from ionmill.common.files import write_text
 from ionmill.common.resources import PACKAGE, ROOT
-from ionmill.config import DEMO_CONFIG, INSTRUMENTS, Config, parse_config
+from ionmill.config import INSTRUMENTS, SIMULATED_FOLDER
 from ionmill.errors import IonmillError
-from ionmill.formats.yaml_file import read_yaml
-from ionmill.workflow.digest import code_digest
-from ionmill.workflow.lock import LOCK_HELD_VARIABLE, STATE_FOLDER, lock_folder
-
-ERRORS_FOLDER = STATE_FOLDER / "errors"
-SIMULATED_FOLDER = "simulated"
+from ionmill.workflow.configuration import configuration_of
+from ionmill.workflow.freshness.digest import code_digest
+from ionmill.workflow.freshness.stale import Verdict, force_unless_fresh, judge
+from ionmill.workflow.freshness.sweep import spare_real_results, sweep
+from ionmill.workflow.freshness.watched import paths_in, user_files_digest
+from ionmill.workflow.lock import ERRORS_FOLDER, LOCK_HELD_VARIABLE, lock_folder
+from ionmill.workflow.report.guard import ReportGuard
+from ionmill.workflow.warm.start import escape_python_path, send_jobs_to_server
+from ionmill.workflow.warm.usage import correct_benchmarks
 
 
 @contextmanager
@@ -41,9 +43,12 @@ class Plan:
 
     def __init__(self, workflow: Any) -> None:
         with exit_on_error():
-            self.config = _load(workflow)
+            self.config = configuration_of(workflow)
+        self._workflow = workflow
+        self._verdict = Verdict()
         self.instruments = self.config.instruments
-        self.output = Path(self.config.output or "results").absolute()
+        self.output = Path(str(self.config.output))
+        self._report_guard = ReportGuard(self.output / "report.html")
         self.is_main_process: bool = workflow.is_main_process
         #: Files for cluster jobs to read, written once the run holds its folder.
         self.hand_over: dict[Path, str] = {}
@@ -54,15 +59,47 @@ class Plan:
             # The scripts of a checkout use its own library, whichever is installed.
             paths = [str(PACKAGE.parent), os.environ.get("PYTHONPATH", "")]
             os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
+        escape_python_path()
+        if workflow.overwrite_workdir:
+            # With `--directory`, Snakemake passes over `workdir:`.
+            self.output.mkdir(parents=True, exist_ok=True)
+            os.chdir(self.output)
+
+    def watch(self) -> None:
+        """Once all rules are known: find what is out of date, and have it made again."""
+        if not self.is_main_process:
+            return
+        self._verdict = judge(self._workflow.rules)
+        self._report_guard.watch()
+
+        # Not before a job is planned, so that `--lint` and the like work in any folder.
+        @cache
+        def check_folder() -> None:
+            if self.config.simulate:
+                with exit_on_error():
+                    spare_real_results(self.output)
+
+        force_unless_fresh(self._workflow, self._verdict.fresh, check_folder)
 
     def start(self) -> None:
-        """Take the output folder for this run."""
+        """Take the output folder for this run, and clear it of what is out of date."""
+        workflow = self._workflow
         with exit_on_error():
             if LOCK_HELD_VARIABLE not in os.environ:
                 lock_folder(Path.cwd())
             for path, text in self.hand_over.items():
                 write_text(path, text)
-        shutil.rmtree(ERRORS_FOLDER, ignore_errors=True)
+            shutil.rmtree(ERRORS_FOLDER, ignore_errors=True)
+            if workflow.touch:
+                return
+            sweep(self._verdict, paths_in(self.config))
+            if workflow.local_exec and not workflow.deployment_settings.deployment_method:
+                send_jobs_to_server()
+
+    def finish(self) -> None:
+        """After the last job, whether or not all went well."""
+        correct_benchmarks()
+        self._report_guard.keep()
 
     def simulated(self, instrument: str) -> list[str]:
         """The input of a rule that reads the user's files: in the demo, they must be made first."""
@@ -79,10 +116,9 @@ class Plan:
 
         @cache
         def describe() -> str:
-            watched = [getattr(section, key) for key in keys if key not in unwatched]
-            paths = [] if self.config.simulate else list(_paths_in(watched))
+            watched = {key: getattr(section, key) for key in keys if key not in unwatched}
             with exit_on_error():
-                files = files_digest(file for path in paths for file in find_files(path))
+                files = user_files_digest(watched)
             return json.dumps(
                 {
                     "code": code_digest(ROOT / "workflow" / "scripts" / f"{script}.py"),
@@ -98,7 +134,7 @@ class Plan:
         return lambda wildcards: describe()
 
     def _declares_synthetic(self, section: BaseModel) -> bool:
-        folders = {part.casefold() for path in _paths_in(section) for part in path.parts}
+        folders = {part.casefold() for path in paths_in(section) for part in path.parts}
         return bool(self.config.simulate or folders & {"synthetic", SIMULATED_FOLDER})
 
     def resolved_configuration(self, wildcards: Any) -> str:
@@ -119,39 +155,3 @@ def captions(instrument: str) -> dict[str, str]:
     """The caption of each of an instrument's figures, by name, in the order of the report."""
     path = ROOT / "workflow" / "captions" / f"{instrument}.yaml"
     return yaml.load(path.read_bytes(), getattr(yaml, "CSafeLoader", yaml.SafeLoader))
-
-
-def _load(workflow: Any) -> Config:
-    """Files are read again, and the demo only if none is given, so that nothing of it leaks."""
-    start = Path(workflow.workdir_init)
-    files = [start / file for file in workflow.overwrite_configfiles]
-    options = dict(workflow.config_settings.config)
-    if "output" in options:
-        options["output"] = str(start / Path(str(options["output"])).expanduser())
-    if not files and not options.keys() & set(INSTRUMENTS):
-        return parse_config(_merged(read_yaml(DEMO_CONFIG), options), DEMO_CONFIG, start)
-    if len({file.parent for file in files}) > 1:
-        raise IonmillError("configuration files must share a folder, where relative paths start")
-    given: dict[str, Any] = {}
-    for layer in (*map(read_yaml, files), options):
-        given = _merged(given, layer)
-    source, base = (files[0], files[0].parent) if files else ("--config", start)
-    return parse_config(given, source, base)
-
-
-def _merged(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
-    merged = dict(base)
-    for key, value in over.items():
-        both = isinstance(value, Mapping) and isinstance(base.get(key), Mapping)
-        merged[key] = _merged(base[key], value) if both else value
-    return merged
-
-
-def _paths_in(value: Any) -> Iterator[Path]:
-    if isinstance(value, Path):
-        yield value
-    elif isinstance(value, BaseModel | dict):
-        yield from _paths_in(list(dict(value).values()))
-    elif isinstance(value, list | tuple):
-        for item in value:
-            yield from _paths_in(item)

@@ -2,39 +2,44 @@
 
 import re
 import shutil
-from collections.abc import Sequence
 from pathlib import Path
 
-from ionmill.workflow.lock import STATE_FOLDER
+from ionmill.cli.run.follow import Outcome
+from ionmill.workflow.lock import ERRORS_FOLDER
 
-ERRORS_FOLDER = STATE_FOLDER / "errors"
+_OURS = "ionmill: error: "
 _FULL = "No space left on device"
-_KILLED = re.compile(r"died with <Signals\.SIGKILL|non-zero exit status 137|OUT_OF_MEMORY")
+_KILLED = re.compile(r"died with <Signals\.SIGKILL|non-zero exit status 137")
 # Snakemake's wrappers say only that a job failed.
 _EXCEPTION = re.compile(r"^(?!Rule|CalledProcess|Workflow)[\w.]+(?:Error|Exception): .+", re.M)
-_HEADING = re.compile(r"^\w+(?:Error|Exception)\b.*:$", re.M)
 
 
-def find_cause(output: Path, last_lines: Sequence[str]) -> str:
+def own_cause(outcome: Outcome) -> str:
+    """What ionmill itself said before it ended Snakemake or a job."""
+    said = re.findall(rf"^{_OURS}(.*(?:\n  .*)*)", "\n".join(outcome.lines), re.M)
+    return "\n".join(dict.fromkeys(said))
+
+
+def find_cause(output: Path, outcome: Outcome) -> str:
     """What the failed jobs left, else the closest thing that Snakemake said."""
     errors = sorted((output / ERRORS_FOLDER).glob("*.txt"))
     if causes := dict.fromkeys(path.read_text(encoding="utf-8") for path in errors):
         return "\n".join(causes)
-    text = "\n".join(last_lines)
-    if ours := re.findall("^ionmill: error: (.*)", text, re.M):
-        return "\n".join(dict.fromkeys(ours))
+    if cause := own_cause(outcome):
+        return cause
+    text = "\n".join(outcome.lines)
     if _FULL in text or shutil.disk_usage(output).free < 2**16:
         return f"{output}: cannot be written: {_FULL}"
     if "Disk quota exceeded" in text:
         return f"{output}: cannot be written: Disk quota exceeded"
-    if rules := re.findall(r"^\s*Error in rule (\w+):", text, re.M):
-        return f"step {rules[0]} {_fate(text)}\nSnakemake's log is in {output}/.snakemake/log"
-    if unknown := re.search(
-        r"No rule to produce (.+?)( \(if you use input functions.*)?$", text, re.M
-    ):
-        return f"this run makes no {unknown[1]}; targets are named from the output folder"
-    headings = list(_HEADING.finditer(text))
-    said = text[headings[-1].end() :].strip().split("\n")[:8] if headings else last_lines[-3:]
+    if outcome.failed_rules:
+        rule = outcome.failed_rules[0]
+        return f"step {rule} {_fate(text)}\nSnakemake's log is in {output}/.snakemake/log"
+    for exception, message in outcome.errors:
+        target = re.search(r"No rule to produce (.+?)( \(if you use input.*)?$", message, re.M)
+        if exception == "MissingRuleException" and target:
+            return f"this run makes no {target[1]}; targets are named from the output folder"
+    said = outcome.errors[0][1].splitlines()[-8:] if outcome.errors else list(outcome.lines)[-3:]
     return "\n".join(["Snakemake stopped:", *said])
 
 
@@ -42,7 +47,5 @@ def _fate(text: str) -> str:
     """Of a job that could not leave its own cause."""
     if _KILLED.search(text):
         return "was killed, perhaps for want of memory; try fewer --cores, or more mem_mb"
-    if cluster := re.search(r"SLURM status is: '(\w+)'", text):
-        return f"ended on the cluster as {cluster[1]}"
     raised = _EXCEPTION.findall(text)
     return f"failed: {raised[-1]}" if raised else "failed, and left no cause"

@@ -1,11 +1,20 @@
-"""Snakemake, started so that it and its local jobs die with the `ionmill run` behind them."""
+"""Snakemake, started so that it and its local jobs die with the `ionmill run` behind them.
 
+Arguments: the lifeline's descriptor, the targets that `--strict` needs as JSON, then Snakemake's.
+"""
+
+import argparse
+import atexit
+import json
 import os
 import signal
 import sys
 import threading
 
-from snakemake.cli import main
+from ionmill.cli.run.events import send
+from ionmill.workflow.warm.start import start_server
+
+_PLUGIN = "ionmill"
 
 
 def _die_with_parent(lifeline: int) -> None:
@@ -14,7 +23,48 @@ def _die_with_parent(lifeline: int) -> None:
     os.killpg(0, signal.SIGKILL)
 
 
+def _run_snakemake(arguments: list[str], further_targets: list[str]) -> bool:
+    from snakemake.cli import args_to_api, parse_args
+    from snakemake.exceptions import print_exception
+    from snakemake_interface_logger_plugins.registry import LoggerPluginRegistry
+
+    from ionmill.cli.run import logger
+
+    registry = LoggerPluginRegistry()
+    registry.register_plugin(registry.module_prefix + _PLUGIN, logger)
+    try:
+        parser, given = parse_args(arguments)
+        # These go through the motions of a run, and Snakemake's own words are their result.
+        if not (given.dryrun or given.touch or given.executor in ("dryrun", "touch")):
+            given.logger = [*given.logger, _PLUGIN]
+            if given.targets:
+                given.targets = [*given.targets, *further_targets]
+        send("parsed", whole=_makes_everything(given))
+        return bool(args_to_api(given, parser))
+    except Exception as error:
+        print_exception(error)
+        return False
+
+
+def _makes_everything(given: argparse.Namespace) -> bool:
+    targets = {os.path.relpath(target) for target in given.targets}
+    limits = (given.until, given.omit_from, given.batch, given.allowed_rules, given.target_jobs)
+    reaches_report = not targets or bool(targets & {"all", "report", "report.html"})
+    return reaches_report and not any(limits) and not given.immediate_submit
+
+
+def main(lifeline: str, further_targets: str, *arguments: str) -> None:
+    threading.Thread(target=_die_with_parent, args=[int(lifeline)], daemon=True).start()
+    if hasattr(os, "sched_getaffinity") and len(os.sched_getaffinity(0)) > 1:
+        # It makes its imports on a second core while Snakemake makes its own.
+        start_server()
+    sys.argv = ["snakemake", *arguments]
+    succeeded = _run_snakemake(list(arguments), json.loads(further_targets))
+    # Python would wait up to a second for a timer of Snakemake's scheduler.
+    atexit._run_exitfuncs()
+    sys.stdout.flush()
+    os._exit(0 if succeeded else 1)
+
+
 if __name__ == "__main__":
-    threading.Thread(target=_die_with_parent, args=[int(sys.argv.pop(1))], daemon=True).start()
-    sys.argv[0] = "snakemake"
-    main(sys.argv[1:])
+    main(*sys.argv[1:])
