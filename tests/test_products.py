@@ -77,3 +77,13 @@ def test_a_later_format_is_refused(dataset, tmp_path):
         file.format_version += 1
     with pytest.raises(InputError, match="later version"):
         open_product(tmp_path / "p.nc")
+
+
+@pytest.mark.parametrize("unit", ["D", "s", "ms", "us", "ns"])
+def test_times_of_any_resolution_come_back(tmp_path, unit):
+    times = np.array(["2015-08-13", "2015-08-14"], dtype=f"M8[{unit}]")
+    ends = np.array(["2015-08-15", "NaT"], dtype=f"M8[{unit}]")
+    write_product(xr.Dataset({"end": ("time", ends)}, {"time": times}), tmp_path / "a.nc", "times")
+    product = open_product(tmp_path / "a.nc")
+    np.testing.assert_array_equal(product.time.values, times)
+    np.testing.assert_array_equal(product.end.values, ends)
