@@ -37,6 +37,10 @@ def figure_files(instrument):
     }
 
 
+def paper_table(instrument, name):
+    return multiext(f"{instrument}/tables/{name}", ".csv", ".tex")
+
+
 def caption_of(instrument):
     return lambda wildcards: captions(instrument)[wildcards.name]
 
