@@ -1,6 +1,7 @@
 import json
 
-from ionmill.dfms.read.archive import SPECTRA_PER_PART, Reader
+from ionmill.dfms.read.archive import Reader
+from ionmill.dfms.read.parser import SPECTRA_PER_PART
 from ionmill.dfms.read.periods import Period, find_periods
 from ionmill.dfms.read.stored import part_path, write_tally
 from ionmill.dfms.settings import DfmsSettings

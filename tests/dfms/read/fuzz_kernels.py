@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from ionmill.dfms.read.archive import Reader
+from ionmill.dfms.read.archive import read_product
 from ionmill.dfms.settings import ReadSettings
 from ionmill.dfms.signal.peaks import solve
 from ionmill.errors import InputError
@@ -39,7 +39,7 @@ def a_damaged_product_is_read_or_refused(patches, length):
         content[at : at + len(patch[:12])] = patch[:12]
     PRODUCT.write_bytes(content[:length])
     with suppress(InputError):
-        spectra, _ = Reader(PRODUCT.parent, ReadSettings()).read_file(PRODUCT)
+        spectra, _ = read_product(PRODUCT, ReadSettings())
         assert np.isfinite(spectra.signal).all()
 
 
@@ -78,6 +78,24 @@ def numbers_are_parsed_as_python_parses_them(value, spelling):
 
 @seeded
 @given(
+    st.text(" 0123456789", max_size=13) | st.text(" 01-./:*!\0\x10", max_size=9), st.integers(1, 17)
+)
+def a_cell_is_a_whole_number_only_if_python_finds_so(text, width):
+    cell = text[:width].rjust(width)
+    buffer = np.frombuffer(f"{'1':>16},9{cell}9".encode(), np.uint8).copy()
+    table, columns = np.array([0, 1, len(buffer)]), np.array([[13, 3], [18, width]])
+    out = np.zeros((1, 1), np.float32)
+    bad_row = pds3_kernels.parse_numbers(buffer, len(buffer), table, columns, out)
+    try:
+        expected = np.float32(float(cell))
+    except ValueError:
+        assert bad_row == 1
+    else:
+        assert (bad_row, out.item()) == (0, expected)
+
+
+@seeded
+@given(
     arrays(float, (1, 16)),
     arrays(float, (1, 2, 5), elements=st.floats() | st.floats(-20, 40)),
     arrays(float, (1, 4)),
@@ -90,4 +108,5 @@ assert numba.config.BOUNDSCHECK
 a_damaged_product_is_read_or_refused()
 kernels_stay_inside_a_buffer_of_exactly_the_text()
 numbers_are_parsed_as_python_parses_them()
+a_cell_is_a_whole_number_only_if_python_finds_so()
 the_fit_ends_on_any_numbers()

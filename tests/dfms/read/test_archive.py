@@ -1,4 +1,6 @@
+import csv
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -10,6 +12,7 @@ import numpy as np
 import pdr
 import pytest
 import xarray as xr
+from support import sample
 
 from ionmill.dfms.read.archive import read_archive
 from ionmill.dfms.read.periods import find_periods
@@ -163,6 +166,99 @@ def test_other_modes_are_counted_and_can_be_asked_for(one_product):
         5,
     )
     assert spectra_of(one_product.parent, modes=[220])[0].file.item().endswith("0220.TAB")
+
+
+@pytest.mark.parametrize("packed", [False, True])
+def test_every_product_is_used_or_counted_by_reason(one_product, tmp_path, packed):
+    content, name = one_product.read_bytes(), one_product.name
+    others = {
+        name.replace("0222", "0220"): content,
+        name.replace("MC_", "CE_"): content,
+        name.replace("MC_2014", "FA_2013"): content,
+        f"{name}.gz": content,
+        name.replace("_2014", "_2015"): content[:9000],
+    }
+    for other, text in others.items():
+        one_product.with_name(other).write_bytes(text)
+    archive = one_product.parents[1]
+    if packed:
+        archive = shutil.make_archive(tmp_path / "packed", "zip", archive)
+    spectra, tally = spectra_of(archive)
+    assert spectra.sizes["spectrum"] == 1
+    assert tally.counts([("a", "a copy"), ("b", "a copy")]) == {
+        "a copy": 2,
+        "cannot be read; see rejected.csv": 1,
+        "named as a DFMS spectrum, but not a .TAB file": 1,
+        "not of the DFMS MCP, but named CE_": 1,
+        "not of the DFMS MCP, but named FA_": 1,
+        "of mode 220, which is not among dfms.read.modes": 1,
+    }
+
+
+def with_stop_time(product, text):
+    content = product.read_bytes()
+    line = re.search(rb"STOP_TIME = [^\r]*", content)[0]
+    product.write_bytes(content.replace(line, f"STOP_TIME = {text}".encode().ljust(len(line))))
+    return product.parents[1]
+
+
+@pytest.mark.parametrize(
+    ("stop", "usual", "expected"),
+    [
+        ("2014-08-08T01:00:50.125", 20, 19.66),
+        ("2014-08-08T01:00:49.785Z", 20, 19.66),
+        ("2014-08-08T01:00:51", 20, 19.66),
+        ("2014-220T01:01:10.125", 20, 39.32),
+        ("2014-08-08T01:00:40.125", 20, 9.83),
+        ("2014-08-08T01:01:00.125", 20, 29.49),
+        ("2014-08-08T01:01:00.125", 30, 19.66),
+    ],
+)
+def test_the_integration_time_follows_the_label(one_product, stop, usual, expected):
+    spectra, _ = spectra_of(with_stop_time(one_product, stop), usual_duration_s=usual)
+    assert spectra.time.values[0] == np.datetime64("2014-08-08T01:00:30.125")
+    assert spectra.integration_time.item() == pytest.approx(expected)
+    assert "warnings" not in spectra.attrs
+
+
+@pytest.mark.parametrize("stop", ['"N/A"', "UNK", "2014-08-08T01:00:30.125"])
+def test_a_label_without_a_duration_is_warned_of(one_product, stop):
+    spectra, _ = spectra_of(with_stop_time(one_product, stop))
+    assert spectra.integration_time.item() == 19.66
+    assert "no duration" in spectra.warnings
+
+
+@pytest.mark.parametrize("stop", ["2014-08-08T01:00:00", "2014-08-09T01:00:50"])
+def test_an_absurd_duration_is_refused(one_product, stop):
+    with pytest.raises(NoUsableInputError, match="STOP_TIME is before START_TIME, or over an hour"):
+        read_archive(with_stop_time(one_product, stop))
+
+
+def test_the_real_housekeeping_gives_its_p0(twins, tmp_path):
+    volume = twins / "archive" / "RO-C-ROSINA-3-SYNTHETIC-V2.0"
+    shutil.copytree(volume / "LABEL", tmp_path / "LABEL")
+    source = min(volume.rglob("*.TAB"))
+    with sample("real/dfms/mc_20151017_145906_3_m0222.hk_extract.csv").open() as file:
+        rows = [
+            f'"{name:32}","{status:5}","{value:15.15}","{unit:5}","{"":7}"\r\n'
+            for name, status, value, unit, _ in list(csv.reader(file))[1:]
+        ]
+    content, real = source.read_bytes(), "".join(rows).encode()
+    end = len(content) - 512 * 80
+    (tmp_path / source.name).write_bytes(content[: end - len(real)] + real + content[end:])
+    spectrum = spectra_of(tmp_path)[0].isel(spectrum=0)
+    names = ("commanded_mass", "gain_step", "temperature", "archive_p0_a", "archive_p0_b")
+    found = [spectrum[name].item() for name in names]
+    assert found == pytest.approx([86, 16, -9.556, 288.8, 290.8])
+
+
+def test_parts_hold_each_spectrum_under_its_own_name(twins, monkeypatch):
+    whole = spectra_of(twins / "archive")[0]
+    monkeypatch.setattr("ionmill.dfms.read.parser.SPECTRA_PER_PART", 25)
+    parts, _ = read_archive(twins / "archive")
+    assert len(parts) == 8
+    assert all((np.diff(part.commanded_mass) >= 0).all() for part in parts)
+    xr.testing.assert_equal(xr.concat(parts, "spectrum").sortby(["time", "level"]), whole)
 
 
 def test_a_change_shows_in_its_own_period_only(twins, tmp_path):

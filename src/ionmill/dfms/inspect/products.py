@@ -19,7 +19,7 @@ from ionmill.dfms.model.arrays import Floats
 from ionmill.dfms.model.detector import ELECTRONS_PER_COUNT, ROWS, pixels_from_p0
 from ionmill.dfms.model.ions import mass_groups
 from ionmill.dfms.model.offset import OffsetModel
-from ionmill.dfms.read.archive import Reader, is_wanted_mode
+from ionmill.dfms.read.archive import is_wanted_mode, read_product
 from ionmill.dfms.read.layout import ProductLayout
 from ionmill.dfms.read.periods import PRODUCT_NAME
 from ionmill.dfms.settings import DfmsSettings
@@ -90,7 +90,7 @@ def _inspect_volume(path: Path) -> Inspection | None:
 
 def _inspect_product(path: Path) -> Inspection:
     settings = DfmsSettings(archive=path.parent)
-    spectra, layout = Reader(path.parent, settings.read).read_file(path)
+    spectra, layout = read_product(path, settings.read)
     spectrum = spectra.isel(spectrum=0)
     offset = OffsetModel(settings.offset_pixels)
     removed, noise, step = offset.remove(spectrum.signal.values, np.ones(1))

@@ -20,8 +20,8 @@ class Tally:
     def other_modes(self) -> int:
         return sum(n for reason, n in self.passed_over.items() if reason.endswith(_OTHER_MODE))
 
-    def pass_over_mode(self, mode: int, count: int = 1) -> None:
-        self.passed_over[f"of mode {mode}, which is {_OTHER_MODE}"] += count
+    def pass_over_mode(self, mode: int) -> None:
+        self.passed_over[f"of mode {mode}, which is {_OTHER_MODE}"] += 1
 
     def counts(self, left_out: Iterable[tuple[str, str]] = ()) -> dict[str, int]:
         """The number of files for each reason, with those that a later step has left out."""

@@ -13,7 +13,11 @@ Bytes = NDArray[np.uint8]
 _SPACE, _QUOTE, _EQUALS, _NEWLINE, _CARET, _SLASH, _STAR = b' "=\n^/*'
 _PLUS, _MINUS, _POINT, _ZERO, _LOWER_E, _UPPER_E = b"+-.0eE"
 _POWERS_OF_TEN = 10.0 ** np.arange(23)
-_BLANKS = np.uint64(0x2020202020202020)
+# Eight bytes alike, to treat eight characters in one step.
+_BLANKS, _ZEROS, _SIXES, _BITS_4, _BITS_5_TO_7, _ALL = (
+    np.uint64(0x0101010101010101 * byte) for byte in (0x20, 0x30, 0x06, 0x10, 0xE0, 0xFF)
+)
+_U = np.uint64
 
 
 @helper
@@ -166,6 +170,52 @@ def _number(buffer: Bytes, at: int, end: int) -> float:
     return sign * mantissa * 10.0 ** float(exponent)
 
 
+@helper
+def _eight_bytes(buffer: Bytes, at: np.uint64) -> np.uint64:
+    """The first is the lowest. The compiler makes one load of this."""
+    word = _U(0)
+    for offset in range(8):
+        word |= _U(buffer[at + _U(offset)]) << _U(8 * offset)
+    return word
+
+
+@helper
+def _eight_digits(text: np.uint64) -> tuple[np.uint64, np.uint64]:
+    """The value of blanks followed by digits, and bits that are set if the text is not that."""
+    # A digit becomes 0 to 9, and a blank 0x10.
+    coded = text ^ _ZEROS
+    digits = coded & ~_BITS_4
+    blanks = ((coded & _BITS_4) >> _U(4)) * _U(0xFF)
+    no_digit = (coded & _BITS_5_TO_7) | ((digits + _SIXES) & _BITS_4) | (digits & blanks)
+    blank_after_digit = (blanks & (blanks + _U(1))) | (blanks >> _U(56))
+    pairs = (digits * _U(10) + (digits >> _U(8))) & _U(0x00FF00FF00FF00FF)
+    fours = (pairs * _U(100) + (pairs >> _U(16))) & _U(0x0000FFFF0000FFFF)
+    value = (fours * _U(10_000) + (fours >> _U(32))) & _U(0xFFFFFFFF)
+    return value, no_digit | blank_after_digit
+
+
+@helper
+def _parse_counts(
+    buffer: Bytes, start: int, width: int, row_bytes: int, out: NDArray[np.float32]
+) -> bool:
+    """The usual column, fast: right-aligned whole numbers of up to eight digits. False if not."""
+    if width > 16 or start + width < 16:
+        return False
+    # A cell lies at the end of two words. What precedes it in them is masked.
+    low_mask = _ALL << _U(8 * (8 - width)) if width < 8 else _ALL
+    high_mask = _ALL << _U(8 * (16 - width)) if width > 8 else _U(0)
+    faults = _U(0)
+    for row in range(len(out)):
+        end = _U(start + width + row * row_bytes)
+        text = (_eight_bytes(buffer, end - _U(8)) & low_mask) | (_BLANKS & ~low_mask)
+        value, fault = _eight_digits(text)
+        faults |= fault | ((_eight_bytes(buffer, end - _U(16)) ^ _BLANKS) & high_mask)
+        if faults:
+            return False
+        out[row] = np.int32(value)
+    return True
+
+
 @kernel("i8(u1[::1], i8, i8[::1], i8[:, ::1], f4[:, ::1])")
 def parse_numbers(
     buffer: Bytes,
@@ -180,32 +230,22 @@ def parse_numbers(
     """
     if not _fits(min(size, len(buffer)), table, columns):
         return -1
-    if out.shape[0] != len(columns) - 1 or out.shape[1] != table[1]:
+    if not 0 < out.shape[0] == len(columns) - 1 or out.shape[1] != table[1]:
         return -1
+    rows, row_bytes = table[1], table[2]
     for index in range(len(columns)):
-        width = np.uint64(columns[index, 1])
-        for row in range(table[1]):
-            # Unsigned indices spare numba's test for negative ones.
-            start = np.uint64(table[0] + row * table[2] + columns[index, 0])
-            # Most cells are right-aligned whole numbers.
-            at, end, whole = start, start + width, np.uint64(0)
-            while at < end and buffer[at] == _SPACE:
-                at += np.uint64(1)
-            plain = at < end and end - at < 16
-            while at < end:
-                digit = np.uint64(buffer[at]) - np.uint64(_ZERO)
-                plain &= digit <= np.uint64(9)
-                whole = whole * np.uint64(10) + digit
-                at += np.uint64(1)
-            value = (
-                float(np.int64(whole)) if plain else _number(buffer, np.int64(start), np.int64(end))
-            )
-            if index == 0:
-                if value != row + 1:
+        start, width = table[0] + columns[index, 0], columns[index, 1]
+        # The row numbers are checked where the first column of values will go.
+        values = out[max(index - 1, 0)]
+        if not _parse_counts(buffer, start, width, row_bytes, values):
+            for row in range(rows):
+                at = start + row * row_bytes
+                value = _number(buffer, at, at + width)
+                if not abs(value) < 1e30:
                     return row + 1
-            elif abs(value) < 1e30:
-                out[index - 1, row] = value
-            else:
+                values[row] = value
+        for row in range(rows if index == 0 else 0):
+            if values[row] != row + 1:
                 return row + 1
     return 0
 

@@ -16,6 +16,7 @@ STRUCTURAL_KEYWORDS = (
     *("ROW_PREFIX_BYTES", "ROW_SUFFIX_BYTES", "NAME", "DATA_TYPE", "START_BYTE", "BYTES"),
     *("SCALING_FACTOR", "OFFSET"),
 )
+Words = NDArray[np.uint8]
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ def spans(columns: Sequence[Column]) -> NDArray[np.int64]:
     return np.array([[column.start, column.width] for column in columns], dtype=np.int64)
 
 
-def word_table(words: Sequence[str]) -> NDArray[np.uint8]:
+def word_table(words: Sequence[str]) -> Words:
     """Words in upper case and padded with zeros, as the kernels take them."""
     encoded = [word.upper().encode() for word in words]
     width = max(map(len, encoded)) + 1
