@@ -1,12 +1,15 @@
 """A DFMS archive that grows, and one that is packed."""
 
+import json
 import re
 import shutil
 
+import pytest
 from support import ionmill, run_workflow
 
 from ionmill.simulate.dfms import simulate
 from ionmill.simulate.dfms_mission import Mission
+from ionmill.workflow.dfms_plan import shares
 
 
 def test_a_new_period_alone_is_read_and_packing_changes_no_result(tmp_path):
@@ -38,6 +41,19 @@ def test_a_new_period_alone_is_read_and_packing_changes_no_result(tmp_path):
     )
     assert (tmp_path / "packed" / "dfms" / "ratios.csv").read_bytes() == unpacked
     assert unpacked.count(b"37Cl/35Cl") == 6
+
+
+@pytest.mark.parametrize(
+    ("sizes", "expected"),
+    [
+        ([700, 30, 0], ["012"]),
+        ([5000] * 4, ["01", "23"]),
+        ([60_000, 100, 9000, 1000, 30_000], ["0", "123", "4"]),
+    ],
+)
+def test_periods_are_shared_out_in_order(sizes, expected):
+    periods = {str(index): json.dumps({"files": size}) for index, size in enumerate(sizes)}
+    assert ["".join(names) for names in shares(periods).values()] == expected
 
 
 def test_a_wrong_formula_stops_the_run_before_anything_is_read(tmp_path):

@@ -58,6 +58,7 @@ rule dfms_find_gains:
             "date_order",
             "source",
             "gain_epoch_days",
+            "read",
             "offset_pixels",
         ),
     script:

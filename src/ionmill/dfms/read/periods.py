@@ -17,6 +17,8 @@ from ionmill.formats.volumes import format_files, is_packed
 PRODUCT_NAME = re.compile(r"mc_\d{8}_\d{6}(?:\d{3}|_3)?_m(?P<mode>\d{4})\.tab", re.IGNORECASE)
 _ANY_PRODUCT = re.compile(r"([a-z]{2})_\d{8}_\d{6}", re.IGNORECASE)
 _PLANNING_PERIOD = re.compile(r"(.*?(?:^|/)mtp\d+)(?:/|$)", re.IGNORECASE)
+# Between a compressed product and a plain one.
+_PACKED_BYTES = 20_000
 # The MTP folder of a period, or else its month.
 _Key = tuple[str, str | None]
 
@@ -31,6 +33,8 @@ class Period:
     month: str | None
     #: Changes with any of the period's products and format files.
     digest: str
+    #: How many products it has, of any mode. For a packed volume, a guess from its size.
+    files: int
     #: The number of ROSINA products in it that are not for us, by reason.
     passed_over: dict[str, int] = field(default_factory=dict)
 
@@ -68,6 +72,7 @@ def find_periods(archive: Path) -> list[Period]:
     periods = []
     # Per period and folder, only a digest is kept: a mission has millions of files.
     digests: dict[_Key, dict[str, hashlib._Hash]] = defaultdict(dict)
+    files: Counter[_Key] = Counter()
     passed_over: dict[_Key, Counter[str]] = defaultdict(Counter)
     for folder, entries in groupby(walk(archive), lambda entry: entry.path.rpartition("/")[0]):
         planning_period = _PLANNING_PERIOD.match(os.path.relpath(folder or "/", archive))
@@ -84,13 +89,15 @@ def find_periods(archive: Path) -> list[Period]:
             elif reason := why_passed_over(name):
                 passed_over[key][reason] += 1
         for key, lines in states.items():
+            files[key] += len(lines)
             formats = files_digest(format_files(Path(folder)).values())
             digest = digests[key].setdefault(folder, hashlib.sha256(formats.encode()))
             digest.update(os.fsencode("\n".join([folder, *lines])))
     for (place, month), folders in digests.items():
         whole = hashlib.sha256(b"".join(each.digest() for each in folders.values())).hexdigest()
         others = dict(passed_over.pop((place, month), {}))
-        periods.append(Period(month or _safe_name(place), list(folders), month, whole[:16], others))
+        name, count = month or _safe_name(place), files[place, month]
+        periods.append(Period(name, list(folders), month, whole[:16], count, others))
     # What lies in no period with spectra is counted with the first.
     strays = sum(passed_over.values(), Counter[str]())
     if not periods:
@@ -113,8 +120,9 @@ def _state(entry: os.DirEntry[str]) -> str:
 
 
 def _packed_period(path: Path, relative: str) -> Period:
+    size = path.stat().st_size if path.is_file() else 0
     digest = files_digest([path, *format_files(path.parent).values()])
-    return Period(_safe_name(relative), [str(path)], None, digest)
+    return Period(_safe_name(relative), [str(path)], None, digest, size // _PACKED_BYTES)
 
 
 def _month(name: str) -> str:
