@@ -1,7 +1,6 @@
 """What the DFMS rules must know before any job runs: the periods of the archive."""
 
 import json
-from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import asdict
 
@@ -11,7 +10,7 @@ from ionmill.workflow.plan import Plan, exit_on_error
 
 _SURVEY = STATE_FOLDER / "dfms-periods.json"
 # Enough for a job's start to be a small part of its time.
-_FILES_PER_SHARE = 10_000
+_FILES_PER_SHARE = 8_000
 
 
 def checked_periods(plan: Plan) -> dict[str, str]:
@@ -38,14 +37,14 @@ def checked_periods(plan: Plan) -> dict[str, str]:
 
 
 def shares(periods: Mapping[str, str]) -> dict[str, list[str]]:
-    """The names of `checked_periods` in lots of about equal size, each of which one job fits."""
-    sizes = {name: (json.loads(text) or {"files": 0})["files"] for name, text in periods.items()}
-    total = max(sum(sizes.values()), 1)
-    count = max(round(total / _FILES_PER_SHARE), 1)
-    lots: dict[int, list[str]] = defaultdict(list)
-    before = 0
-    for name, size in sizes.items():
-        middle = (before + size / 2) / total
-        lots[min(int(middle * count), count - 1)].append(name)
-        before += size
-    return {f"{index:03d}": names for index, names in enumerate(lots.values())}
+    """The names of `checked_periods` in lots, each of which one job fits."""
+    lots: list[list[str]] = [[]]
+    files = 0
+    for name, described in periods.items():
+        if files >= _FILES_PER_SHARE:
+            lots.append([])
+            files = 0
+        lots[-1].append(name)
+        period = json.loads(described)
+        files += period["files"] if period else 0
+    return {f"{index:03d}": names for index, names in enumerate(lots)}
