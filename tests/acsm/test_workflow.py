@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
+from ionmill.workflow.digest import used_files
 from PIL import Image
 from support import CHECKOUT, assert_cf_compliant, run_workflow, sample
 
@@ -15,7 +16,6 @@ from ionmill.acsm.settings import AcsmSettings
 from ionmill.common.plotting import NOT_DRAWN_KEY, save_figure
 from ionmill.products import open_product
 from ionmill.simulate import acsm as simulator
-from ionmill.workflow.digest import used_files
 
 
 @pytest.fixture(scope="module")
@@ -46,8 +46,8 @@ def test_the_demo_recovers_what_was_simulated(demo):
 
 def test_the_demo_makes_every_product_and_labels_it(demo):
     results = demo[0] / "results/acsm"
-    products, drawn = list(results.glob("*.nc")), list(results.glob("figures/*.png"))
-    assert len(products) == len(drawn) == 7
+    products, drawn = list(results.rglob("*.nc")), list(results.glob("figures/*.png"))
+    assert (len(products), len(drawn)) == (8, 10)
     assert_cf_compliant(*products)
     assert all(open_product(path).attrs["synthetic"] == "yes" for path in products)
     for path in drawn:
@@ -68,7 +68,7 @@ def test_a_setting_reruns_only_the_rules_that_use_it(demo):
         return set(re.findall(r"rule acsm_(\w+):", done.stdout + done.stderr))
 
     assert pending({}) == set()
-    assert pending({"rie_chl_revised": 0.4}) == {"quantify", "aggregate", "diagnose", "draw"}
+    assert pending({"rie_chl_revised": 0.4}) == {"quantify", "export_pmf", "diagnose", "draw"}
 
 
 def test_the_fragmentation_table_is_watched_by_the_rules_that_use_it():

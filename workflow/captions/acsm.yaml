@@ -3,6 +3,15 @@ time_series: >-
   values stack downward. (b) Chloride by the default fragmentation table, or as exported. (c, d) Sample
   less filter at m/z 35 and 36, where there are spectra. Flagged runs are left out, except those
   flagged only for negative values.
+composition: >-
+  Each species' share of the mass in the valid runs, (a) against time and (b) in classes of the total
+  mass with equally many runs. Negative means count as zero. A species that most runs lack is left out.
+daily_cycles: >-
+  The valid runs by the local hour of their middle: median (line), quartiles (band) and mean (dotted).
+organics: >-
+  The shares of the organics at m/z 44 (oxidised) against those at m/z 43 (fresher) and m/z 60
+  (biomass burning), in valid runs whose organics are five times their random error or more; of many
+  runs, an evenly spaced part. Last panel: the mean spectrum of the matrix for PMF.
 valve_trace: >-
   After Figure 2 of Tobler et al. 2020. The signals at m/z 35 and 36 while the filter valve switches.
   Dots mark when a normal scan reads them. A signal that is still higher at the filter's dot than at
@@ -17,7 +26,8 @@ corrected_chloride: >-
   After Figure 5 of Tobler et al. 2020. Chloride from m/z 36 alone, with this instrument's RIE from
   NH₄Cl, beside chloride by the default table.
 diagnosis: >-
-  (a) The share of runs in which m/z 35, or without spectra the exported chloride, is negative.
+  (a) The share of runs in which m/z 35, or without spectra the exported chloride, is negative;
+  the band holds the likely dates of the onset.
   (b) Measured ammonium against that which would neutralise sulfate, nitrate and chloride; slopes are
   through the origin. (c) With spectra: R² of m/z 36 with ammonium and with the ions of other salts.
   Organics also give ions at m/z 39, 58 and 74.

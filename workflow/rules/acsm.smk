@@ -7,6 +7,7 @@ ACSM_SPECIATION = (
     "transmission_curve",
     "airbeam_correction",
     "flow_ccs",
+    "random_errors",
 )
 
 # The products that only some configurations have, as named input.
@@ -15,6 +16,9 @@ ACSM_SWITCHING = {"switching": "acsm/switching.nc"} if plan.config.acsm.valve_sw
 
 ACSM_FIGURE_INPUT = {
     "time_series": {"species": "acsm/species.nc"},
+    "composition": {"species": "acsm/species.nc"},
+    "daily_cycles": {"species": "acsm/species.nc"},
+    "organics": {"species": "acsm/species.nc", "matrix": "acsm/pmf/organics.nc"},
     "valve_trace": ACSM_SWITCHING,
     "salt_cycles": ACSM_SWITCHING,
     "voltage_cycles": ACSM_SWITCHING,
@@ -128,6 +132,7 @@ rule acsm_quantify:
     output:
         species="acsm/species.nc",
         each="acsm/species.csv",
+        matrix="acsm/pmf/organics.nc",
         table=acsm_table("table1"),
     log:
         "logs/acsm_quantify.log",
@@ -142,6 +147,8 @@ rule acsm_quantify:
         job=plan.job(
             "acsm_quantify",
             *ACSM_SPECIATION,
+            "timezone",
+            "date_order",
             "rie_chl_revised",
             "rie_chl_revised_error",
             "collection_efficiency",
@@ -154,30 +161,37 @@ rule acsm_quantify:
             "calibration",
             "limits",
             "excluded",
+            "filter_periods",
+            "local_timezone",
+            "pmf",
         ),
     script:
         "../scripts/acsm_quantify.py"
 
 
-rule acsm_aggregate:
+rule acsm_export_pmf:
     input:
-        species="acsm/species.nc",
+        matrix="acsm/pmf/organics.nc",
     output:
-        hour=multiext("acsm/hourly", ".nc", ".csv"),
-        day=multiext("acsm/daily", ".nc", ".csv"),
+        "acsm/pmf/organics.csv",
+        "acsm/pmf/errors.csv",
+        "acsm/pmf/weighted_errors.csv",
+        "acsm/pmf/organics.itx",
+        "acsm/pmf/columns.csv",
+        "acsm/pmf/left_out.csv",
     log:
-        "logs/acsm_aggregate.log",
+        "logs/acsm_export_pmf.log",
     benchmark:
-        "logs/acsm_aggregate.tsv"
+        "logs/acsm_export_pmf.tsv"
     conda:
         ENVIRONMENT
     resources:
         mem_mb=1000,
         runtime=10,
     params:
-        job=plan.job("acsm_aggregate"),
+        job=plan.job("acsm_export_pmf"),
     script:
-        "../scripts/acsm_aggregate.py"
+        "../scripts/acsm_export_pmf.py"
 
 
 rule acsm_diagnose:
@@ -186,7 +200,11 @@ rule acsm_diagnose:
         **ACSM_SWITCHING,
         runs="acsm/runs.nc",
         species="acsm/species.nc",
+        matrix="acsm/pmf/organics.nc",
     output:
+        hour=multiext("acsm/hourly", ".nc", ".csv"),
+        day=multiext("acsm/daily", ".nc", ".csv"),
+        cycles="acsm/daily_cycles.csv",
         diagnosis="acsm/diagnosis.nc",
         summary="acsm/summary.json",
         checks="acsm/checks.csv",
@@ -211,6 +229,7 @@ rule acsm_diagnose:
 rule acsm_draw:
     input:
         unpack(lambda wildcards: ACSM_FIGURE_INPUT[wildcards.name]),
+        summary="acsm/summary.json",
     output:
         **figure_files("acsm"),
     log:
@@ -236,6 +255,6 @@ PRODUCTS += [
     *(rules.acsm_calibrate.output if ACSM_CALIBRATION else []),
     *(rules.acsm_fit_switching.output if ACSM_SWITCHING else []),
     *rules.acsm_quantify.output,
-    *rules.acsm_aggregate.output,
+    *rules.acsm_export_pmf.output,
     *rules.acsm_diagnose.output,
 ]

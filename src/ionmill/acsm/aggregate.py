@@ -1,4 +1,4 @@
-"""Hourly and daily means of the valid runs."""
+"""Hourly and daily means of the valid runs, and their daily cycles."""
 
 from typing import Literal
 
@@ -6,8 +6,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ionmill.acsm.model.species import COLUMNS, CONCENTRATION_UNITS
-from ionmill.common.provenance import inherit
+from ionmill.acsm.model.noise import run_lengths
+from ionmill.acsm.model.species import COLUMNS, CONCENTRATION_UNITS, SPECIES
+from ionmill.acsm.quantify.record import column, species_mask, store
+from ionmill.acsm.read.parts import mask_exported
+from ionmill.common.provenance import described, inherit
+from ionmill.formats.dates import parse_zone
 
 
 def period_end(time: xr.DataArray, period: Literal["hour", "day"]) -> pd.DatetimeIndex:
@@ -39,7 +43,44 @@ def aggregate(species: xr.Dataset, period: Literal["hour", "day"]) -> xr.Dataset
         attrs = {"long_name": "number of valid runs whose Chl is exported", "units": "1"}
         counts = exported.groupby(period_end(species["time"], period)).sum()
         means["n_exported"] = ("time", counts.to_numpy(np.int32), attrs)
+    _add_errors(means, species, period_end(species["time"], period))
     start = end - np.timedelta64(1, "h" if period == "hour" else "D")
     means["start"] = ("time", start, {"long_name": f"start of the {period} (UTC)"})
     means.attrs["chloride"] = species.attrs["chloride"]
+    means.attrs["standard_conditions"] = species.attrs.get("standard_conditions", "not stated")
     return inherit(means, [species])
+
+
+def _add_errors(means: xr.Dataset, species: xr.Dataset, ends: pd.DatetimeIndex) -> None:
+    """The random error of a mean of n runs is √(Σ σ²) / n, and so is its detection limit."""
+    below = {}
+    for name in COLUMNS:
+        counted = (species["qc"].values == 0) & np.isfinite(species[name].values)
+        count = pd.Series(counted).groupby(ends).sum().to_numpy(np.int32)
+        means[f"{name}_n"] = ("time", count, described(f"number of valid values of {name}"))
+        for suffix in ("random_error", "detection_limit"):
+            squares = pd.Series(np.where(counted, column(species, f"{name}_{suffix}") ** 2, 0))
+            total = squares.groupby(ends).sum().where(~squares.isna().groupby(ends).any())
+            of_mean = np.sqrt(total.to_numpy()) / np.where(count > 0, count, np.nan)
+            long_name = f"{suffix.replace('_', ' ')} of the mean of {name}"
+            store(means, f"{name}_{suffix}", of_mean, long_name, CONCENTRATION_UNITS)
+        below[name] = means[name] < means[f"{name}_detection_limit"]
+    long_name = "species whose mean is below its detection limit"
+    means["below_detection_limit"] = species_mask(means["time"], below, long_name)
+
+
+def daily_cycles(species: xr.Dataset) -> pd.DataFrame:
+    """Statistics of the valid runs, by the local hour in which the middle of a run lies."""
+    zone = species.attrs.get("local_timezone", "UTC")
+    time = pd.DatetimeIndex(species["time"].values, tz="UTC")
+    half_run = np.nan_to_num(run_lengths(species["time"].values), nan=1) / 2
+    hours = (time - pd.to_timedelta(half_run, "s")).tz_convert(parse_zone(zone)).hour
+    species, valid = mask_exported(species), species["qc"].values == 0
+    tables = []
+    for name in (name for name in COLUMNS if name in SPECIES or "mz35" in species):
+        groups = pd.Series(species[name].values[valid]).groupby(hours[valid])
+        quartiles = {f"p{share}": groups.quantile(share / 100) for share in (25, 50, 75)}
+        table = pd.DataFrame({"n": groups.count(), "mean": groups.mean(), **quartiles})
+        tables.append(table[table["n"] > 0].rename_axis("hour").reset_index().assign(species=name))
+    cycles = pd.concat(tables, ignore_index=True).assign(zone=zone)
+    return cycles[["species", "hour", "zone", "n", "mean", "p25", "p50", "p75"]]

@@ -115,3 +115,8 @@ def mean_and_spread(calibration: xr.Dataset, name: str) -> tuple[float, float, i
     if not len(values):
         return np.nan, np.nan, 0
     return values.mean(), values.std(ddof=1) if len(values) > 1 else errors[0], len(values)
+
+
+def is_set(settings: AcsmSettings, quantity: str) -> bool:
+    in_periods = any(setting_of(period, quantity) for period in settings.periods)
+    return in_periods or setting_of(settings, quantity) is not None

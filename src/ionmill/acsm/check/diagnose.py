@@ -4,12 +4,14 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ionmill.acsm.flag import AcsmFlag
+from ionmill.acsm.flag import NEGATIVE
 from ionmill.acsm.model.collection import predicted_ammonium
 from ionmill.acsm.model.estimates import slope
-from ionmill.acsm.model.species import SPECIES
+from ionmill.acsm.model.noise import estimated_errors, runs_by_length, scatter_by_level
+from ionmill.acsm.model.stretch import deepest_window, in_sigmas, significant_stretch
+from ionmill.acsm.quantify.record import column
 from ionmill.acsm.settings import AcsmSettings
-from ionmill.common.provenance import inherit, note
+from ionmill.common.provenance import described, inherit, note
 
 #: What m/z 36 is correlated with, as in Sect. 3.3 of Tobler et al. 2020.
 PARTNERS = {
@@ -20,10 +22,8 @@ PARTNERS = {
     "m/z 74": "mz74",
     "Org": "Org",
 }
-# Noise alone makes half of the signs negative. A stretch counts from this many standard deviations.
-_SIGN_EVIDENCE = 5.0
-# From this many, the instrument is not cleared either.
-_SIGN_DOUBT = 3.5
+# If noise would make the deepest stretch less often than this, the instrument is not cleared.
+_DOUBTFUL = 0.2
 _FEWEST_RUNS = 30
 # Our own rules of thumb. The paper has R² 0.58 with NH4, and 0.19 more with m/z 74 than organics.
 _LOWEST_AMMONIUM_R2 = 0.25
@@ -33,8 +33,7 @@ _LOWEST_AMMONIUM_SHARE = 0.5
 
 def sound_runs(species: xr.Dataset) -> xr.Dataset:
     """Runs with no flag but, perhaps, for negative values, which are what is being looked at."""
-    negative = sum(AcsmFlag[f"NEGATIVE_{name.upper()}"] for name in SPECIES)
-    return species.isel(time=species["qc"].values & ~negative == 0)
+    return species.isel(time=species["qc"].values & ~NEGATIVE == 0)
 
 
 def diagnosed_runs(species: xr.Dataset) -> xr.Dataset:
@@ -53,28 +52,17 @@ def diagnose(species: xr.Dataset, settings: AcsmSettings) -> xr.Dataset:
         diagnosis[name] = ((), float(value), {"long_name": long_name, "units": "1"})
 
     default, revised = runs["Chl_default"].values, runs["Chl"].values
-    signal = runs["mz35"].values if has_spectra else default
     store("runs", runs.sizes["time"], "number of runs behind the diagnosis")
     store("negative_default_share", _negative_share(default), "share of negative default chloride")
-    stretch = negative_stretch(signal)
-    is_doubtful = negative_stretch(signal, _SIGN_DOUBT)
-    is_enough = np.isfinite(signal).sum() >= _FEWEST_RUNS and not is_doubtful
-    # Positive exported chloride may still hide a negative m/z 35.
-    verdict = "not_affected" if is_enough and has_spectra else "cannot_tell"
-    diagnosis.attrs["verdict"] = "affected" if stretch else verdict
-    if stretch:
-        for name, index in (("onset", stretch[0]), ("last_affected", stretch[1] - 1)):
-            long_name = (
-                f"{'start' if name == 'onset' else 'end'} of the mainly negative stretch (UTC)"
-            )
-            diagnosis[name] = ((), runs["time"].values[index], {"long_name": long_name})
-        diagnosis.attrs["affected_from_start"] = "yes" if stretch[0] == 0 else "no"
+    onset = _judge(diagnosis, runs, "mz35" if has_spectra else "Chl_default")
     if has_spectra:
-        store("negative_mz35_share", _negative_share(signal), "share of negative m/z 35")
+        store(
+            "negative_mz35_share", _negative_share(runs["mz35"].values), "share of negative m/z 35"
+        )
         store("negative_revised_share", _negative_share(revised), "share of negative revised Chl")
         long_name = "1 - sum of default chloride / sum of revised chloride"
         store("default_error", _shortfall(default, revised), long_name)
-        before = slice(stretch[0] if stretch else None)
+        before = slice(onset)
         error = _shortfall(default[before], revised[before])
         store("default_error_before_onset", error, f"{long_name}, before the onset")
         lowest = -settings.limits.negative_factor * settings.limits.detection.Chl
@@ -91,6 +79,38 @@ def diagnose(species: xr.Dataset, settings: AcsmSettings) -> xr.Dataset:
     return diagnosis
 
 
+def _judge(diagnosis: xr.Dataset, runs: xr.Dataset, name: str) -> int | None:
+    """Store the verdict, how sure it is and its dates. Returns the run of the onset, if any."""
+    time, signal = runs["time"].values, runs[name].values
+    errors = column(runs, f"{name}_random_error")
+    if (unknown := ~(errors > 0)).any():
+        errors[unknown] = estimated_errors(signal, runs_by_length(time))[unknown]
+    # With no measure of the noise, only the signs count.
+    errors = np.where(errors > 0, errors, np.abs(signal))
+    known = np.flatnonzero(np.isfinite(signal) & (errors > 0))
+    sigmas = in_sigmas(signal[known], errors[known])
+    depth, chance, _ = deepest_window(sigmas)
+    long_name = "standard deviations by which the most negative stretch lies below zero"
+    diagnosis["negative_sigmas"] = ((), depth, described(long_name))
+    long_name = "upper bound on the chance that noise alone makes such a stretch"
+    diagnosis["chance_of_noise"] = ((), chance, described(long_name))
+    if not (stretch := significant_stretch(sigmas)):
+        # Positive exported chloride may still hide a negative m/z 35.
+        is_clear = name == "mz35" and len(known) >= _FEWEST_RUNS and chance > _DOUBTFUL
+        diagnosis.attrs["verdict"] = "not_affected" if is_clear else "cannot_tell"
+        return None
+    diagnosis.attrs["verdict"] = "affected"
+    diagnosis.attrs["affected_from_start"] = "no" if stretch.earliest_start else "yes"
+    for variable, index, long_name in (
+        ("onset", stretch.start, "start of the negative stretch"),
+        ("onset_earliest", stretch.earliest_start, "earliest likely start"),
+        ("onset_latest", stretch.latest_start, "latest likely start"),
+        ("last_affected", stretch.stop - 1, "end of the negative stretch"),
+    ):
+        diagnosis[variable] = ((), time[known[index]], described(f"{long_name} (UTC)", None))
+    return int(known[stretch.start])
+
+
 def ion_balance(runs: xr.Dataset, table: str) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Predicted and measured NH4, all species at one collection efficiency."""
     chloride = runs["Chl" if table == "revised" else "Chl_default"].values
@@ -100,18 +120,12 @@ def ion_balance(runs: xr.Dataset, table: str) -> tuple[NDArray[np.float64], NDAr
     return predicted_ammonium(anions), runs["NH4"].values
 
 
-def negative_stretch(
-    signal: NDArray[np.float64], sigmas: float = _SIGN_EVIDENCE
-) -> tuple[int, int] | None:
-    """Start and stop of the stretch in which negative values most outnumber positive ones."""
-    excess = np.concatenate([[0], np.cumsum(-np.sign(np.nan_to_num(signal)))])
-    lowest = np.minimum.accumulate(excess)
-    stop = int(np.argmax(excess - lowest))
-    start = int(np.flatnonzero(excess[: stop + 1] == lowest[stop])[-1])
-    counts = [int((sign * signal[start:stop] > 0).sum()) for sign in (-1, 1)]
-    # The G-test against even odds. Excess / √n would understate a short, unbroken stretch.
-    statistic = 2 * sum(n * np.log(2 * n / sum(counts)) for n in counts if n)
-    return (start, stop) if statistic > sigmas**2 else None
+def negative_stretch(signal: NDArray[np.float64]) -> tuple[int, int] | None:
+    """Start and stop of the stretch that is negative beyond the signal's own scatter."""
+    errors = scatter_by_level(signal)
+    known = np.flatnonzero(np.isfinite(errors))
+    stretch = significant_stretch(in_sigmas(signal[known], errors[known]))
+    return (int(known[stretch.start]), int(known[stretch.stop - 1]) + 1) if stretch else None
 
 
 def _negative_share(values: NDArray[np.float64]) -> float:

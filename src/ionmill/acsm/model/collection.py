@@ -8,13 +8,15 @@ from numpy.typing import NDArray
 from ionmill.acsm.model.species import MOLAR_MASS
 
 Concentrations = Mapping[str, NDArray[np.float64]]
+#: From this relative humidity on, particles bounce less.
+HUMID_PERCENT = 80
 
 
 def predicted_ammonium(species: Concentrations) -> NDArray[np.float64]:
     """The NH4 that would neutralise sulfate, nitrate and chloride."""
     charges = {"SO4": 2, "NO3": 1, "Chl": 1}
     anion_charge = sum(charge * species[ion] / MOLAR_MASS[ion] for ion, charge in charges.items())
-    return MOLAR_MASS["NH4"] * anion_charge
+    return MOLAR_MASS["NH4"] * np.asarray(anion_charge)
 
 
 def composition_efficiency(
@@ -31,4 +33,6 @@ def composition_efficiency(
     dry = np.where((predicted >= limit) & np.isfinite(dry), dry, 0.5)
     if humidity is None:
         return dry
-    return np.where(humidity >= 80, 5 * dry - 4 + (1 - dry) * humidity.clip(max=100) / 20, dry)
+    return np.where(
+        humidity >= HUMID_PERCENT, 5 * dry - 4 + (1 - dry) * humidity.clip(max=100) / 20, dry
+    )

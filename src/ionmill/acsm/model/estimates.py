@@ -20,3 +20,10 @@ def slope(x: NDArray[np.float64], y: NDArray[np.float64]) -> Estimate:
 def product(one: Estimate, other: Estimate) -> Estimate:
     """Of two independent estimates."""
     return one[0] * other[0], float(np.hypot(one[1] * other[0], one[0] * other[1]))
+
+
+def ratio_of_sums(top: NDArray[np.float64], bottom: NDArray[np.float64]) -> Estimate:
+    """With its error from the scatter. Noise in `bottom` would pull a slope down, but not this."""
+    ratio = top.sum() / bottom.sum()
+    residuals = top - ratio * bottom
+    return float(ratio), float(np.sqrt(residuals @ residuals) / abs(bottom.sum()))

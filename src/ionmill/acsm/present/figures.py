@@ -24,13 +24,13 @@ from ionmill.common.plotting import (
 )
 from ionmill.common.resources import load_resource
 
-MASS = r"µg m$^{-3}$"
+MASS = "µg m⁻³"
 #: The field's customary colours, from the colour-blind palette.
 SPECIES_STYLE = {
     "Org": ("Org", GREEN),
-    "NO3": ("NO$_3$", BLUE),
-    "SO4": ("SO$_4$", VERMILION),
-    "NH4": ("NH$_4$", ORANGE),
+    "NO3": ("NO₃", BLUE),
+    "SO4": ("SO₄", VERMILION),
+    "NH4": ("NH₄", ORANGE),
 }
 ION_COLOURS = {35: BLUE, 36: GREEN}
 _DEFAULT_COLOUR = "0.3"
@@ -76,13 +76,13 @@ def _zero(axes: Axes) -> None:
     axes.axhline(0, color=BLACK, lw=0.5, zorder=1)
 
 
-def _legend_above(axes: Axes, columns: int) -> None:
+def legend_above(axes: Axes, columns: int) -> None:
     legend = axes.legend(ncols=columns, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
     for line in legend.get_lines():
         line.set_linewidth(1.5)
 
 
-def _label_time(axes: Axes, time: np.ndarray, remark: str = "") -> None:
+def label_time(axes: Axes, time: np.ndarray, remark: str = "") -> None:
     """Matplotlib would name only the last tick's date, which may lie past the data."""
     days = dict.fromkeys(np.datetime_as_string(time[[0, -1]], "D"))
     axes.set_xlabel(f"Time (UTC), {' to '.join(days)}{remark}")
@@ -91,7 +91,7 @@ def _label_time(axes: Axes, time: np.ndarray, remark: str = "") -> None:
 
 def _fit_time_axis(axes: Axes, table: pd.DataFrame, remark: str) -> None:
     time = table.index.to_numpy()
-    _label_time(axes, time, remark)
+    label_time(axes, time, remark)
     margin = usual_step(time) or np.timedelta64(30, "m")
     axes.set(xlim=(time[0] - margin, time[-1] + margin))
 
@@ -121,13 +121,13 @@ def time_series(species: xr.Dataset) -> Figure:
         drawn.set_label(text)
     axes[0].use_sticky_edges = False
     axes[0].set_ylabel(f"Mass ({MASS})")
-    _legend_above(axes[0], 4)
+    legend_above(axes[0], 4)
     _line(axes[1], table["Chl_default"], _DEFAULT_COLOUR)
     axes[1].set_ylabel(f"Chl, {'default' if has_spectra else 'exported'}\n({MASS})")
     for panel, (mz, colour) in zip(axes[2:], ION_COLOURS.items(), strict=False):
         in_amperes = species[f"mz{mz}"].units == "A"
         _line(panel, table[f"mz{mz}"] * (1e12 if in_amperes else 1), colour)
-        panel.set_ylabel(f"$\\mathit{{m/z}}$ {mz}\n({'pA' if in_amperes else 'ions cm$^{-3}$'})")
+        panel.set_ylabel(f"m/z {mz}\n({'pA' if in_amperes else 'ions cm⁻³'})")
     for panel in axes:
         _zero(panel)
     letter(axes)
@@ -150,7 +150,7 @@ def corrected_chloride(species: xr.Dataset) -> Figure:
     _line(axes, table["Chl"], PURPLE, "Revised table")
     _line(axes, table["Chl_default"], _DEFAULT_COLOUR, "Default table")
     _zero(axes)
-    _legend_above(axes, 2)
+    legend_above(axes, 2)
     axes.set_ylabel(f"Chloride ({MASS})")
     _fit_time_axis(axes, table, label)
     return figure
@@ -161,6 +161,8 @@ def chloride_diagnosis(species: xr.Dataset, diagnosis: xr.Dataset) -> Figure:
     if runs.sizes["time"] < 3:
         raise NothingToDrawError("fewer than three runs pass the flags")
     has_spectra = "mz35" in runs
+    if not has_spectra and runs["Chl"].isnull().all():
+        raise NothingToDrawError("the files hold no chloride")
     figure = new_figure(TWO_COLUMNS, 4.6 if has_spectra else 2.7)
     layout = "aa;bc" if has_spectra else "ab"
     axes = figure.subplot_mosaic(layout, height_ratios=[1, 1.7] if has_spectra else None)
@@ -173,7 +175,7 @@ def chloride_diagnosis(species: xr.Dataset, diagnosis: xr.Dataset) -> Figure:
 
 
 def _negative_share(axes: Axes, runs: xr.Dataset, diagnosis: xr.Dataset) -> None:
-    name, text = ("mz35", r"$\mathit{m/z}$ 35") if "mz35" in runs else ("Chl", "chloride")
+    name, text = ("mz35", "m/z 35") if "mz35" in runs else ("Chl", "chloride")
     signal = runs[name].to_series().dropna()
     span = (runs["time"].values[-1] - runs["time"].values[0]) / np.timedelta64(1, "h")
     hours = 24 if span > 240 else 3 if span > 12 else 1
@@ -182,11 +184,14 @@ def _negative_share(axes: Axes, runs: xr.Dataset, diagnosis: xr.Dataset) -> None
     axes.axhline(50, color=GREY, lw=0.7, ls=":", label="Noise alone")
     if diagnosis.attrs.get("affected_from_start") == "no":
         axes.axvline(date2num(diagnosis["onset"].values), color=VERMILION, lw=0.8, label="Onset")
+        if "onset_earliest" in diagnosis:
+            likely = (date2num(diagnosis[f"onset_{end}"].values) for end in ("earliest", "latest"))
+            axes.axvspan(*likely, color=VERMILION, alpha=0.2, lw=0)
     edges = share.index.min(), share.index.max() + pd.Timedelta(hours=hours)
     axes.set(xlim=edges if len(share) else None, ylim=(-5, 105))
-    _label_time(axes, runs["time"].values)
+    label_time(axes, runs["time"].values)
     axes.set_ylabel(f"Runs with negative\n{text} (% in {hours} h)")
-    _legend_above(axes, 2)
+    legend_above(axes, 2)
 
 
 def _balance(axes: Axes, runs: xr.Dataset, diagnosis: xr.Dataset) -> None:
@@ -194,23 +199,21 @@ def _balance(axes: Axes, runs: xr.Dataset, diagnosis: xr.Dataset) -> None:
         slope = float(diagnosis.get(f"balance_slope_{table}", np.nan))
         if np.isfinite(slope):
             name = table.title() if "mz35" in runs else "Exported"
-            label = (
-                f"{name}: slope {slope:.2f}, $R^2$ {float(diagnosis[f'balance_r2_{table}']):.2f}"
-            )
+            label = f"{name}: slope {slope:.2f}, R² {float(diagnosis[f'balance_r2_{table}']):.2f}"
             size = 1.2 if runs.sizes["time"] > 500 else 3
             points = ion_balance(runs, table)
             axes.plot(*points, "o", ms=size, mew=0, color=colour, label=label, rasterized=True)
     low, high = min(axes.get_xlim() + axes.get_ylim()), max(axes.get_xlim() + axes.get_ylim())
     axes.plot([low, high], [low, high], color=BLACK, lw=0.6, label="1:1")
     axes.set(xlim=(low, high), ylim=(low, high + 0.2 * (high - low)))
-    axes.set(xlabel=f"Predicted NH$_4$ ({MASS})", ylabel=f"Measured NH$_4$ ({MASS})")
+    axes.set(xlabel=f"Predicted NH₄ ({MASS})", ylabel=f"Measured NH₄ ({MASS})")
     axes.legend(loc="upper left", markerscale=3 if runs.sizes["time"] > 500 else 1)
 
 
 def _correlations(axes: Axes, diagnosis: xr.Dataset) -> None:
     paper = load_resource("acsm/published.yaml")["r2_with_mz36"]
     r = diagnosis["correlation"].sel(partner=list(paper)).values
-    labels = ["NH$_4$", "23\nNa$^+$", "39\nK$^+$", "58\nNaCl$^+$", "74\nKCl$^+$", "Org"]
+    labels = ["NH₄", "23\nNa⁺", "39\nK⁺", "58\nNaCl⁺", "74\nKCl⁺", "Org"]
     positions = np.arange(len(r))
     axes.bar(positions, np.where(r > 0, r**2, 0), 0.6, color=GREEN, label="These data")
     for position in positions[~(r > 0)]:
@@ -218,5 +221,5 @@ def _correlations(axes: Axes, diagnosis: xr.Dataset) -> None:
         axes.text(position - 0.25, 0.02, text, rotation=90, ha="center", fontsize=6)
     axes.plot(positions, list(paper.values()), "D", color=BLACK, label="Krakow (Tobler et al.)")
     axes.set_xticks(positions, labels)
-    axes.set(ylim=(0, 1), ylabel=r"$R^2$ with $\mathit{m/z}$ 36")
-    _legend_above(axes, 2)
+    axes.set(ylim=(0, 1), ylabel="R² with m/z 36")
+    legend_above(axes, 2)

@@ -5,9 +5,12 @@ import xarray as xr
 
 from ionmill.acsm.calibrate.sensitivity import mean_and_spread
 from ionmill.acsm.check.diagnose import sound_runs
+from ionmill.acsm.model.species import SPECIES, TRACERS
 from ionmill.acsm.present.tables import CALIBRATED, CAPTIONS, published
+from ionmill.acsm.quantify.organics import MATRIX_MISMATCH
+from ionmill.acsm.quantify.record import column
 from ionmill.acsm.read.parts import mask_exported
-from ionmill.common.summary import Headline, Summary
+from ionmill.common.summary import Headline, Series, Summary
 from ionmill.common.tables import with_error
 from ionmill.flags import count_flags
 
@@ -21,75 +24,166 @@ def summarise(
     calibration: xr.Dataset | None,
     switching: xr.Dataset | None,
     rejected: int,
+    runs: xr.Dataset | None = None,
 ) -> Summary:
     valid = species.isel(time=species["qc"].values == 0)
-    flag_counts = count_flags(species["qc"])
     present = {"calibration": calibration, "switching": switching}
-    warnings = [f"{rejected} file(s) could not be used; see acsm/rejected.csv"] if rejected else []
+    tables = {f"tables/{name}.csv": text for name, text in CAPTIONS.items() if present.get(name, 1)}
+    means = _means(mask_exported(valid, ("Chl", "Chl_default")))
+    verdict, *findings = _diagnosis(diagnosis)
+    chloride = "Chl_default" if species.attrs["chloride"] == "none" else "Chl"
+    first = [means.pop(name) for name in (chloride, "Org", "NO3", "SO4")]
+    return Summary(
+        title="ACSM: aerosol species and chloride",
+        reference=published()["reference"],
+        headlines=[
+            verdict,
+            *first,
+            *means.values(),
+            *findings,
+            *_tracers(valid),
+            *(_calibration(calibration) if calibration else []),
+        ],
+        key_figure="corrected_chloride"
+        if species.attrs["chloride"] == "revised"
+        else "time_series",
+        series=_series(species),
+        record_name="runs",
+        records=species.sizes["time"],
+        records_kept=valid.sizes["time"],
+        flag_counts=count_flags(species["qc"]),
+        tables=tables,
+        notes={"warnings": [*_losses(rejected, runs), *_flag_warnings(species, valid)]},
+    )
+
+
+def _losses(rejected: int, runs: xr.Dataset | None) -> list[str]:
+    losses = [f"{rejected} file(s) could not be used; see acsm/rejected.csv"] if rejected else []
+    counts = runs.attrs if runs is not None else {}
+    for lost, read, what in (
+        ("rows_lost", "rows_read", "rows could not be used"),
+        ("cells_spoiled", "cells_read", "cells are spoiled, and count as missing"),
+    ):
+        if counts.get(lost):
+            losses.append(f"{counts[lost]:,} of {counts[read]:,} {what}; see acsm/files.csv")
+    return losses
+
+
+def _flag_warnings(species: xr.Dataset, valid: xr.Dataset) -> list[str]:
+    warnings, counts = [], count_flags(species["qc"])
     if valid.sizes["time"] < species.sizes["time"] / 2:
-        commonest = max(flag_counts, key=flag_counts.__getitem__)
-        warnings.append(f"Most runs are flagged, chiefly for {commonest}; see acsm.limits")
+        commonest = max(counts, key=counts.__getitem__)
+        advice = "" if commonest in ("station_invalid", "missing_value") else "; see acsm.limits"
+        warnings.append(f"Most runs are flagged, chiefly for {commonest}{advice}")
     negative = sound_runs(species).sizes["time"] - valid.sizes["time"]
     if negative > _NOTABLE_SHARE * species.sizes["time"]:
         warnings.append(
             f"{negative} run(s) are flagged only for negative values. If that is noise, leaving "
             "them out raises the means: set acsm.limits.detection to suit the length of your runs"
         )
-    return Summary(
-        title="ACSM: aerosol species and chloride",
-        reference=published()["reference"],
-        headlines=[
-            *_means(mask_exported(valid, ("Chl", "Chl_default"))),
-            *_diagnosis(diagnosis),
-            *(_calibration(calibration) if calibration else []),
-        ],
-        record_name="runs",
-        records=species.sizes["time"],
-        records_kept=valid.sizes["time"],
-        flag_counts=flag_counts,
-        tables={f"tables/{n}.csv": text for n, text in CAPTIONS.items() if present.get(n, True)},
-        notes={"warnings": warnings},
-    )
+    return warnings
 
 
-def _means(valid: xr.Dataset) -> list[Headline]:
-    def mean(name: str) -> str:
-        values = valid[name].to_series().dropna()
-        if values.empty:
-            return "no valid value"
-        errors = valid.get(f"{name}_systematic_error")
-        relative = (errors / abs(valid[name])).to_series().mean() if errors is not None else np.nan
-        error = abs(values.mean()) * relative
-        if error > 0:
-            return f"{with_error(values.mean(), error)} µg m⁻³ (error of the calibration only)"
-        return f"{values.mean():.3g} µg m⁻³"
+def _series(species: xr.Dataset) -> list[Series]:
+    chloride = {"Revised": "Chl", "Default": "Chl_default"} if "mz35" in species else {"Chl": "Chl"}
+    wanted = {
+        "Species": {name: name for name in SPECIES[:4]},
+        "Chloride": chloride,
+        "Shares of the organics": {name: name for name in TRACERS},
+    }
+    series = []
+    for title, lines in wanted.items():
+        lines = {k: name for k, name in lines.items() if np.isfinite(column(species, name)).any()}
+        if lines:
+            series.append(Series(title=title, product="species.nc", y=lines))
+    return series
 
-    names = {"Org": "organics", "NO3": "nitrate", "SO4": "sulfate", "NH4": "ammonium"}
+
+def _means(valid: xr.Dataset) -> dict[str, Headline]:
+    labels = {"Org": "organics", "NO3": "nitrate", "SO4": "sulfate", "NH4": "ammonium"}
     if valid.attrs["chloride"] == "exported":
-        names["Chl"] = "chloride, as exported (not corrected)"
+        labels["Chl"] = "chloride, as exported (not corrected)"
     else:
-        names |= {"Chl": "chloride, revised", "Chl_default": "chloride, default table"}
-    return [Headline(name=f"Mean {label}", value=mean(name)) for name, label in names.items()]
+        labels |= {"Chl": "chloride, revised", "Chl_default": "chloride, default table"}
+    headlines = {}
+    for name, label in labels.items():
+        value, remark = _mean(valid, name)
+        headlines[name] = Headline(
+            name=f"Mean {label}", value=value, remark=remark, rests_on=[name]
+        )
+    return headlines
+
+
+def _mean(valid: xr.Dataset, name: str) -> tuple[str, str]:
+    """The value, and a remark on its errors."""
+    known = np.isfinite(valid[name].values)
+    if not known.any():
+        return "no valid value", ""
+    values = valid[name].values[known]
+    mean = values.mean()
+    random = np.linalg.norm(column(valid, f"{name}_random_error")[known]) / len(values)
+    calibration_errors = column(valid, f"{name}_systematic_error")[known]
+    has_error = np.isfinite(calibration_errors) & (values != 0)
+    remark = f"Of {len(values):,} run(s)."
+    if np.isfinite(random):
+        remark += f" Random error {random:.2g}."
+    conditions = valid.attrs.get("standard_conditions", "not stated")
+    if conditions != "not stated":
+        remark += f" Volume of air: {conditions}."
+    if not has_error.any():
+        return f"{mean:.3g} µg m⁻³", f"{remark} The calibration's error is not known."
+    systematic = abs(mean) * np.mean(calibration_errors[has_error] / np.abs(values[has_error]))
+    return f"{with_error(mean, systematic)} µg m⁻³", f"{remark} The ± is the calibration's alone."
+
+
+def _tracers(valid: xr.Dataset) -> list[Headline]:
+    """Weighted by the organics, so that runs near their noise do not count."""
+    headlines = []
+    ratio = valid.attrs.get("matrix_over_organics", 1)
+    remark = "Mean, weighted by mass."
+    if not 1 / MATRIX_MISMATCH < ratio < MATRIX_MISMATCH:
+        remark += f" In doubt: the file's matrix sums to {ratio:.2g} times its organics."
+    for name in TRACERS:
+        shares, organics = column(valid, name), valid["Org"].values
+        known = np.isfinite(shares) & (organics > 0)
+        if known.any():
+            value = f"{np.average(shares[known], weights=organics[known]):.3g}"
+            headlines.append(Headline(name=name, value=value, remark=remark, rests_on=[name]))
+    return headlines
+
+
+def _verdict(diagnosis: xr.Dataset) -> Headline:
+    has_spectra = "negative_mz35_share" in diagnosis
+    signal = "m/z 35" if has_spectra else "Exported chloride"
+    share = float(diagnosis["negative_mz35_share" if has_spectra else "negative_default_share"])
+    remark = f"{signal} is negative in {share:.0%} of runs." if share >= 0 else "No run tells."
+    sigmas = float(diagnosis.get("negative_sigmas", np.nan))
+    if sigmas > 0:
+        chance = float(diagnosis["chance_of_noise"])
+        odds = "could well do" if chance > 0.2 else f"does with p < {max(chance, 1e-9):.1g}"
+        remark += f" Its lowest stretch lies {sigmas:.1f}σ below zero, which noise {odds}."
+
+    def day(name: str) -> str:
+        return str(np.datetime_as_string(diagnosis.get(name, diagnosis["onset"]).values, "D"))
+
+    if diagnosis.attrs["verdict"] == "affected":
+        from_start = diagnosis.attrs["affected_from_start"] == "yes"
+        value = f"yes, from {'the start' if from_start else day('onset')}"
+        value += f" ({sigmas:.0f}σ)" if sigmas > 0 else ""
+        if not from_start and day("onset_earliest") != day("onset_latest"):
+            remark += f" It began between {day('onset_earliest')} and {day('onset_latest')}."
+        remark += f" Last seen on {day('last_affected')}."
+    elif diagnosis.attrs["verdict"] == "not_affected":
+        value = "not seen"
+    else:
+        value = f"cannot tell {'from these runs' if has_spectra else 'without spectra'}"
+    name = "Negative-chloride problem"
+    return Headline(name=name, value=value, remark=remark)
 
 
 def _diagnosis(diagnosis: xr.Dataset) -> list[Headline]:
     has_spectra = "negative_mz35_share" in diagnosis
-    signal = "m/z 35" if has_spectra else "exported chloride"
-    share = float(diagnosis["negative_mz35_share" if has_spectra else "negative_default_share"])
-    negative = f"{signal} is negative in {share:.0%} of runs" if share >= 0 else "no valid run"
-    if diagnosis.attrs["verdict"] == "affected":
-        onset, last = (
-            np.datetime_as_string(diagnosis[n].values, "D") for n in ("onset", "last_affected")
-        )
-        start = "the start" if diagnosis.attrs["affected_from_start"] == "yes" else onset
-        verdict = f"yes: {negative}, mainly from {start} to {last}"
-    elif diagnosis.attrs["verdict"] == "not_affected":
-        verdict = f"not seen: {negative}, at no time beyond noise"
-    else:
-        verdict = (
-            f"cannot tell {'from so few runs' if has_spectra else 'without spectra'}: {negative}"
-        )
-    headlines = [Headline(name="Negative-chloride problem", value=verdict)]
+    headlines = [_verdict(diagnosis)]
     if has_spectra and np.isfinite(whole := float(diagnosis["default_error"])):
         value, before = _too_low(whole), float(diagnosis["default_error_before_onset"])
         if "onset" in diagnosis and np.isfinite(before):
@@ -100,6 +194,7 @@ def _diagnosis(diagnosis: xr.Dataset) -> list[Headline]:
                 value=value,
                 published=f"{published()['default_error_percent']} % before the onset (Krakow)",
                 remark=_OTHER_INSTRUMENT,
+                rests_on=["Chl", "Chl_default"],
             )
         )
     balance = []
@@ -111,7 +206,8 @@ def _diagnosis(diagnosis: xr.Dataset) -> list[Headline]:
             chloride = table if has_spectra else "exported"
             balance.append(f"{with_error(slope, error)} with {chloride} chloride")
     if balance:
-        headlines.append(Headline(name="Measured over predicted NH₄", value=", ".join(balance)))
+        name, value = "Measured over predicted NH₄", ", ".join(balance)
+        headlines.append(Headline(name=name, value=value, rests_on=["NH4", "NO3", "SO4"]))
     return headlines
 
 
@@ -130,6 +226,7 @@ def _calibration(calibration: xr.Dataset) -> list[Headline]:
                     value=f"{with_error(*found[:2])} ({found[2]} calibration(s))",
                     published=f"{paper} (Krakow)" if paper else "",
                     remark=_OTHER_INSTRUMENT if paper else "",
+                    rests_on=["Chl"] if name == "rie_Chl_revised" else ["NO3"],
                 )
             )
     return headlines

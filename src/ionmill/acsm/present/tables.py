@@ -7,14 +7,15 @@ import pandas as pd
 import xarray as xr
 
 from ionmill.acsm.calibrate.sensitivity import mean_and_spread
-from ionmill.acsm.model.species import COLUMNS
+from ionmill.acsm.model.species import COLUMNS, TRACERS, SpeciesBit
+from ionmill.acsm.quantify.record import column
 from ionmill.acsm.read.parts import mask_exported
 from ionmill.acsm.settings import AcsmSettings
 from ionmill.common.resources import load_resource
 from ionmill.common.tables import PaperTable, with_error
 
 CAPTIONS = {
-    "statistics": "Concentrations of the valid runs, in µg m⁻³.",
+    "statistics": "The valid runs, in µg m⁻³; detection limit and random error are a run's median.",
     "diagnosis": "The chloride diagnosis, beside the paper's values for Krakow.",
     "table1": "The chloride entries of the fragmentation table (Table 1 of Tobler et al. 2020).",
     "calibration": "Mean and standard deviation of the calibrations; for one, its standard error.",
@@ -46,16 +47,40 @@ def species_table(species: xr.Dataset) -> pd.DataFrame:
     """`chloride` says what `Chl` is: `revised`, `exported`, or `none` where it is empty."""
     table = species[[*COLUMNS, "qc"]].to_dataframe().reset_index()
     kind = np.where(species.get("exported", 0), "exported", species.attrs["chloride"])
-    return table.assign(chloride=np.where(table["Chl"].isna(), "none", kind))
+    table["chloride"] = np.where(table["Chl"].isna(), "none", kind)
+    for name in (*(f"{each}_random_error" for each in COLUMNS), *TRACERS):
+        table[name] = column(species, name)
+    if "below_detection_limit" in species:
+        table["below_detection_limit"] = _named(species["below_detection_limit"])
+    return table
+
+
+def means_table(means: xr.Dataset) -> pd.DataFrame:
+    """The columns of the errors come last, so that the others keep their places."""
+    table = means.to_dataframe().reset_index()
+    table["below_detection_limit"] = _named(means["below_detection_limit"])
+    last = [name for name in table if name.endswith(("_n", "_random_error", "_detection_limit"))]
+    return table[[*(name for name in table if name not in last), *last]]
+
+
+def _named(mask: xr.DataArray) -> np.ndarray:
+    """The species of each mask, such as `NH4 Chl`."""
+    names = [
+        " ".join(str(bit.name) for bit in SpeciesBit(code)) for code in range(2 ** len(COLUMNS))
+    ]
+    return np.array(names)[mask.values]
 
 
 def statistics_table(species: xr.Dataset, settings: AcsmSettings) -> pd.DataFrame:
     """Of the valid runs. Values under the detection limit stay in: leaving them out is a bias."""
-    species, valid = mask_exported(species), species["qc"].values == 0
-    rows = []
+    species, rows = mask_exported(species), []
     for name in COLUMNS:
-        values = pd.Series(species[name].values[valid]).dropna()
-        limit = getattr(settings.limits.detection, name.removesuffix("_default"))
+        counted = (species["qc"].values == 0) & np.isfinite(species[name].values)
+        values, errors, limits = (
+            pd.Series(column(species, f"{name}{suffix}")[counted])
+            for suffix in ("", "_random_error", "_detection_limit")
+        )
+        limits = limits.fillna(getattr(settings.limits.detection, name.removesuffix("_default")))
         rows.append(
             {
                 "species": name,
@@ -64,7 +89,9 @@ def statistics_table(species: xr.Dataset, settings: AcsmSettings) -> pd.DataFram
                 "std": values.std(),
                 **{f"p{share}": values.quantile(share / 100) for share in (5, 50, 95)},
                 "negative": int((values < 0).sum()),
-                "below_detection_limit": int((values < limit).sum()),
+                "below_detection_limit": int((values < limits).sum()),
+                "detection_limit": limits.median(),
+                "random_error": errors.dropna().median(),
             }
         )
     return pd.DataFrame(rows)

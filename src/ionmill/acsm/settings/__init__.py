@@ -1,19 +1,50 @@
 """The `acsm` section of the configuration."""
 
+from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
+from ionmill.acsm.model.species import LARGEST_RESPONSE_FACTOR
+from ionmill.acsm.settings.quality import (
+    Exclusion,
+    Limits,
+    PmfSettings,
+    Positive,
+    RandomErrorSettings,
+    Span,
+)
 from ionmill.acsm.settings.reading import ReadingSettings
-from ionmill.common.settings import InputPath, Number, Settings, Time
+from ionmill.common.settings import InputPath, Number, Settings, Time, Zone
 
-Positive = Annotated[Number, Field(gt=0)]
 Efficiency = Annotated[Number, Field(gt=0, le=1)]
 
 
 def _entry_text(value: Any) -> Any:
     # YAML reads the entry `36` as a number, and an empty one as null.
     return "" if value is None else str(value) if type(value) is int else value
+
+
+def _response_factor(value: float) -> float:
+    if value > LARGEST_RESPONSE_FACTOR:
+        raise ValueError(
+            f"{value:g} is not a response factor, which is about 4e-11 A per µg m⁻³; "
+            "a ToF-ACSM's ions per pg go under ionization_efficiency"
+        )
+    return value
+
+
+def _ionization_efficiency(value: float) -> float:
+    if value <= LARGEST_RESPONSE_FACTOR:
+        raise ValueError(
+            f"{value:g} is not an ionization efficiency in ions per pg, which is about 100; "
+            "a Q-ACSM's A per µg m⁻³ go under response_factor"
+        )
+    return value
+
+
+ResponseFactor = Annotated[Positive, AfterValidator(_response_factor)]
+IonizationEfficiency = Annotated[Positive, AfterValidator(_ionization_efficiency)]
 
 
 class Rie(Settings):
@@ -30,9 +61,9 @@ class Rie(Settings):
 
 
 class Sensitivity(Settings):
-    response_factor: Positive | None = None
+    response_factor: ResponseFactor | None = None
     """Q-ACSM: the response factor RF of nitrate, in A per µg m⁻³."""
-    ionization_efficiency: Positive | None = None
+    ionization_efficiency: IonizationEfficiency | None = None
     """ToF-ACSM: the ionization efficiency IE of nitrate, in ions per pg."""
     rie: Rie = Rie()
 
@@ -58,9 +89,25 @@ class FragmentationSettings(Settings):
     edits: dict[str, dict[int, Annotated[str, BeforeValidator(_entry_text)]]] = Field({})
     """Entries to replace, by column and m/z: `frag_air: {44: "0.0008*frag_air[28]"}`."""
     time_series: InputPath | None = None
-    """A table of `time` and of the factors that entries name. Linear between its rows."""
+    """A table of `time` and of the factors that entries name. Linear between its rows.
+    Its times follow `timezone` and `date_order`; other columns are passed over."""
     max_mz: int | None = Field(None, ge=40, le=2000)
     """Highest m/z that is summed into a species. Default: the end of the spectrum."""
+
+    @field_validator("edits", mode="before")
+    @classmethod
+    def _refuse_split_entries(cls, edits: Any) -> Any:
+        """YAML reads {30: 30,46} as the entry 30 and an empty entry 46."""
+        columns = edits.items() if isinstance(edits, dict) else ()
+        for name, entries in columns:
+            pairs = list(entries.items()) if isinstance(entries, dict) else []
+            for (mz, entry), (following, text) in pairwise(pairs):
+                if text is None and entry is not None:
+                    raise ValueError(
+                        f"{name}[{mz}] seems split at its comma; put it in quotes, as "
+                        f'{mz}: "{entry},{following}". To empty an entry, give it as ""'
+                    )
+        return edits
 
     @model_validator(mode="after")
     def _check_choice(self) -> Self:
@@ -90,57 +137,6 @@ class SwitchingSettings(Settings):
     """How long after the valve switches a normal scan reaches m/z 35 and 36."""
 
 
-class DetectionLimits(Settings):
-    Org: Positive = 0.1
-    """Detection limit of organics, in µg m⁻³."""
-    NO3: Positive = 0.12
-    """Of nitrate."""
-    SO4: Positive = 0.28
-    """Of sulfate."""
-    NH4: Positive = 0.51
-    """Of ammonium."""
-    Chl: Positive = 0.1
-    """Of chloride."""
-
-
-class Limits(Settings):
-    airbeam_a: Positive = 1e-7
-    """Q-ACSM: the nominal airbeam, in A. A ToF-ACSM is held against its own reference."""
-    airbeam_tolerance: Positive = 0.4
-    """Largest relative departure of the airbeam from its nominal value."""
-    vaporizer_c: tuple[Number, Number] = (500.0, 700.0)
-    """Lowest and highest vaporizer temperature, in °C."""
-    inlet_pressure_step: Positive = 0.2
-    """Q-ACSM: largest change of the inlet pressure from one run to the next."""
-    flow_ccs: tuple[Number, Number] | None = None
-    """ToF-ACSM: lowest and highest flow, in cm³/s. Default: any flow above zero."""
-    detection: DetectionLimits = DetectionLimits()
-    negative_factor: Positive = 3.0
-    """A run is flagged when a species is below zero by this many detection limits."""
-
-    @model_validator(mode="after")
-    def _check_ranges(self) -> Self:
-        for name in ("vaporizer_c", "flow_ccs"):
-            if (limits := getattr(self, name)) and limits[0] >= limits[1]:
-                raise ValueError(f"{name} must give the lower limit first")
-        return self
-
-
-class Exclusion(Settings):
-    start: Time
-    """Runs that end from this time on are flagged."""
-    end: Time
-    """The last time at which a flagged run ends."""
-    reason: str
-    """Why, for the report."""
-
-    @model_validator(mode="after")
-    def _check_order(self) -> Self:
-        if self.end < self.start:
-            raise ValueError("the end lies before the start")
-        return self
-
-
 class AcsmSettings(ReadingSettings):
     rie_chl_revised: Positive | None = None
     """This instrument's RIE of chloride with the revised table, from an NH4Cl calibration.
@@ -151,9 +147,9 @@ class AcsmSettings(ReadingSettings):
     """A number, or `composition` for Middlebrook et al. 2012. Default: the file's own, else 0.5."""
     composition_limit: Positive = 0.5
     """With `composition`: below this predicted NH4, in µg m⁻³, the efficiency is 0.5."""
-    response_factor: Positive | None = None
+    response_factor: ResponseFactor | None = None
     """Q-ACSM: RF of nitrate, in A per µg m⁻³. Default: from `calibration`, else the file's."""
-    ionization_efficiency: Positive | None = None
+    ionization_efficiency: IonizationEfficiency | None = None
     """ToF-ACSM: IE of nitrate, in ions per pg. Default: from `calibration`, else the file's."""
     rie: Rie = Rie()
     """Default: from `calibration`, else the file's, else the customary values."""
@@ -168,7 +164,7 @@ class AcsmSettings(ReadingSettings):
     transmission: Literal["auto", "measured", "default", "none"] = "auto"
     """Which of the file's ion transmission curves to apply. `auto` prefers the measured one."""
     transmission_curve: InputPath | None = None
-    """A table of `mz,transmission`, which takes the place of the file's curves."""
+    """A table of `mz,transmission`, as factors or in per cent, in place of the file's curves."""
     fragmentation: FragmentationSettings = FragmentationSettings()
     calibration: CalibrationSettings | None = None
     """Derive RF and the RIEs from runs with NH4NO3, (NH4)2SO4 and NH4Cl."""
@@ -178,3 +174,20 @@ class AcsmSettings(ReadingSettings):
     """The limits of the flags. Default: those of ACTRIS."""
     excluded: list[Exclusion] = Field([])
     """Periods to flag, such as maintenance."""
+    filter_periods: list[Span] = Field([])
+    """Periods with a particle filter on the inlet. They give the detection limits."""
+    random_errors: RandomErrorSettings = RandomErrorSettings()
+    pmf: PmfSettings = PmfSettings()
+    local_timezone: Zone | None = None
+    """Zone of the daily cycles. Default: `timezone`, else UTC."""
+
+    @model_validator(mode="after")
+    def _check_one_kind(self) -> Self:
+        sections: list[AcsmSettings | Sensitivity] = [self, self.exported, *self.periods]
+        has_factor = any(section.response_factor for section in sections)
+        if has_factor and any(section.ionization_efficiency for section in sections):
+            raise ValueError(
+                "give response_factor (Q-ACSM) or ionization_efficiency (ToF-ACSM), not both; "
+                "that holds under exported and periods too"
+            )
+        return self

@@ -1,14 +1,17 @@
 """Quality flags, after those of ACTRIS. They come after the chloride correction."""
 
+from collections.abc import Sequence
 from enum import IntFlag
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ionmill.acsm.model.species import SPECIES
+from ionmill.acsm.flag.detection import mark_below_detection
+from ionmill.acsm.model.species import SPECIES, SpeciesBit
 from ionmill.acsm.read.parts import usual_step
-from ionmill.acsm.settings import AcsmSettings, Limits
+from ionmill.acsm.settings import AcsmSettings
+from ionmill.acsm.settings.quality import Limits, Span
 from ionmill.common.provenance import note
 from ionmill.flags import flag_variable
 
@@ -32,34 +35,61 @@ class AcsmFlag(IntFlag):
     NEGATIVE_SO4 = 2048
     NEGATIVE_NH4 = 4096
     NEGATIVE_CHL = 8192
+    STATION_INVALID = 16384
+    FILTERED_AIR = 32768
+
+
+NEGATIVE = sum(AcsmFlag[f"NEGATIVE_{name.upper()}"] for name in SPECIES)
 
 
 def flag(
     species: xr.Dataset, settings: AcsmSettings, calibration: xr.Dataset | None = None
 ) -> xr.Dataset:
-    """The species with `qc`, which is 0 for a valid run."""
-    flagged = species.drop_vars("conflict").copy()
+    """The species with `qc`, which is 0 for a valid run, and with `below_detection_limit`."""
+    flagged = species.drop_vars(["conflict", "station_invalid"], errors="ignore").copy()
     time, limits = species["time"], settings.limits
-    raised = _housekeeping(flagged, limits) | {AcsmFlag.CONFLICT: species["conflict"].astype(bool)}
-    values = {name: species[name] for name in SPECIES}
-    values["Chl"] = species["Chl"].fillna(species["Chl_default"])
-    raised[AcsmFlag.MISSING_VALUE] = _any(
-        time, [column.isnull() for column in values.values() if column.notnull().any()]
-    )
-    for name, column in values.items():
-        lowest = -limits.negative_factor * getattr(limits.detection, name)
-        raised[AcsmFlag[f"NEGATIVE_{name.upper()}"]] = column < lowest
-    periods = []
-    for period in settings.excluded:
-        periods.append((time >= np.datetime64(period.start)) & (time <= np.datetime64(period.end)))
-        span = f"{period.start:%Y-%m-%d %H:%M} to {period.end:%Y-%m-%d %H:%M}"
-        count = int(periods[-1].sum())
-        note(flagged, "corrections_applied", f"{count} run(s) excluded, {span}: {period.reason}")
-    raised[AcsmFlag.EXCLUDED] = _any(time, periods)
+    raised = _housekeeping(flagged, limits) | _values(species, limits)
+    for bit in (AcsmFlag.CONFLICT, AcsmFlag.STATION_INVALID):
+        if (name := str(bit.name).lower()) in species:
+            raised[bit] = species[name] == 1
+    excluded = [(period, f"excluded, {period.reason}") for period in settings.excluded]
+    raised[AcsmFlag.EXCLUDED] = _in_periods(flagged, excluded)
+    filtered = [(period, "of filtered air") for period in settings.filter_periods]
+    raised[AcsmFlag.FILTERED_AIR] = _in_periods(flagged, filtered)
     if calibration:
         raised[AcsmFlag.CALIBRATION_RUN] = _in_calibration(time, calibration["run_time"].values)
     flagged["qc"] = flag_variable(AcsmFlag, species["Org"], raised)
+    # Leaving out the blanks that are negative would narrow their spread.
+    is_blank = flagged["qc"].values & ~NEGATIVE == AcsmFlag.FILTERED_AIR
+    mark_below_detection(flagged, is_blank, settings)
     return flagged
+
+
+def _values(species: xr.Dataset, limits: Limits) -> dict[AcsmFlag, xr.DataArray]:
+    """A spoiled cell costs the species that need it, and not the run."""
+    values = {name: species[name] for name in SPECIES}
+    values["Chl"] = species["Chl"].fillna(species["Chl_default"])
+    spoiled = species.get("spoiled", xr.zeros_like(species["time"], dtype=int))
+    raised, missing = {}, []
+    for name, column in values.items():
+        lowest = -limits.negative_factor * getattr(limits.detection, name)
+        raised[AcsmFlag[f"NEGATIVE_{name.upper()}"]] = column < lowest
+        if column.notnull().any():
+            missing.append(column.isnull() & (spoiled & SpeciesBit[name].value == 0))
+    has_value = _any(species["time"], [column.notnull() for column in values.values()])
+    return raised | {AcsmFlag.MISSING_VALUE: _any(species["time"], missing) | ~has_value}
+
+
+def _in_periods(species: xr.Dataset, periods: Sequence[tuple[Span, str]]) -> xr.DataArray:
+    time, inside = species["time"], []
+    for period, label in periods:
+        inside.append((time >= np.datetime64(period.start)) & (time <= np.datetime64(period.end)))
+        span = f"{period.start:%Y-%m-%d %H:%M} to {period.end:%Y-%m-%d %H:%M} UTC"
+        count = int(inside[-1].sum())
+        note(species, "corrections_applied", f"{count} run(s) {label}: {span}")
+        if not count:
+            note(species, "warnings", f"No run lies in the period {span} ({label})")
+    return _any(time, inside)
 
 
 def _in_calibration(time: xr.DataArray, runs: NDArray[np.datetime64]) -> xr.DataArray:

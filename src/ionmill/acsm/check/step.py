@@ -1,0 +1,21 @@
+"""All checks of an ACSM run."""
+
+import xarray as xr
+
+from ionmill.acsm.check import inputs, results
+from ionmill.acsm.settings import AcsmSettings
+from ionmill.common.checks import Check
+
+
+def check(runs: xr.Dataset, species: xr.Dataset, settings: AcsmSettings) -> list[Check]:
+    """`species` are the flagged species of the `runs`."""
+    return [
+        inputs.air_peaks(runs, species),
+        inputs.spoiled_cells(runs, species),
+        inputs.overlap(runs),
+        inputs.calibration_range(species, settings.limits),
+        results.total_mass(species),
+        results.ion_balance(species, settings.limits),
+        results.random_errors(species),
+        results.organic_matrix(species),
+    ]
