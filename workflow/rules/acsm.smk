@@ -28,10 +28,6 @@ ACSM_FIGURE_INPUT = {
 }
 
 
-def acsm_table(name):
-    return multiext(f"acsm/tables/{name}", ".csv", ".tex")
-
-
 if plan.config.simulate:
 
     rule acsm_simulate:
@@ -83,7 +79,7 @@ if ACSM_CALIBRATION:
         output:
             **ACSM_CALIBRATION,
             each="acsm/calibrations.csv",
-            table=acsm_table("calibration"),
+            table=paper_table("acsm", "calibration"),
         log:
             "logs/acsm_calibrate.log",
         benchmark:
@@ -109,7 +105,7 @@ if ACSM_SWITCHING:
         output:
             **ACSM_SWITCHING,
             each="acsm/switching.csv",
-            table=acsm_table("switching"),
+            table=paper_table("acsm", "switching"),
         log:
             "logs/acsm_fit_switching.log",
         benchmark:
@@ -133,7 +129,7 @@ rule acsm_quantify:
         species="acsm/species.nc",
         each="acsm/species.csv",
         matrix="acsm/pmf/organics.nc",
-        table=acsm_table("table1"),
+        table=paper_table("acsm", "table1"),
     log:
         "logs/acsm_quantify.log",
     benchmark:
@@ -209,8 +205,8 @@ rule acsm_diagnose:
         summary="acsm/summary.json",
         checks="acsm/checks.csv",
         rejected="acsm/rejected.csv",
-        findings=acsm_table("diagnosis"),
-        statistics=acsm_table("statistics"),
+        findings=paper_table("acsm", "diagnosis"),
+        statistics=paper_table("acsm", "statistics"),
     log:
         "logs/acsm_diagnose.log",
     benchmark:

@@ -18,7 +18,7 @@ with running(snakemake) as job:
         write_csv(means_table(means), Path(output[period][1]), synthetic=job.synthetic)
     cycles = with_failed_checks(daily_cycles(species), job.checks, "species")
     write_csv(cycles, Path(output.cycles), synthetic=job.synthetic)
-    statistics = with_failed_checks(statistics_table(species, settings), job.checks, "species")
+    statistics = statistics_table(species, settings)
     write_table(statistics, Path(output.statistics[0]), synthetic=job.synthetic)
 
     diagnosis = diagnose(species, settings)

@@ -12,6 +12,7 @@ from ionmill.acsm.quantify.organics import MATRIX_MISMATCH
 from ionmill.acsm.quantify.record import column
 from ionmill.acsm.settings.quality import Limits
 from ionmill.common.checks import Check, Status, grade
+from ionmill.common.tables import with_error
 
 # µg m⁻³. A value in ng m⁻³, or a lost exponent, is beyond these.
 _MASS_WARN, _MASS_FAIL = 400, 1000
@@ -54,7 +55,7 @@ def ion_balance(species: xr.Dataset, limits: Limits) -> Check:
     if ratio + _SIGMAS * error < low:
         status = "warn"
         advice = "The air is acidic or holds other salts, or acsm.rie.NH4 or acsm.rie.SO4 is off"
-    text = f"measured over predicted NH4 is {ratio:.2f} ± {error:.2f}"
+    text = f"measured over predicted NH4 is {with_error(ratio, error)}"
     limit = f"{low:g} to {high:g}; fails above {_EXCESS_FAIL * high:.3g}"
     advice = "" if status == "pass" else f"{advice}; see the figure diagnosis"
     return Check(name, status, text, limit, advice, ("NH4", "SO4", "NO3"))

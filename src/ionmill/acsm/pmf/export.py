@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ionmill.common.checks import checks_of, failed_for
 from ionmill.common.files import atomic_path
 from ionmill.common.provenance import is_synthetic
-from ionmill.common.tables import write_csv
+from ionmill.common.tables import with_failed_checks, write_csv
 from ionmill.products import SYNTHETIC_LABEL
 
 #: The variable behind each table.
@@ -21,6 +22,7 @@ TABLES = {
 # SoFi down-weights by itself, so it gets the plain errors.
 _WAVES = {"organics": "Org_Specs", "organics_random_error": "OrgSpecs_err"}
 _COLUMNS = ("mean", "signal_to_noise", "copy_of_44", "downweighting")
+_SHOWN = ("Org", "errors")
 _IGOR_EPOCH = np.datetime64("1904-01-01")
 
 
@@ -37,7 +39,7 @@ def write_matrices(matrix: xr.Dataset, folder: Path) -> None:
         atomic_path(folder / "organics.itx") as scratch,
         scratch.open("w", encoding="ascii", newline="\r\n") as igor,
     ):
-        igor.write("IGOR\n" + (f"X // {SYNTHETIC_LABEL}\n" if is_synthetic(matrix) else ""))
+        igor.writelines(["IGOR\n", *(f"X // {remark}\n" for remark in _remarks(matrix))])
         for name, variable in TABLES.items():
             rows = _as_text(matrix[variable]) if has_matrix else []
             _write_table(folder / name, mz, stamps, rows)
@@ -51,6 +53,11 @@ def write_matrices(matrix: xr.Dataset, folder: Path) -> None:
             igor.write('X SetScale d 0,0,"dat", acsm_utc_time\n')
     write_csv(_columns(matrix), folder / "columns.csv", synthetic=is_synthetic(matrix))
     write_csv(_left_out(matrix), folder / "left_out.csv", synthetic=is_synthetic(matrix))
+
+
+def _remarks(matrix: xr.Dataset) -> list[str]:
+    failed = [f"FAILED CHECK: {name}" for name in failed_for(_SHOWN, checks_of(matrix))]
+    return [SYNTHETIC_LABEL, *failed] if is_synthetic(matrix) else failed
 
 
 def _as_text(values: xr.DataArray) -> list[str]:
@@ -74,7 +81,8 @@ def _wave(declaration: str, rows: Iterable[str]) -> Iterable[str]:
 def _columns(matrix: xr.Dataset) -> pd.DataFrame:
     if "organics" not in matrix:
         return pd.DataFrame(columns=["mz", *_COLUMNS])
-    return matrix[list(_COLUMNS)].to_dataframe().reset_index()
+    table = matrix[list(_COLUMNS)].to_dataframe().reset_index()
+    return with_failed_checks(table, checks_of(matrix), _SHOWN)
 
 
 def _left_out(matrix: xr.Dataset) -> pd.DataFrame:

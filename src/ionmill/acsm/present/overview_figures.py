@@ -145,7 +145,9 @@ def _spectrum(axes: Axes, matrix: xr.Dataset) -> None:
     if is_copy.any():
         axes.vlines(mz[is_copy], 0, mean[is_copy], GREY, lw=width, label="Copied from m/z 44")
         legend_above(axes, 1)
-    for peak in np.argsort(mean)[-6:]:
+    beside = np.pad(mean, 1)
+    crests = np.flatnonzero((mean >= beside[:-2]) & (mean >= beside[2:]))
+    for peak in crests[np.argsort(mean[crests])[-6:]]:
         axes.text(mz[peak], mean[peak], str(mz[peak]), ha="center", va="bottom", fontsize=6)
     axes.margins(y=0.12)
     axes.set_ylim(bottom=min(mean.min(), 0))

@@ -11,8 +11,9 @@ from ionmill.acsm.model.species import COLUMNS, TRACERS, SpeciesBit
 from ionmill.acsm.quantify.record import column
 from ionmill.acsm.read.parts import mask_exported
 from ionmill.acsm.settings import AcsmSettings
+from ionmill.common.checks import checks_of, failed_for
 from ionmill.common.resources import load_resource
-from ionmill.common.tables import PaperTable, with_error
+from ionmill.common.tables import PaperTable, with_error, with_failed_checks
 
 CAPTIONS = {
     "statistics": "The valid runs, in µg m⁻³; detection limit and random error are a run's median.",
@@ -52,7 +53,7 @@ def species_table(species: xr.Dataset) -> pd.DataFrame:
         table[name] = column(species, name)
     if "below_detection_limit" in species:
         table["below_detection_limit"] = _named(species["below_detection_limit"])
-    return table
+    return with_failed_checks(table, checks_of(species), (*COLUMNS, *TRACERS, "errors"))
 
 
 def means_table(means: xr.Dataset) -> pd.DataFrame:
@@ -60,7 +61,8 @@ def means_table(means: xr.Dataset) -> pd.DataFrame:
     table = means.to_dataframe().reset_index()
     table["below_detection_limit"] = _named(means["below_detection_limit"])
     last = [name for name in table if name.endswith(("_n", "_random_error", "_detection_limit"))]
-    return table[[*(name for name in table if name not in last), *last]]
+    table = table[[*(name for name in table if name not in last), *last]]
+    return with_failed_checks(table, checks_of(means), (*COLUMNS, "errors"))
 
 
 def _named(mask: xr.DataArray) -> np.ndarray:
@@ -94,7 +96,7 @@ def statistics_table(species: xr.Dataset, settings: AcsmSettings) -> pd.DataFram
                 "random_error": errors.dropna().median(),
             }
         )
-    return pd.DataFrame(rows)
+    return with_failed_checks(pd.DataFrame(rows), checks_of(species), "species")
 
 
 def calibration_table(calibration: xr.Dataset) -> pd.DataFrame:
@@ -166,4 +168,15 @@ def diagnosis_table(diagnosis: xr.Dataset) -> pd.DataFrame:
             name = f"r2_{partner.replace('m/z ', 'mz')}"
             meaning = f"R2 of m/z 36 with {partner}{' (anticorrelated)' if r < 0 else ''}"
             rows.append((name, f"{r**2:.3f}" if np.isfinite(r) else "", f"{in_paper:.2f}", meaning))
-    return pd.DataFrame(rows, columns=["quantity", "value", "krakow", "meaning"])
+    table = pd.DataFrame(rows, columns=["quantity", "value", "krakow", "meaning"])
+    failed = (failed_for(_rests_on(name), checks_of(diagnosis)) for name in table["quantity"])
+    return table.assign(failed_checks=["; ".join(names) for names in failed])
+
+
+def _rests_on(quantity: str) -> list[str]:
+    """The species behind a row of the diagnosis. The signal at m/z 35 needs none of them."""
+    if quantity.startswith("balance"):
+        return ["NH4", "NO3", "SO4"]
+    if "default" in quantity or "revised" in quantity:
+        return ["Chl", "Chl_default"]
+    return [quantity.removeprefix("r2_")]
