@@ -42,7 +42,7 @@ def paper_table(instrument, name):
 
 
 def caption_of(instrument):
-    return lambda wildcards: captions(instrument)[wildcards.name]
+    return lambda wildcards: plan.captions(instrument)[wildcards.name]
 
 
 def figure_names(instrument):

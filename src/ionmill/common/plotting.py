@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
 from ionmill.common.files import atomic_path
+from ionmill.common.quick_drawing import settle_layout, slim_fonts, use_plain_ticks
 
 # Journal columns of 84 and 174 mm, in inches.
 ONE_COLUMN, TWO_COLUMNS = 84 / 25.4, 174 / 25.4
@@ -82,13 +83,18 @@ def save_figure(
             png_metadata[NOT_DRAWN_KEY] = str(reason)
             failed_checks = ()
         _add_banner(figure, _banner_lines(figure, synthetic, failed_checks))
+        use_plain_ticks(figure)
+        settle_layout(figure)
         for path in paths:
-            # A creation date would make two runs differ.
-            metadata = {".pdf": {"CreationDate": None}, ".png": png_metadata}.get(path.suffix)
-            with atomic_path(path) as scratch:
-                figure.savefig(scratch, metadata=metadata)
-            # The first save has settled the layout.
-            figure.set_layout_engine("none")
+            with atomic_path(path) as scratch, slim_fonts():
+                figure.savefig(scratch, **_options(path, png_metadata))
+
+
+def _options(path: Path, png_metadata: dict[str, str]) -> dict[str, Any]:
+    if path.suffix == ".png":
+        return {"metadata": png_metadata, "pil_kwargs": {"compress_level": 3}}
+    # A creation date would make two runs differ.
+    return {"metadata": {"CreationDate": None}} if path.suffix == ".pdf" else {}
 
 
 def _banner_lines(figure: Figure, synthetic: bool, failed_checks: Sequence[str]) -> list[str]:

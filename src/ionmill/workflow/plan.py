@@ -46,6 +46,7 @@ class Plan:
             self.config = configuration_of(workflow)
         self._workflow = workflow
         self._verdict = Verdict()
+        self._omitted: set[tuple[str, str]] = set()
         self.instruments = self.config.instruments
         self.output = Path(str(self.config.output))
         self._report_guard = ReportGuard(self.output / "report.html")
@@ -141,11 +142,20 @@ class Plan:
         """The whole configuration with its defaults, for the report."""
         return json.dumps({key: value for key, value in self._resolved.items() if value})
 
+    def omit_figures(self, instrument: str, *names: str) -> None:
+        """Leave out of the run and the report the figures that this configuration cannot fill."""
+        self._omitted.update((instrument, name) for name in names)
+
+    def captions(self, instrument: str) -> dict[str, str]:
+        """The captions of the figures that this run makes."""
+        every = captions(instrument).items()
+        return {name: text for name, text in every if (instrument, name) not in self._omitted}
+
     def figures(self, instrument: str) -> list[str]:
         """Every figure file of an instrument."""
         return [
             f"{instrument}/figures/{name}.{suffix}"
-            for name in captions(instrument)
+            for name in self.captions(instrument)
             for suffix in ("pdf", "png")
         ]
 

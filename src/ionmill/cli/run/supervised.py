@@ -5,6 +5,7 @@ Arguments: the lifeline's descriptor, the targets that `--strict` needs as JSON,
 
 import argparse
 import atexit
+import gc
 import json
 import os
 import signal
@@ -58,6 +59,8 @@ def main(lifeline: str, further_targets: str, *arguments: str) -> None:
     if hasattr(os, "sched_getaffinity") and len(os.sched_getaffinity(0)) > 1:
         # It makes its imports on a second core while Snakemake makes its own.
         start_server()
+    # Python's default would spend a fifth of Snakemake's start on searching for garbage.
+    gc.set_threshold(50_000)
     sys.argv = ["snakemake", *arguments]
     succeeded = _run_snakemake(list(arguments), json.loads(further_targets))
     # Python would wait up to a second for a timer of Snakemake's scheduler.

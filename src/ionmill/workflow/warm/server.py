@@ -19,8 +19,16 @@ from pathlib import Path
 from ionmill.workflow.warm.worker import MAX_REQUEST_BYTES, work
 
 _MAX_IDLE_WORKERS = 3
-# Every job needs these, so they are imported while Snakemake is still starting.
-_COMMON_MODULES = ("ionmill.workflow.job", "netCDF4", "snakemake.iocontainers")
+# Most runs need these, so they are imported whenever no job is waiting.
+_COMMON_MODULES = (
+    "ionmill.workflow.job",
+    "netCDF4",
+    "snakemake.iocontainers",
+    "matplotlib",
+    "matplotlib.axes",
+    "ionmill.workflow.figures",
+    "matplotlib.backends.backend_pdf",
+)
 
 
 @dataclass
@@ -36,10 +44,11 @@ class Server:
     def __init__(self, listener: socket.socket, lifeline: socket.socket) -> None:
         self._listener, self._lifeline = listener, lifeline
         self._workers: list[Worker] = []
+        self._chores = list(_COMMON_MODULES)
 
     def serve(self) -> None:
         try:
-            while self._lifeline not in (ready := select.select(self._sockets(), [], [])[0]):
+            while self._lifeline not in (ready := self._wait()):
                 for worker in list(self._workers):
                     if worker.launcher in ready:
                         # A launcher says nothing more: it was killed, and so must its job be.
@@ -51,6 +60,14 @@ class Server:
         finally:
             for worker in list(self._workers):
                 self._end(worker, kill=True)
+
+    def _wait(self) -> list[socket.socket]:
+        """The sockets that have something to say. Until then, prepare for later jobs."""
+        while self._chores:
+            if ready := select.select(self._sockets(), [], [], 0)[0]:
+                return ready
+            _preload([self._chores.pop(0)])
+        return select.select(self._sockets(), [], [])[0]
 
     def _sockets(self) -> list[socket.socket]:
         launchers = [worker.launcher for worker in self._workers if worker.launcher]
@@ -141,6 +158,7 @@ def _preload(modules: list[str]) -> None:
 
 if __name__ == "__main__":
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    _preload(list(_COMMON_MODULES))
+    # Python's default would spend a tenth of a short job on searching for garbage.
+    gc.set_threshold(20_000)
     Server(*(socket.socket(fileno=int(number)) for number in sys.argv[1:])).serve()
     os._exit(0)
