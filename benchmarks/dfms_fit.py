@@ -1,43 +1,76 @@
-"""The fit of two peaks over 64 pixels, with its errors, beside SciPy and lmfit."""
+"""From spectra in memory to ion rates, beside SciPy, lmfit and batched NumPy."""
 
+import tempfile
 import time
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
-from benchmarks.dfms_peers import fit_with_lmfit, fit_with_scipy, two_peak_problems
+from benchmarks.dfms_peers import fit_batch_with_numpy, fit_with_lmfit, fit_with_scipy
+from benchmarks.dfms_scripts import Calibration, Spectra
 from benchmarks.timing import microseconds_each
-from ionmill.dfms.signal.peaks import solve
+from ionmill.dfms.calibrate import calibrate
+from ionmill.dfms.fit import fit_spectra
+from ionmill.dfms.settings import DfmsSettings
+from ionmill.dfms.signal.gain_tables import find_gains
+from ionmill.simulate.dfms import as_spectra, write_tables
+from ionmill.simulate.dfms_effects import EFFECTS
+from ionmill.simulate.dfms_mission import Mission, simulate_days
 
-FITS, PEER_FITS = 40_000, 300
+MISSION = Mission(days=20, span_days=100, scans_per_day=128, scan_minutes=10, faults=False)
+BATCH, PEER_SPECTRA = 64, 20
 
 
 def main() -> None:
-    problems = two_peak_problems(FITS)
-    few = list(zip(*(array[:PEER_FITS] for array in problems), strict=True))
-    peers = {"SciPy": fit_with_scipy, "lmfit": fit_with_lmfit}
+    mission = replace(MISSION, chlorine_ions=60, effects=EFFECTS["sulfur ions"])
+    days = simulate_days(mission, 0)
+    spectra, given = as_spectra(days), Calibration(mission)
+    spectra = spectra.sortby("commanded_mass")
+    with tempfile.TemporaryDirectory() as folder:
+        write_tables(Path(folder), mission, [day.geometry for day in days])
+        tables = {name: Path(folder, f"{name}.csv") for name in ("gain_steps", "pixel_gain")}
+        settings = DfmsSettings(archive=folder, **tables)
+        gains = find_gains([spectra], settings)
+    calibration, count = calibrate([spectra], gains, settings), spectra.sizes["spectrum"]
+
+    def batch(start: int, size: int) -> Spectra:
+        part = spectra.isel(spectrum=slice(start, start + size))
+        arrays = (part[name].values for name in ("time", "gain_step", "temperature"))
+        return Spectra(float(part.commanded_mass[0]), *arrays, part.signal.values.astype(float))
+
+    batches = [batch(start, BATCH) for start in range(0, count, BATCH)]
+    few = [batch(start, PEER_SPECTRA) for start in range(0, count, count // len(mission.masses))]
+
+    def ours(threads: int = 1) -> object:
+        return fit_spectra([spectra], gains, calibration, settings, threads)[0]
+
+    def one_by_one(fit: object) -> list[object]:
+        return [fit(*row) for each in few for row in zip(*given.problems(each), strict=True)]
+
     times = microseconds_each(
-        {"ionmill": (lambda: solve(*problems), FITS)}
-        | {
-            name: (lambda fit=fit: [fit(*each) for each in few], PEER_FITS)
-            for name, fit in peers.items()
-        }
+        {
+            "ionmill": (ours, count),
+            "NumPy": (lambda: [fit_batch_with_numpy(*given.problems(b)) for b in batches], count),
+            "SciPy": (lambda: one_by_one(fit_with_scipy), len(few) * PEER_SPECTRA),
+            "lmfit": (lambda: one_by_one(fit_with_lmfit), len(few) * PEER_SPECTRA),
+        },
+        repeats=3,
     )
-    print(f"Fit: ionmill takes {times['ionmill']:.1f} µs")
-    ours = solve(*problems).parameters[:PEER_FITS, :2]
-    for name, fit in peers.items():
-        parameters, covariance = map(np.array, zip(*(fit(*each) for each in few), strict=True))
-        errors = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))[:, :2]
-        worst = np.abs((ours - parameters[:, :2]) / errors).max()
-        ratio = times[name] / times["ionmill"]
-        print(
-            f"  {name}: {times[name]:.0f} µs, {ratio:.0f}× ours; "
-            f"areas differ by {worst:.2%} of their error at most"
-        )
-    # As many as a whole mission has.
-    mission = [np.concatenate([array] * 6) for array in problems]
-    by_cores = {str(cores): (lambda cores=cores: solve(*mission, cores), 1) for cores in (1, 2)}
-    wall = microseconds_each(by_cores, time.perf_counter, repeats=20)
-    print(f"  two cores against one: {wall['1'] / wall['2']:.2f}×")
+    own = times.pop("ionmill")
+    print(f"Offset, gain and fit of both rows: ionmill takes {own:.1f} µs a spectrum")
+    for name, each in times.items():
+        print(f"  {name}: {each:.0f} µs, {each / own:.1f}× ours")
+    at_35 = [fit_batch_with_numpy(*given.problems(b))[0][:, 0] for b in batches if b.mass == 35]
+    ions = {
+        "arrived": np.mean([day.arrived["35Cl+"] for day in days]),
+        "ionmill": float(ours().rate.sel(ion="35Cl+").mean()) * 19.66,
+        "NumPy": np.mean(at_35),
+    }
+    print("  mean ions of 35Cl+: " + ", ".join(f"{name} {n:.2f}" for name, n in ions.items()))
+    by_cores = {str(cores): (lambda cores=cores: ours(cores), 1) for cores in (1, 2)}
+    wall = microseconds_each(by_cores, time.perf_counter)
+    print(f"  two threads against one: {wall['1'] / wall['2']:.2f}×")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
-"""The fit of `ionmill.dfms.model.kernels.fit_peaks`, written for SciPy and for lmfit.
+"""A fit of double Gaussians to one row of a spectrum, for SciPy, lmfit and batched NumPy.
 
-Model, priors and starting point are the kernel's: areas, then shift, log width and baseline.
+A peak is its centre, two widths and the wide Gaussian's share. The parameters are the areas, then
+shift, log width and baseline. The priors are the noise, then the errors of those three.
 """
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy.optimize import least_squares
 
 Floats = NDArray[np.float64]
 
-# The kernel stops at a step of 0.05 standard errors, which lowers a χ² of about 60 by this share.
+# A step of 0.05 standard errors lowers a χ² of about 60 by this share.
 FTOL = 0.05**2 / 60
 
 
@@ -67,6 +68,37 @@ def fit_with_lmfit(window: Floats, peaks: Floats, priors: Floats) -> tuple[Float
         scale_covar=False,
     )
     return np.array(result.params), priors[0] ** 2 * result.covar
+
+
+def fit_batch_with_numpy(
+    windows: Floats, peaks: Floats, priors: Floats, steps: int = 3
+) -> tuple[Floats, Floats]:
+    """Many rows at once, by Gauss-Newton. From areas of 0, the first step is the linear fit."""
+    count, ions, _ = peaks.shape
+    # By row, ion, Gaussian and pixel.
+    x = (np.arange(windows.shape[1]) - peaks[..., 0, None])[:, :, None]
+    own_widths = peaks[..., 1:3, None]
+    shares = np.stack([1 - peaks[..., 3], peaks[..., 3]], axis=-1)[..., None]
+    weights = np.zeros((count, ions + 3))
+    weights[:, ions:] = (priors[:, :1] / priors[:, 1:]) ** 2
+    parameters = np.zeros((count, ions + 3))
+    jacobian = np.ones((count, ions + 3, windows.shape[1]))
+    for _ in range(steps):
+        areas = parameters[:, None, :ions]
+        shift, log_width, baseline = parameters[:, ions:].T
+        widths = own_widths * np.exp(np.clip(log_width, -1, 1))[:, None, None, None]
+        u = (x - shift[:, None, None, None]) / widths
+        gaussians = shares / (np.sqrt(np.pi) * widths) * np.exp(-np.minimum(u * u, 50))
+        sloped = gaussians * u
+        jacobian[:, :ions] = gaussians.sum(axis=2)
+        model = (areas @ jacobian[:, :ions])[:, 0]
+        jacobian[:, ions] = 2 * (areas @ (sloped / widths).sum(axis=2))[:, 0]
+        jacobian[:, ions + 1] = 2 * (areas @ (sloped * u).sum(axis=2))[:, 0] - model
+        normal = jacobian @ jacobian.transpose(0, 2, 1) + weights[..., None] * np.eye(ions + 3)
+        residuals = windows - model - baseline[:, None]
+        gradient = jacobian @ residuals[..., None] - (weights * parameters)[..., None]
+        parameters += np.linalg.solve(normal, gradient)[..., 0]
+    return parameters, priors[:, 0, None, None] ** 2 * np.linalg.inv(normal)
 
 
 def two_peak_problems(count: int, seed: int = 0) -> tuple[Floats, Floats, Floats]:

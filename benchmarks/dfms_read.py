@@ -1,11 +1,15 @@
-"""Reading cached level 2 products, beside pdr and beside getting their bytes."""
+"""Reading cached level 2 products, beside pdr, a NumPy script, and beside getting their bytes."""
 
 import shutil
 import tempfile
 from pathlib import Path
 
-import pdr
-
+from benchmarks.dfms_scripts import (
+    in_small_folders,
+    parse_batch,
+    read_assuming_layout,
+    read_with_pdr,
+)
 from benchmarks.timing import microseconds_each
 from ionmill.dfms.read.archive import Reader
 from ionmill.dfms.read.periods import find_periods
@@ -15,24 +19,6 @@ from ionmill.simulate.dfms_mission import Mission
 
 MISSION = Mission(days=10, span_days=20, scans_per_day=100, scan_minutes=10, faults=False)
 PDR_FILES = 30
-
-
-def read_with_pdr(path: Path) -> pdr.Data:
-    product = pdr.read(path)
-    product.load("DFMS_HK_TABLE")
-    product.load("MCP_DATA_TABLE")
-    return product
-
-
-def in_small_folders(files: list[Path], folder: Path) -> list[Path]:
-    """Copies for pdr, which lists a product's folder as it opens it, and is ten times slower in a
-    folder of thousands."""
-    shutil.copytree(files[0].parents[4] / "LABEL", folder / "LABEL")
-    copies = [folder / "DATA" / str(index) / file.name for index, file in enumerate(files)]
-    for file, copy in zip(files, copies, strict=True):
-        copy.parent.mkdir(parents=True)
-        shutil.copy(file, copy)
-    return copies
 
 
 def main() -> None:
@@ -50,9 +36,15 @@ def main() -> None:
             for file in files:
                 file.read_bytes()
 
+        def with_numpy() -> None:
+            for start in range(0, len(files), 64):
+                products = [read_assuming_layout(file)[1:] for file in files[start : start + 64]]
+                parse_batch(0, products)
+
         work = {
             "ionmill": (ours(archive), len(files)),
             "the bytes alone": (only_bytes, len(files)),
+            "NumPy, assuming the layout": (with_numpy, len(files)),
             "pdr": (lambda: [read_with_pdr(file) for file in for_pdr], PDR_FILES),
         }
         for kind in ("tar", "gztar", "zip"):

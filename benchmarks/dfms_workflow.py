@@ -1,33 +1,36 @@
-"""The whole DFMS workflow on 10,000 to 100,000 products, beside a plain pdr and SciPy script.
+"""The whole DFMS workflow at two sizes, beside pdr with SciPy and a careful NumPy script.
 
-It needs 11 GB in the temporary folder. Every product is of a fitted mass, and in the page cache.
+python -m benchmarks.dfms_workflow [--files 80000] [--turns 2] [--only chlorine|survey]
+
+Every product is fitted, and lies in the page cache. The archives have all the effects that ionmill
+learns. They need 75 kB a file in the temporary folder.
 """
 
+import argparse
 import os
 import shutil
 import subprocess
 import sys
 import tempfile
 import time
-from dataclasses import dataclass
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import yaml
 
-from benchmarks.dfms_peers import fit_with_scipy
-from benchmarks.dfms_read import in_small_folders, read_with_pdr
-from ionmill.dfms.model.ions import mass_groups
-from ionmill.dfms.signal.peaks import nominal_offsets
+from benchmarks.dfms_scripts import Calibration, careful_numpy, in_small_folders, pdr_and_scipy
 from ionmill.simulate.dfms import simulate
-from ionmill.simulate.dfms_mission import Mission
+from ionmill.simulate.dfms_effects import Effects
+from ionmill.simulate.dfms_mission import MASSES, SURVEY_MASSES, Mission
 
-SIZES = (10_000, 40_000, 100_000)
-# Four periods, so that the largest archive has periods of a real one's size.
-DAYS, SPAN_DAYS = 100, 110
-PEER_FILES = 300
-TURNS = 3
+ARCHIVES = {"chlorine": MASSES, "survey": tuple(sorted(MASSES + SURVEY_MASSES))}
+# Eight periods of 28 days.
+DAYS, SPAN_DAYS = 32, 223
+PDR_FILES = 120
+MISSION_FILES, MISSION_PERIODS = 2_000_000, 35
 
 
 @dataclass
@@ -38,116 +41,158 @@ class Cost:
     megabytes: float
 
 
-def measure(*arguments: object) -> Cost:
-    command = [Path(sys.executable).with_name("ionmill"), *map(str, arguments)]
-    start = time.perf_counter()
-    with tempfile.TemporaryFile("w+") as log:
-        _, status, usage = os.wait4(subprocess.Popen(command, stdout=log, stderr=log).pid, 0)
-        if status:
-            log.seek(0)
-            raise SystemExit(log.read())
-    return Cost(
-        time.perf_counter() - start, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
-    )
+@dataclass
+class Archive:
+    folder: Path
+    mission: Mission
+    files: list[Path]
 
+    def cache(self) -> None:
+        """The system drops idle pages."""
+        for file in self.files:
+            file.read_bytes()
 
-def plain_script(files: list[Path], mission: Mission) -> float:
-    """CPU seconds a file for reading, offset and fit alone, with the calibration given for free."""
-    offsets = {group.mass: nominal_offsets(group) for group in mass_groups()}
-    pixels = np.arange(1, 513)
-    outer = ((pixels >= 10) & (pixels <= 180)) | ((pixels >= 380) & (pixels <= 500))
-    start = time.process_time()
-    for file in files:
-        product = read_with_pdr(file)
-        table = product["DFMS_HK_TABLE"]
-        values = dict(zip(table.iloc[:, 0].str.strip(), table.iloc[:, 2], strict=True))
-        warming = float(values["ROSINA_DFMS_SCI_MAG_TEMPERATURE"]) + 5
-        centres = (
-            mission.p0
-            + mission.p0_per_degree * warming
-            + offsets[float(values["ROSINA_DFMS_SCI_MASS"])]
+    def run(self, cores: int, *options: str) -> Cost:
+        """`ionmill run`, from nothing to the report."""
+        results = self.folder / "results"
+        shutil.rmtree(results, ignore_errors=True)
+        self.cache()
+        program = Path(sys.executable).with_name("ionmill")
+        arguments = ["run", self.folder / "config.yaml", "--out", results, "--cores", str(cores)]
+        start = time.perf_counter()
+        with tempfile.TemporaryFile("w+") as log:
+            process = subprocess.Popen([program, *arguments, *options], stdout=log, stderr=log)
+            _, status, usage = os.wait4(process.pid, 0)
+            if status:
+                log.seek(0)
+                raise SystemExit(log.read())
+        wall = time.perf_counter() - start
+        return Cost(wall, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
+
+    def rules(self) -> pd.DataFrame:
+        """The jobs of the last run, by rule."""
+        logs = (self.folder / "results" / "logs").glob("*.tsv")
+        jobs = pd.concat(pd.read_csv(log, sep="\t").assign(rule=log.stem) for log in logs)
+        rule = jobs["rule"].str.replace(r"^(dfms_(?:read|fit|draw))_.*", r"\1", regex=True)
+        return jobs.groupby(rule).agg(
+            jobs=("s", "size"), cpu_s=("cpu_time", "sum"), MB=("max_rss", "max")
         )
-        for row, column in enumerate(("LEDA_A", "LEDA_B")):
-            counts = product["MCP_DATA_TABLE"][column].to_numpy(float)
-            signal = counts - np.polyval(np.polyfit(pixels[outer], counts[outer], 3), pixels)
-            first, noise = int(centres[0]) - 18, signal[outer].std()
-            peaks = [
-                [centre + 1.7 * row - first, mission.core_width, mission.wing_width, 0.2, 0]
-                for centre in centres
-            ]
-            fit_with_scipy(
-                signal[first - 1 : int(centres[-1]) + 18],
-                np.array(peaks),
-                np.array([noise, 0.2, 0.01, 0.2 * noise]),
-            )
-    return (time.process_time() - start) / len(files)
 
 
-def write_archive(folder: Path, size: int) -> tuple[list[Path], Mission]:
-    scans = round(size / DAYS / 6)
+def write_archive(folder: Path, kind: str, files: int) -> Archive:
+    masses = ARCHIVES[kind]
+    scans = max(round(files / DAYS / len(masses)), 1)
     mission = Mission(
-        days=DAYS, span_days=SPAN_DAYS, scans_per_day=scans, scan_minutes=1200 / scans, faults=False
+        days=DAYS,
+        span_days=SPAN_DAYS,
+        scans_per_day=scans,
+        scan_minutes=1300 / scans,
+        masses=masses,
+        chlorine_ions=60,
+        faults=False,
+        # A copy is not fitted, and would flatter the time for a file.
+        effects=replace(Effects.all(), copies=0),
     )
     simulate(folder, 0, mission)
     tables = {name: f"{name}.csv" for name in ("geometry", "gain_steps", "pixel_gain")}
-    (folder / "config.yaml").write_text(yaml.safe_dump({"dfms": {"archive": "archive", **tables}}))
-    return sorted(folder.rglob("*.TAB")), mission
+    settings = {"archive": "archive", **tables, "survey": kind == "survey"}
+    (folder / "config.yaml").write_text(yaml.safe_dump({"dfms": settings}))
+    return Archive(folder, mission, sorted(folder.rglob("*.TAB")))
 
 
-def run_afresh(folder: Path) -> tuple[Cost, float]:
-    """The cost of a whole run, and the seconds of the slower dry run, before it or after."""
-    shutil.rmtree(folder / "results", ignore_errors=True)
-    # The system drops idle pages, and the peer's few files are cached too.
-    for file in folder.rglob("*.TAB"):
-        file.read_bytes()
-    run = ("run", folder / "config.yaml", "--out", folder / "results", "--cores", 2)
-    before, cost, after = measure(*run, "--", "-n"), measure(*run), measure(*run, "--", "-n")
-    return cost, max(before.wall, after.wall)
+def cpu_seconds(work: Callable[[], object]) -> float:
+    start = time.process_time()
+    work()
+    return time.process_time() - start
 
 
-def by_rule(logs: Path) -> pd.DataFrame:
-    jobs = pd.concat(
-        [pd.read_csv(log, sep="\t").assign(rule=log.stem) for log in logs.glob("*.tsv")]
+def best(costs: list[Cost]) -> Cost:
+    """A busy machine only ever adds time."""
+    return Cost(
+        min(cost.wall for cost in costs),
+        min(cost.cpu for cost in costs),
+        max(cost.megabytes for cost in costs),
     )
-    rules = jobs.groupby(jobs["rule"].str.replace(r"(_read|_draw)_.*", r"\1", regex=True))
-    return rules.agg(jobs=("s", "size"), seconds=("s", "sum"), MB=("max_rss", "max")).round(1)
+
+
+def verdict(is_met: bool) -> str:
+    return "met" if is_met else "MISSED"
+
+
+def compare(kind: str, small: Archive, large: Archive, turns: int) -> None:
+    given = Calibration(large.mission)
+    for_pdr = in_small_folders(large.files[:PDR_FILES], large.folder / "pdr")
+    runs: list[tuple[Cost, Cost]] = []
+    scipy_times, numpy_times = [], []
+    one_core = large.run(1)
+    for _ in range(turns):
+        runs.append((small.run(2), large.run(2)))
+        scipy_times.append(cpu_seconds(lambda: pdr_and_scipy(for_pdr, given)) / len(for_pdr))
+        small.cache()
+        numpy_cpu = cpu_seconds(lambda: careful_numpy(small.folder / "archive", given))
+        numpy_times.append(numpy_cpu / len(small.files))
+    few, many = (best(list(costs)) for costs in zip(*runs, strict=True))
+    added_files = len(large.files) - len(small.files)
+    ours = (many.cpu - few.cpu) / added_files
+    scipy, numpy = min(scipy_times), min(numpy_times)
+    speedup, growth = one_core.wall / many.wall, many.wall / few.wall
+    megabytes = max(many.megabytes, one_core.megabytes)
+
+    print(f"\n{kind.capitalize()}, {len(ARCHIVES[kind])} masses (SYNTHETIC DATA)")
+    for archive, cost in ((small, few), (large, many)):
+        print(
+            f"  {len(archive.files)} files: {cost.wall:.1f} s on 2 cores, {cost.cpu:.1f} s of CPU"
+        )
+    print(f"  each added file: {1e6 * ours:.0f} µs of CPU")
+    for name, peer, target in (("pdr with SciPy", scipy, 200), ("the NumPy script", numpy, 1)):
+        ratio = f"{peer / ours:.3g}× ours; target {target}×"
+        print(f"  {name}: {1e6 * peer:.0f} µs, {ratio}: {verdict(peer / ours >= target)}")
+    print(f"  two cores against one: {speedup:.2f}×; target 1.7×: {verdict(speedup >= 1.7)}")
+    times = f"{len(large.files) / len(small.files):.1f}× the files take {growth:.2f}× the time"
+    print(f"  {times}; target 11×: {verdict(growth <= 11)}")
+    print(f"  largest process: {megabytes:.0f} MB; target 1 GB: {verdict(megabytes <= 1000)}")
+
+    rules, before = large.rules(), small.rules()
+    rules["µs an added file"] = 1e6 * (rules["cpu_s"] - before["cpu_s"]) / added_files
+    print(rules.round(1).to_string())
+    estimate_mission(few, many, added_files, rules)
+    print(f"  dry run: {large.run(2, '--', '-n').wall:.1f} s")
+
+
+def estimate_mission(few: Cost, many: Cost, added_files: int, rules: pd.DataFrame) -> None:
+    """Linear in the files. On a cluster, only the rules with a job for each period get faster."""
+    factor = MISSION_FILES / added_files
+    cpu = few.cpu + factor * (many.cpu - few.cpu)
+    two_cores = few.wall + factor * (many.wall - few.wall)
+    by_period = rules.loc[["dfms_read", "dfms_fit"], "µs an added file"].sum() * MISSION_FILES / 1e6
+    cluster = cpu - by_period + by_period / MISSION_PERIODS
+    print(
+        f"  {MISSION_FILES:,} such files, without the disk: {cpu / 60:.1f} min of CPU; "
+        f"{two_cores / 60:.1f} min on two cores; {cluster / 60:.1f} min on {MISSION_PERIODS}"
+    )
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--files", type=int, default=76_800, help="in the larger archive")
+    parser.add_argument("--turns", type=int, default=2)
+    parser.add_argument("--only", choices=ARCHIVES)
+    arguments = parser.parse_args()
+    kinds = [arguments.only] if arguments.only else list(ARCHIVES)
     with tempfile.TemporaryDirectory() as scratch:
-        folders = [Path(scratch, str(size)) for size in SIZES]
-        archives = [
-            write_archive(folder, size) for folder, size in zip(folders, SIZES, strict=True)
-        ]
+        with ProcessPoolExecutor(2) as pool:
+            written = {
+                (kind, share): pool.submit(
+                    write_archive, Path(scratch, f"{kind}{share}"), kind, arguments.files // share
+                )
+                for share in (1, 10)
+                for kind in kinds
+            }
         os.sync()
-        files, mission = archives[1]
-        for_pdr = in_small_folders(files[:PEER_FILES], Path(scratch, "pdr"))
-        # A run's fixed cost varies by more than 30,000 files add, so the best turn counts.
-        turns, peer = [], []
-        for _ in range(TURNS):
-            turns.append([run_afresh(folder) for folder in folders])
-            peer.append(plain_script(for_pdr, mission))
-        rules = by_rule(folders[-1] / "results" / "logs")
-    print(f"Workflow: a plain pdr and SciPy script takes {1e3 * min(peer):.1f} ms a file")
-    results = []
-    for (files, _), runs in zip(archives, zip(*turns, strict=True), strict=True):
-        costs, dry_runs = zip(*runs, strict=True)
-        wall, cpu = min(cost.wall for cost in costs), min(cost.cpu for cost in costs)
-        results.append((len(files), wall, cpu))
-        print(
-            f"  {len(files)} files: {wall:.0f} s on two cores; "
-            f"CPU {', '.join(f'{cost.cpu:.1f}' for cost in costs)} s; "
-            f"largest job {max(cost.megabytes for cost in costs):.0f} MB; "
-            f"dry run {min(dry_runs):.1f} to {max(dry_runs):.1f} s"
-        )
-    least, first_wall, first_cpu = results[0]
-    for count, wall, cpu in results[1:]:
-        added = (cpu - first_cpu) / (count - least)
-        print(
-            f"  from {least} to {count} files: {1e6 * added:.0f} µs of CPU for each added file, "
-            f"{min(peer) / added:.0f}× less than the script; {wall / first_wall:.2f}× the time"
-        )
-    print(rules.to_string())
+        # This compiles the kernels.
+        written[kinds[-1], 10].result().run(2)
+        for kind in kinds:
+            compare(kind, written[kind, 10].result(), written[kind, 1].result(), arguments.turns)
 
 
 if __name__ == "__main__":
