@@ -5,6 +5,8 @@ threshold_velocity_km_s: 33.0
 threshold_velocity_error: 0.10
 # Heavier ions are post-accelerated, and the relations below no longer hold.
 highest_mz: 70
+# The paper applies the yield formula to m/z 35 to 38 only.
+checked_mz: [34.9, 38.1]
 
 # Not printed in the paper, but derived from it. An acceleration voltage of 68.4 kV / (m/z) gives its
 # yield ratios 1.148 and 1.145; then (ab)H / (ab)Cl = 0.0805 gives 1.007 and 1.010.

@@ -29,3 +29,6 @@ calibration: >-
   The calibration learned from the archive (lines) and the sums of spectra behind it (points): the
   position p₀ against time, magnet temperature and mass, each with the other two taken out, and the
   width of the peak's core. Points far from their line mean peaks that the list of ions does not explain.
+ions: >-
+  The rates of the ions of dfms.plot_ions against time, in both rows and every mode, with their random
+  errors. Flagged spectra are grey, and rates of 0 or less are not shown. No background is subtracted.

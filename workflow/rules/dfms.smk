@@ -2,17 +2,21 @@ DFMS_TABLES = expand("dfms/tables/table{n}.{suffix}", n=[2, 3, 4, "A1"], suffix=
 # By figure: its products and its settings.
 DFMS_FIGURES = {
     "figure1": (["example_spectra"], []),
-    "figure2": (["ion_rates"], []),
+    "figure2": (["ion_rates", "ions"], []),
     **{f"figure{n}": (["pairs", "ratios"], []) for n in (3, 4, 5, 7, "A1")},
-    "figure6": (["pairs"], ["average"]),
+    "figure6": (["pairs", "ratios"], ["average"]),
     "figure8": (["ratios"], ["literature"]),
     "calibration": (["calibration"], []),
+    "ions": (["ion_rates", "ions"], ["plot_ions", "ratios"]),
 }
+DFMS_DENSITIES = ["dfms/densities.nc"] if plan.config.dfms.sensitivities else []
 
 PRODUCTS += [
     *expand("dfms/{name}.nc", name=["gains", "calibration", "ion_rates", "pairs", "ratios"]),
     *expand("dfms/{name}.csv", name=["ratios", "error_budget", "moving_average", "rejected"]),
     *expand("dfms/{name}.csv", name=["gain_steps", "pixel_gain"]),
+    *expand("dfms/{name}", name=["ions.nc", "ions.csv", "passed_over.csv"]),
+    *DFMS_DENSITIES,
     *DFMS_TABLES,
     "dfms/checks.csv",
     "dfms/summary.json",
@@ -79,7 +83,7 @@ rule dfms_flag:
         mem_mb=1500,
         runtime=10,
     params:
-        job=plan.job("dfms_flag", "flags", "excluded_periods", "date_order"),
+        job=plan.job("dfms_flag", "flags", "excluded_periods", "background", "date_order"),
     script:
         "../scripts/dfms_flag.py"
 
@@ -90,6 +94,7 @@ rule dfms_aggregate:
     output:
         ratios="dfms/ratios.nc",
         pairs="dfms/pairs.nc",
+        ions="dfms/ions.nc",
     log:
         "logs/dfms_aggregate.log",
     benchmark:
@@ -100,9 +105,31 @@ rule dfms_aggregate:
         mem_mb=1500,
         runtime=10,
     params:
-        job=plan.job("dfms_aggregate", "ions", "ratios", "average"),
+        job=plan.job("dfms_aggregate", "ratios", "average"),
     script:
         "../scripts/dfms_aggregate.py"
+
+
+rule dfms_solve_densities:
+    input:
+        "dfms/ion_rates.nc",
+        "dfms/ions.nc",
+    output:
+        product="dfms/densities.nc",
+        table="dfms/densities.csv",
+    log:
+        "logs/dfms_solve_densities.log",
+    benchmark:
+        "logs/dfms_solve_densities.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=1000,
+        runtime=20,
+    params:
+        job=plan.job("dfms_solve_densities", "sensitivities", "sensitivity_modes", "average"),
+    script:
+        "../scripts/dfms_solve_densities.py"
 
 
 rule dfms_tabulate:
@@ -110,11 +137,15 @@ rule dfms_tabulate:
         "dfms/ion_rates.nc",
         "dfms/ratios.nc",
         "dfms/pairs.nc",
+        "dfms/ions.nc",
+        DFMS_DENSITIES,
     output:
         tables=DFMS_TABLES,
         ratios="dfms/ratios.csv",
         budget="dfms/error_budget.csv",
         moving_average="dfms/moving_average.csv",
+        ions="dfms/ions.csv",
+        passed_over="dfms/passed_over.csv",
         summary="dfms/summary.json",
         checks="dfms/checks.csv",
     log:

@@ -23,9 +23,11 @@ def checked_periods(plan: Plan) -> dict[str, str]:
         return periods
     with exit_on_error():
         if settings.ions or settings.ratios:
-            from ionmill.dfms.model.ions import further_ratios
+            from ionmill.dfms.model.ions import mass_groups
+            from ionmill.dfms.model.response import listed_ratios
 
-            further_ratios(settings.ratios, settings.ions)
+            masses = [group.mass for group in mass_groups(settings.ions)]
+            listed_ratios(settings.ratios, None if settings.survey else masses)
         if plan.config.simulate:
             # It does not exist yet, so one job reads all of it.
             return {"simulated": json.dumps(None)}

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import xarray as xr
+from dfms.made_rates import expected_counts, rates_of
 from support import CHECKOUT
 
 from ionmill.config import load_config
@@ -13,30 +14,10 @@ from ionmill.simulate.dfms_mission import Mission
 from ionmill.simulate.dfms_trial import run_trial
 
 SETTINGS = DfmsSettings(archive=".")
-IONS = ["35Cl+", "H35Cl+", "37Cl+", "CS2++ & H37Cl+", "CS2+"]
 
 
-def rates_of(counts, minutes=None):
-    """From ions by scan, ion and row, as if counted in one second without noise."""
-    scans, ions, _ = counts.shape
-    rate = np.full((scans, ions, 2, ions), np.nan)
-    rate[:, np.arange(ions), :, np.arange(ions)] = counts.transpose(1, 0, 2)
-    rate = rate.reshape(-1, 2, ions)
-    minutes = (
-        (120 * np.arange(scans)[:, None] + np.arange(ions)).ravel() if minutes is None else minutes
-    )
-    times = np.datetime64("2014-10-20", "us") + np.array(minutes) * np.timedelta64(60, "s")
-    by_ion = ("spectrum", "row", "ion")
-    return xr.Dataset(
-        {
-            "rate": (by_ion, rate),
-            "rate_random_error": (by_ion, np.sqrt(rate.clip(0))),
-            "qc": (("spectrum", "row"), np.zeros(rate.shape[:2], int)),
-            "distance": ("spectrum", np.full(len(times), 30.0)),
-        },
-        {"time": ("spectrum", times), "ion": IONS[:ions], "row": ["A", "B"]},
-        {"integration_time_s": 1.0},
-    )
+def series_of(rates):
+    return pair_series(pair_up(rates, SETTINGS), rates)
 
 
 def result(rates, ratio, estimator="counts", subset="all"):
@@ -63,17 +44,10 @@ def test_pairs_are_the_nearest_unflagged_within_30_minutes():
     counts = np.array([[[1], [10]], [[2], [20]], [[3], [30]], [[4], [40]]]).repeat(2, axis=2)
     rates = rates_of(counts, [0, 30, 100, 131, 200, 201, 210, 225])
     rates.qc[5, 1] = 1
-    pairs = pairs_of(pair_series(pair_up(rates, SETTINGS)), "35Cl+/H35Cl+")
+    pairs = pairs_of(series_of(rates), "35Cl+/H35Cl+")
     found = pairs[["row_index", "numerator", "denominator"]].to_numpy().tolist()
     assert found == [[0, 1, 10], [1, 1, 10], [0, 3, 30], [1, 3, 40], [0, 4, 30], [1, 4, 40]]
     assert set(pairs["scale_to_10km"]) == {9}
-
-
-def expected_counts(random, scans):
-    hcl, cs2 = random.lognormal(6, 0.6, (2, scans, 1)).repeat(2, axis=2)
-    return np.stack(
-        [0.5 * hcl, hcl, 0.5 * hcl * 0.32 / 1.1803, hcl * 0.32 / 1.1763 + 0.15 * cs2, cs2], axis=1
-    )
 
 
 def test_m_z_38_is_split_as_it_was_made():
@@ -133,9 +107,7 @@ def test_choosing_by_the_other_row_spares_counts_a_bias():
 def test_the_moving_average_is_that_of_its_window():
     counts = np.random.default_rng(4).poisson(100, (360, 2, 2))
     average = (
-        moving_average(pair_series(pair_up(rates_of(counts), SETTINGS)), 14)
-        .set_index("time")
-        .loc["2014-11-04T12:00"]
+        moving_average(series_of(rates_of(counts)), 14).set_index("time").loc["2014-11-04T12:00"]
     )
     x, y = counts[8 * 12 + 6 : 22 * 12 + 6].transpose(1, 0, 2)
     assert (average["n"], average["counts"]) == (x.size, pytest.approx(x.sum() / y.sum()))

@@ -2,7 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ionmill.dfms.flag.step import Quality, flag_spectra, read_periods
+from ionmill.dfms.flag.quality import Quality
+from ionmill.dfms.flag.step import flag_spectra, read_periods
 from ionmill.dfms.settings import DfmsSettings
 from ionmill.errors import InputError
 from ionmill.simulate.dfms_mission import PLANTED_FAULTS, Mission, simulate_day

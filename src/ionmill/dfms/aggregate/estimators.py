@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ionmill.dfms.aggregate.pairs import Measurements, Pairs
+from ionmill.dfms.aggregate.measurements import Measurements
+from ionmill.dfms.aggregate.pairs import Pairs
 from ionmill.dfms.model.arrays import Floats
 
 
@@ -17,16 +18,15 @@ class Estimate:
     value: float
     error: float
     n: int
-    #: For `counts`: what one standard error of each measurement does to the value, and what the
-    #: residuals of each cluster do. They carry the covariance into whatever uses the value.
-    noise: Floats | None = None
+    #: The derivative by each measurement. It carries the covariance into whatever uses the value.
+    gradient: Floats
+    #: For `counts`: what the residuals of each cluster do to the value.
     scatter: Floats | None = None
 
     def times(self, factor: float) -> "Estimate":
-        noise, scatter = (
-            None if part is None else factor * part for part in (self.noise, self.scatter)
-        )
-        return Estimate(factor * self.value, factor * self.error, self.n, noise, scatter)
+        scatter = None if self.scatter is None else factor * self.scatter
+        gradient = factor * self.gradient
+        return Estimate(factor * self.value, abs(factor) * self.error, self.n, gradient, scatter)
 
 
 def weighted_log_average(ratios: ArrayLike, relative_errors: ArrayLike) -> tuple[float, float]:
@@ -41,58 +41,66 @@ def wla(measured: Measurements, pairs: Pairs, coefficient: Estimate | None) -> E
 
     A pair with an area of 0 or less has no logarithm, and is left out.
     """
-    x, y = pairs.ions(measured, coefficient.value if coefficient else 0.0)
-    if not _is_detected(measured, pairs, y) or (pairs.removed is not None and not coefficient):
+    if not _can_average(measured, pairs, coefficient):
         return None
+    x, y = pairs.rates(measured, coefficient.value if coefficient else 0.0)
     positive = (x > 0) & (y > 0)
-    x, y = x[positive], y[positive]
-    return (
-        Estimate(*weighted_log_average(x / y, np.sqrt(1 / x + 1 / y)), len(x)) if len(x) else None
-    )
+    if not positive.any():
+        return None
+    pairs, x, y = pairs.take(positive), x[positive], y[positive]
+    numerator_ions = x * measured.seconds[pairs.numerator]
+    denominator_ions = y * measured.seconds[pairs.denominator]
+    variance = 1 / numerator_ions + 1 / denominator_ions
+    value, error = weighted_log_average(x / y, np.sqrt(variance))
+    share = value / variance / (1 / variance).sum()
+    gradient, _ = _gradient(measured, pairs, share / x, -share / y, coefficient)
+    return Estimate(value, error, len(pairs), gradient)
 
 
 def counts(measured: Measurements, pairs: Pairs, coefficient: Estimate | None) -> Estimate | None:
-    """The ratio of the summed areas. Its error is the larger of the propagated counting and fit
-    errors, and of what the pairs' scatter implies (the HC2 sandwich estimator, by cluster)."""
-    x, y = pairs.ions(measured, coefficient.value if coefficient else 0.0)
-    if not _is_detected(measured, pairs, y) or (pairs.removed is not None and not coefficient):
+    """The ratio of the summed rates, with the scatter of the HC2 sandwich estimator, by cluster."""
+    if not _can_average(measured, pairs, coefficient):
         return None
-    total, size = y.sum(), len(measured.ions)
+    x, y = pairs.rates(measured, coefficient.value if coefficient else 0.0)
+    total = y.sum()
     value = x.sum() / total
-    gradient = np.bincount(pairs.numerator, minlength=size) - value * np.bincount(
-        pairs.denominator, minlength=size
-    )
-    cluster = measured.cluster[pairs.denominator]
-    leverage = np.clip(np.bincount(cluster, y, measured.clusters) / total, 0, 0.9)
-    scatter = np.bincount(cluster, x - value * y, measured.clusters) / np.sqrt(1 - leverage)
-    noise = gradient * measured.error
-    if pairs.removed is not None and coefficient is not None:
-        effect = value if pairs.removed_from_denominator else -1.0
-        noise += (
-            effect * coefficient.value * np.bincount(pairs.removed, minlength=size) * measured.error
-        )
-        by_coefficient = effect * measured.ions[pairs.removed].sum()
-        noise += by_coefficient * coefficient.noise
+    by_x = np.full(len(pairs), 1 / total)
+    gradient, by_coefficient = _gradient(measured, pairs, by_x, -value * by_x, coefficient)
+
+    cluster, clusters = measured.cluster[pairs.denominator], measured.cluster.max() + 1
+    leverage = np.clip(np.bincount(cluster, y, clusters) / total, 0, 0.9)
+    scatter = np.bincount(cluster, x - value * y, clusters) / np.sqrt(1 - leverage) / total
+    if coefficient and coefficient.scatter is not None:
         scatter += by_coefficient * coefficient.scatter
-    return _from_parts(value, len(pairs), noise / total, scatter / total)
+    return propagated(measured, value, len(pairs), gradient, scatter)
 
 
 Estimator = Callable[[Measurements, Pairs, Estimate | None], Estimate | None]
 ESTIMATORS: dict[str, Estimator] = {"wla": wla, "counts": counts}
 
 
-def combine(estimates: Sequence[Estimate]) -> Estimate:
+def propagated(
+    measured: Measurements, value: float, n: int, gradient: Floats, scatter: Floats
+) -> Estimate:
+    """With the larger of the counting and fit errors and of what the scatter implies, and with the
+    errors that all spectra share, which no scatter shows."""
+    variance = max(((gradient * measured.error) ** 2).sum(), (scatter**2).sum())
+    error = np.hypot(np.sqrt(variance), measured.shared_error(gradient))
+    return Estimate(float(value), float(error), n, gradient, scatter)
+
+
+def combine(measured: Measurements, estimates: Sequence[Estimate]) -> Estimate:
     """The weighted logarithmic average of estimates. Those of `counts` may share measurements."""
     values = np.array([estimate.value for estimate in estimates])
     relative = np.array([estimate.error for estimate in estimates]) / values
     average, error = weighted_log_average(values, relative)
     n = sum(estimate.n for estimate in estimates)
-    if estimates[0].noise is None:
-        return Estimate(average, error, n)
     slopes = average / values * relative**-2 / (relative**-2).sum()
-    noise = (slopes[:, None] * np.array([estimate.noise for estimate in estimates])).sum(axis=0)
-    scatter = (slopes[:, None] * np.array([estimate.scatter for estimate in estimates])).sum(axis=0)
-    return _from_parts(average, n, noise, scatter)
+    gradient = slopes @ np.array([estimate.gradient for estimate in estimates])
+    if estimates[0].scatter is None:
+        return Estimate(average, error, n, gradient)
+    scatter = slopes @ np.array([estimate.scatter for estimate in estimates])
+    return propagated(measured, average, n, gradient, scatter)
 
 
 def remainder_error(
@@ -106,11 +114,24 @@ def remainder_error(
     return np.sqrt((1 + alpha) / alpha * random_38**2 + systematic_38**2 + method**2)
 
 
-def _is_detected(measured: Measurements, pairs: Pairs, denominators: Floats) -> bool:
-    """A ratio to noise is no number."""
-    return bool(denominators.sum() > 3 * np.sqrt((measured.error[pairs.denominator] ** 2).sum()))
+def _can_average(measured: Measurements, pairs: Pairs, coefficient: Estimate | None) -> bool:
+    """A ratio to noise is no number, and m/z 38 cannot be split without its coefficient."""
+    if pairs.removed is not None and coefficient is None:
+        return False
+    _, y = pairs.rates(measured, coefficient.value if coefficient else 0.0)
+    noise = np.sqrt((measured.error[pairs.denominator] ** 2).sum())
+    return bool(y.sum() > 3 * np.hypot(noise, measured.learned_error[pairs.denominator].sum()))
 
 
-def _from_parts(value: float, n: int, noise: Floats, scatter: Floats) -> Estimate:
-    error = np.sqrt(max((noise**2).sum(), (scatter**2).sum()))
-    return Estimate(float(value), float(error), n, noise, scatter)
+def _gradient(
+    measured: Measurements, pairs: Pairs, by_x: Floats, by_y: Floats, coefficient: Estimate | None
+) -> tuple[Floats, float]:
+    """From the derivatives by numerators and denominators, those by measurement and coefficient."""
+    size = len(measured)
+    gradient = np.bincount(pairs.numerator, by_x, size) + np.bincount(pairs.denominator, by_y, size)
+    if pairs.removed is None or coefficient is None:
+        return gradient, 0.0
+    by_taken = -by_y if pairs.removed_from_denominator else -by_x
+    gradient += np.bincount(pairs.removed, by_taken * coefficient.value, size)
+    by_coefficient = float(by_taken @ measured.rate[pairs.removed])
+    return gradient + by_coefficient * coefficient.gradient, by_coefficient

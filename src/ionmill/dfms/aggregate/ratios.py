@@ -5,9 +5,19 @@ from dataclasses import dataclass
 import xarray as xr
 
 from ionmill.dfms.aggregate.estimators import ESTIMATORS, Estimate, Estimator
-from ionmill.dfms.aggregate.pairs import Measurements, Pairs, pair
-from ionmill.dfms.model.ions import BLEND_38, CL, CS2, GAMMA_35, GAMMA_37, HCL, further_ratios
-from ionmill.dfms.model.response import Response, UnknownResponseError, response, response_of
+from ionmill.dfms.aggregate.gain_steps import StepErrors, step_errors
+from ionmill.dfms.aggregate.measurements import Measurements, measurements
+from ionmill.dfms.aggregate.pairs import Pairs, pair
+from ionmill.dfms.flag.by_mass import find_signal
+from ionmill.dfms.model.ions import BLEND_38, CL, CS2, GAMMA_35, GAMMA_37, HCL, PAPER_SIGNALS, Ion
+from ionmill.dfms.model.response import (
+    EXTRAPOLATED,
+    Response,
+    UnknownResponseError,
+    listed_ratios,
+    response,
+    response_of,
+)
 from ionmill.dfms.settings import DfmsSettings
 
 SUBSETS = ("all", "oct2014", "hcl_dominated")
@@ -15,6 +25,8 @@ SUBSETS = ("all", "oct2014", "hcl_dominated")
 
 @dataclass(frozen=True)
 class Ratio:
+    #: The fitted signals behind it: numerator, denominator, and any that is taken off m/z 38.
+    signals: tuple[str, ...]
     pairs: Pairs
     #: None where the paper's physics does not give it.
     response: Response | None
@@ -29,24 +41,32 @@ class Paired:
     ratios: dict[str, Ratio]
     #: By estimator and ratio: the multiple of another ion that is taken off m/z 38.
     coefficients: dict[str, dict[str, Estimate]]
+    step_errors: StepErrors
     hcl_to_cs2: float
     warnings: list[str]
 
 
 def pair_up(rates: xr.Dataset, settings: DfmsSettings) -> Paired:
-    measured = Measurements(rates, settings.average.pairing_minutes)
-    ratios, warnings = _paper_ratios(measured), []
-    for name, (numerator, denominator) in further_ratios(settings.ratios, settings.ions).items():
-        try:
-            known = response(numerator, denominator, settings.average.yield_coefficients)
-        except UnknownResponseError as reason:
-            known = None
-            warnings.append(f"{name} is given as a ratio of areas only: {reason}")
-        ratios[name] = Ratio(pair(measured, numerator.name, denominator.name), known, SUBSETS[:2])
-    coefficients = {
-        name: split_38(measured, ratios, estimator) for name, estimator in ESTIMATORS.items()
+    average, listed = settings.average, listed_ratios(settings.ratios)
+    signal_of = {
+        ion: find_signal(ion.name, rates.ion.values) or ion.name
+        for ions in listed.values()
+        for ion in ions
     }
-    return Paired(measured, ratios, coefficients, settings.average.hcl_to_cs2, warnings)
+    measured = measurements(rates, [*PAPER_SIGNALS, *signal_of.values()], average.pairing_minutes)
+
+    ratios, warnings = _paper_ratios(measured), []
+    for name, ions in listed.items():
+        signals = signal_of[ions[0]], signal_of[ions[1]]
+        known, remark = _listed_response(ions, signals, list(rates.ion.values), settings)
+        pairs = pair(measured, *signals)
+        pairs = pairs.take(pairs.numerator != pairs.denominator)
+        ratios[name] = Ratio(signals, pairs, known, SUBSETS[:2])
+        warnings += [f"{name} {remark}"] if remark else []
+
+    coefficients = {name: split_38(measured, ratios, each) for name, each in ESTIMATORS.items()}
+    steps = step_errors(measured, (each.pairs for each in ratios.values()), average.step_gain_error)
+    return Paired(measured, ratios, coefficients, steps, average.hcl_to_cs2, warnings)
 
 
 def split_38(
@@ -65,10 +85,34 @@ def _paper_ratios(measured: Measurements) -> dict[str, Ratio]:
     # Where CS2++ is most of m/z 38, what is left for H37Cl+ only gives back what r assumed.
     only_hcl = ("hcl_dominated",)
     taken = {
-        CL: (pair(measured, "37Cl+", "35Cl+"), SUBSETS),
-        HCL: (pair(measured, BLEND_38, "H35Cl+", "CS2+"), only_hcl),
-        GAMMA_35: (pair(measured, "35Cl+", "H35Cl+"), SUBSETS),
-        GAMMA_37: (pair(measured, "37Cl+", BLEND_38, "CS2+"), only_hcl),
-        CS2: (pair(measured, BLEND_38, "CS2+", "H35Cl+"), ("all",)),
+        CL: (("37Cl+", "35Cl+"), SUBSETS),
+        HCL: ((BLEND_38, "H35Cl+", "CS2+"), only_hcl),
+        GAMMA_35: (("35Cl+", "H35Cl+"), SUBSETS),
+        GAMMA_37: (("37Cl+", BLEND_38, "CS2+"), only_hcl),
+        CS2: ((BLEND_38, "CS2+", "H35Cl+"), ("all",)),
     }
-    return {name: Ratio(pairs, response_of(name), sets) for name, (pairs, sets) in taken.items()}
+    return {
+        name: Ratio(signals, pair(measured, *signals), response_of(name), subsets)
+        for name, (signals, subsets) in taken.items()
+    }
+
+
+def _listed_response(
+    ions: tuple[Ion, Ion], signals: tuple[str, str], fitted: list[str], settings: DfmsSettings
+) -> tuple[Response | None, str]:
+    """The response of a ratio of `dfms.ratios`, and what a user must know of it."""
+    if missing := [signal for signal in signals if signal not in fitted]:
+        advice = "see ions.csv for those that were, or add it to dfms.ions"
+        return None, f"has no value, as {' or '.join(missing)} was not found: {advice}"
+    if blends := [signal for signal in signals if " & " in signal]:
+        return None, f"is a ratio of areas only, and of a sum: DFMS cannot separate {blends[0]}"
+    try:
+        known = response(*ions, settings.average.yield_coefficients)
+    except UnknownResponseError as reason:
+        return None, f"is given as a ratio of areas only: {reason}"
+    if EXTRAPOLATED not in known.errors:
+        return known, ""
+    return known, (
+        "uses the yield formula outside the paper's range of m/z 35 to 38, where it is not known "
+        f"to hold; its error has {known.errors[EXTRAPOLATED]:.1%} more for that"
+    )

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ionmill.common.provenance import described
 from ionmill.dfms.aggregate.averages import in_subset
 from ionmill.dfms.aggregate.estimators import Estimate, remainder_error
 from ionmill.dfms.aggregate.ratios import Paired
@@ -35,43 +36,46 @@ _DESCRIPTIONS = {
 }
 
 
-def pair_series(paired: Paired) -> xr.Dataset:
+def pair_series(paired: Paired, rates: xr.Dataset) -> xr.Dataset:
     """Each unflagged pair of spectra. m/z 38 is split with the `wla` averages, as in the paper."""
-    measured, tables = paired.measured, []
-    for index, (name, ratio) in enumerate(paired.ratios.items()):
-        r = paired.coefficients["wla"].get(name)
-        pairs = ratio.pairs.take(np.full(len(ratio.pairs), bool(r) or ratio.pairs.removed is None))
-        x, y = pairs.ions(measured, r.value if r else 0.0)
-        errors = [np.where(ions > 0, ions, np.nan) ** -0.5 for ions in (x, y)]
-        poisson = np.hypot(*errors)
-        if name == HCL and r:
-            errors[0] = np.fmax(errors[0], _h37cl_error(x, measured.ions[pairs.numerator], r))
-        if name == GAMMA_37 and r:
-            errors[1] = np.fmax(errors[1], _h37cl_error(y, measured.ions[pairs.denominator], r))
-        systematic = ratio.response.pair_error if ratio.response else DEGRADATION_ERROR
-        distance = measured.distance[pairs.numerator]
-        columns = {
-            "time": measured.time[pairs.numerator],
-            "ratio_index": np.full(len(pairs), index, np.int16),
-            "row_index": measured.row[pairs.numerator].astype(np.int8),
-            "numerator": x / measured.seconds,
-            "denominator": y / measured.seconds,
-            "poisson_relative_error": poisson,
-            "total_relative_error": systematic + errors[0] + errors[1],
-            "distance": distance,
-            "scale_to_10km": (distance / REFERENCE_DISTANCE_KM) ** 2,
-            "hcl_dominated": in_subset(paired, pairs, "hcl_dominated", "wla").astype(np.int8),
-        }
-        tables.append(pd.DataFrame(columns))
-    table = pd.concat(tables)
-    return xr.Dataset(
-        {
-            name: ("pair", table[name].to_numpy(), {"long_name": long_name, "units": units})
-            for name, (long_name, units) in _DESCRIPTIONS.items()
-        },
-        coords={"time": ("pair", table["time"].to_numpy()), "ratio": list(paired.ratios)},
-        attrs={"integration_time_s": measured.seconds},
+    table = pd.concat(
+        _pair_table(paired, name, rates.distance.values).assign(ratio_index=np.int16(index))
+        for index, name in enumerate(paired.ratios)
     )
+    return xr.Dataset(
+        {name: ("pair", table[name], described(*text)) for name, text in _DESCRIPTIONS.items()},
+        coords={"time": ("pair", table["time"]), "ratio": list(paired.ratios)},
+        attrs={"integration_time_s": rates.attrs["integration_time_s"]},
+    )
+
+
+def _pair_table(paired: Paired, name: str, distances: Floats) -> pd.DataFrame:
+    measured, ratio, r = paired.measured, paired.ratios[name], paired.coefficients["wla"].get(name)
+    pairs = ratio.pairs.take(np.full(len(ratio.pairs), bool(r) or ratio.pairs.removed is None))
+    x, y = pairs.rates(measured, r.value if r else 0.0)
+    ions = [x * measured.seconds[pairs.numerator], y * measured.seconds[pairs.denominator]]
+    errors = [np.where(counted > 0, counted, np.nan) ** -0.5 for counted in ions]
+    poisson = np.hypot(*errors)
+    if name in (HCL, GAMMA_37) and r:
+        side, at_38 = (0, pairs.numerator) if name == HCL else (1, pairs.denominator)
+        whole = measured.rate[at_38] * measured.seconds[at_38]
+        errors[side] = np.fmax(errors[side], _h37cl_error(ions[side], whole, r))
+    systematic = ratio.response.pair_error if ratio.response else DEGRADATION_ERROR
+    across = measured.gain_step[pairs.numerator] != measured.gain_step[pairs.denominator]
+    steps = across * paired.step_errors.assumed
+    distance = distances[measured.spectrum[pairs.numerator]]
+    columns = {
+        "time": measured.time[pairs.numerator],
+        "row_index": measured.row[pairs.numerator].astype(np.int8),
+        "numerator": x,
+        "denominator": y,
+        "poisson_relative_error": poisson,
+        "total_relative_error": systematic + steps + errors[0] + errors[1],
+        "distance": distance,
+        "scale_to_10km": (distance / REFERENCE_DISTANCE_KM) ** 2,
+        "hcl_dominated": in_subset(paired, pairs, "hcl_dominated", "wla").astype(np.int8),
+    }
+    return pd.DataFrame(columns)
 
 
 def _h37cl_error(h37cl: Floats, whole: Floats, r: Estimate) -> Floats:

@@ -1,5 +1,7 @@
 """Mission averages of the ion ratios (Dhooghe et al. 2021, section 3), as a dataset."""
 
+import json
+from dataclasses import asdict
 from itertools import product
 
 import numpy as np
@@ -10,7 +12,8 @@ from ionmill.common.provenance import described, inherit, note
 from ionmill.dfms.aggregate.averages import ROW_CHOICES, Result, averages
 from ionmill.dfms.aggregate.estimators import ESTIMATORS
 from ionmill.dfms.aggregate.ratios import SUBSETS, Paired, pair_up
-from ionmill.dfms.model.ions import COMA, HCL
+from ionmill.dfms.flag.by_mass import mass_name
+from ionmill.dfms.model.ions import CL, COMA, CS2, GAMMA_37, HCL
 from ionmill.dfms.settings import DfmsSettings
 
 INDEX = ["ratio", "subset", "row", "estimator"]
@@ -22,6 +25,13 @@ _DESCRIPTIONS = {
     "value_random_error": "random error",
     "value_systematic_error": "systematic error",
     "value_error": "total error: the random and systematic ones in quadrature",
+    "learned_relative_error": (
+        "relative error from the learned calibration and the background; it is part of the random "
+        "error of counts, and of the total error of wla"
+    ),
+    "gain_step_relative_error": (
+        "relative error from the table of step gains; it is part of the systematic error"
+    ),
     "n": "pairs of spectra",
 }
 _RESPONSE_NOTE = "transmission and secondary-electron yield, in `value` (sections 2.4 and 2.5)"
@@ -42,12 +52,16 @@ def mission_ratios(paired: Paired) -> xr.Dataset:
     for row, estimator in product(ROW_CHOICES, ESTIMATORS):
         for (ratio, subset), result in averages(paired, row, estimator).items():
             place = tuple(map(list.index, labels, (ratio, subset, row, estimator)))
-            for name, number in _numbers(result).items():
+            for name, number in _numbers(result, paired).items():
                 ratios.variables[name].values[place] = number
 
+    responses = {key: asdict(each.response) for key, each in paired.ratios.items() if each.response}
+    ratios.attrs.update(responses=json.dumps(responses), rests_on=json.dumps(_grounds(paired)))
     note(ratios, "corrections_applied", _RESPONSE_NOTE)
     if HCL in paired.coefficients["counts"]:
         note(ratios, "corrections_applied", "CS2++ removed from m/z 38 (Appendix A)")
+    if paired.measured.has_background.any():
+        note(ratios, "corrections_applied", "spacecraft background, from dfms.background")
     note(ratios, "warnings", *paired.warnings)
     if lacking := [name for name in paired.ratios if not ratios.n.sel(ratio=name).any()]:
         names = ", ".join(lacking)
@@ -60,17 +74,41 @@ def ratio_table(ratios: xr.Dataset) -> pd.DataFrame:
     table = ratios.to_dataframe(INDEX).query("n > 0").reset_index()
     table = table.rename(columns={"raw_random_error": "raw_error", "value_error": "error"})
     numbers = ["raw", "raw_error", "value", "error", "n"]
-    return table[[*INDEX, *numbers, "value_random_error", "value_systematic_error"]]
+    return table[[*INDEX, *numbers, *table.columns.drop([*INDEX, *numbers])]]
 
 
-def _numbers(result: Result) -> dict[str, float]:
-    systematic = abs(result.value.value) * result.systematic
+def _grounds(paired: Paired) -> dict[str, list[str]]:
+    """By ratio: the ratios, ions and masses that it rests on, as checks name them."""
+    own = {}
+    for name, ratio in paired.ratios.items():
+        masses = [paired.measured.masses.get(signal) for signal in ratio.signals]
+        own[name] = [name, *ratio.signals, *(mass_name(mass) for mass in masses if mass)]
+    # Appendix A takes 37Cl+/35Cl+ to r, and r to H37Cl+. Where HCl dominates, r matters little.
+    own[CS2] += own[CL]
+    own[COMA] = [COMA, *own[CL], *own[HCL]]
+    own[HCL] += own[CS2]
+    own[GAMMA_37] += own[CS2]
+    return {name: list(dict.fromkeys(grounds)) for name, grounds in own.items()}
+
+
+def _numbers(result: Result, paired: Paired) -> dict[str, float]:
+    raw, value = result.raw, result.value
+    size = abs(raw.value) or np.nan
+    learned = paired.measured.shared_error(raw.gradient) / size
+    steps = paired.step_errors.of(raw, paired.measured) / size
+    systematic = abs(value.value) * (result.systematic + np.nan_to_num(steps))
+    error = np.hypot(value.error, systematic)
+    if raw.scatter is None:
+        # The random error of wla stays the paper's, which is Poisson's alone.
+        error = np.hypot(error, value.value * learned)
     return {
-        "raw": result.raw.value,
-        "raw_random_error": result.raw.error,
-        "value": result.value.value,
-        "value_random_error": result.value.error,
+        "raw": raw.value,
+        "raw_random_error": raw.error,
+        "value": value.value,
+        "value_random_error": value.error,
         "value_systematic_error": systematic,
-        "value_error": np.hypot(result.value.error, systematic),
-        "n": result.raw.n,
+        "value_error": error,
+        "learned_relative_error": learned,
+        "gain_step_relative_error": steps,
+        "n": raw.n,
     }

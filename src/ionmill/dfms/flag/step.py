@@ -1,7 +1,6 @@
 """Quality flags of each spectrum and LEDA row (Dhooghe et al. 2021, sections 2.3 and 2.6)."""
 
 from collections.abc import Iterable
-from enum import IntFlag
 from pathlib import Path
 from typing import Any
 
@@ -12,37 +11,23 @@ import xarray as xr
 from ionmill.common.provenance import inherit, note
 from ionmill.common.resources import load_resource
 from ionmill.common.settings import DateOrder
+from ionmill.dfms.flag.by_mass import durations
+from ionmill.dfms.flag.dust import near_dust
 from ionmill.dfms.flag.leda import compare_rows
+from ionmill.dfms.flag.quality import Quality, shows_background
 from ionmill.dfms.model.arrays import Mask, Times
-from ionmill.dfms.model.ions import PAPER_SIGNALS
-from ionmill.dfms.settings import DfmsSettings, FlagSettings
-from ionmill.flags import flag_variable
+from ionmill.dfms.model.detector import INTEGRATION_TIME
+from ionmill.dfms.settings import BackgroundSettings, DfmsSettings, FlagSettings
+from ionmill.errors import ConfigError
+from ionmill.flags import count_flags, flag_variable
 from ionmill.formats.delimited import read_table
 
 _EVENTS = load_resource("dfms/events.yaml")
-_DUST_WINDOW, _DUST_SIGNIFICANCE = "6h", 6.0
-# A fit that has moved further has lost its peaks, in pixels and as a factor of width.
-_LARGEST_SHIFT, _LARGEST_WIDENING = 2.5, 1.3
+# A fit that has moved further has lost its peaks: in pixels, or else in standard deviations of p0
+# from one spectrum to the next; and as a factor of width.
+_LARGEST_SHIFT, _LARGEST_PULL, _LARGEST_WIDENING = 2.5, 4.0, 1.3
 #: Start, end and reason.
 Period = tuple[np.datetime64, np.datetime64, str]
-
-
-class Quality(IntFlag):
-    OFF_POINTING = 1
-    GEOMETRY_MISSING = 2
-    ILLUMINATION_CHANGE = 4
-    LEDA_RATIO_RANGE = 8
-    LEDA_IONS_DIFFER = 16
-    LEDA_BREAK = 32
-    DUST_LISTED = 64
-    DUST_DETECTED = 128
-    OFFSET_STEP = 256
-    LABEL_QUALITY = 512
-    FAILED_FIT = 1024
-    EXCLUDED_PERIOD = 2048
-    OUTSIDE_WINDOW = 4096
-    NO_GAIN = 8192
-    PEAKS_UNIDENTIFIED = 16384
 
 
 def largest_off_pointing(distance_km: Any) -> Any:
@@ -54,76 +39,33 @@ def largest_off_pointing(distance_km: Any) -> Any:
 def flag_spectra(rates: xr.Dataset, geometry: xr.Dataset, settings: DfmsSettings) -> xr.Dataset:
     """The rates with their geometry and the bit mask `qc`."""
     limits, times = settings.flags, rates.time.values.astype("datetime64[us]")
-    flagged = rates.assign(
-        {name: variable.variable for name, variable in geometry.data_vars.items()}
-    )
-    inherit(flagged, [rates, geometry])
-    faults = _readout_faults(rates, limits)
-    sound = ~np.any(
-        [
-            fault.broadcast_like(rates.noise).transpose("spectrum", "row")
-            for fault in faults.values()
-        ],
-        axis=0,
-    )
+    path = settings.excluded_periods
+    excluded = read_periods(path, settings.date_order) if path else []
+
+    by_row = _readout_faults(rates, limits)
+    sound = ~np.any(list(by_row.values()), axis=0)
     leda = compare_rows(rates, sound.all(axis=1), limits)
-    excluded = (
-        read_periods(settings.excluded_periods, settings.date_order)
-        if settings.excluded_periods
-        else []
-    )
-    listed = [
-        (np.datetime64(event["start"]), np.datetime64(event["end"]))
-        for event in _EVENTS["dust_events"]
-    ]
-    before = times < np.datetime64(limits.start) if limits.start else False
-    after = times >= np.datetime64(limits.end) if limits.end else False
-    missing = np.isnan(geometry.off_pointing.values + geometry.distance.values)
     by_spectrum = {
-        Quality.OFF_POINTING: geometry.off_pointing.values
-        >= largest_off_pointing(geometry.distance.values),
-        Quality.GEOMETRY_MISSING: missing & (geometry.attrs["has_pointing"] == "yes"),
-        Quality.ILLUMINATION_CHANGE: geometry.solar_aspect_change.values
-        > limits.illumination_change_deg,
+        **_pointing_faults(geometry, limits),
+        **_times_left_out(times, excluded, settings),
         Quality.LEDA_RATIO_RANGE: leda.out_of_range,
         Quality.LEDA_IONS_DIFFER: leda.ions_differ,
-        Quality.LEDA_BREAK: leda.break_time is not None and rates.time.values >= leda.break_time,
-        Quality.DUST_LISTED: _within(times, listed),
-        Quality.DUST_DETECTED: _dust(rates, sound, limits),
-        Quality.EXCLUDED_PERIOD: _within(times, [period[:2] for period in excluded]),
-        Quality.OUTSIDE_WINDOW: before | after,
+        Quality.DUST_DETECTED: near_dust(rates, sound, limits),
     }
-    raised = {
-        flag: xr.DataArray(np.broadcast_to(on, times.shape), dims="spectrum")
-        for flag, on in by_spectrum.items()
-    }
-    flagged["qc"] = flag_variable(Quality, rates.noise.reset_coords(drop=True), raised | faults)
+    if leda.break_time is not None:
+        by_spectrum[Quality.LEDA_BREAK] = rates.time.values >= leda.break_time
 
+    raised = {
+        flag: xr.DataArray(on, dims=("spectrum", "row")[: on.ndim])
+        for flag, on in (by_row | by_spectrum).items()
+    }
+    flagged = rates.assign({name: values.variable for name, values in geometry.data_vars.items()})
+    flagged["qc"] = flag_variable(Quality, xr.DataArray(sound, dims=("spectrum", "row")), raised)
+    inherit(flagged, [rates, geometry])
+    if settings.background:
+        _require_background(flagged, settings.background)
     _describe(flagged, excluded, leda.break_time)
     return flagged
-
-
-def _describe(flagged: xr.Dataset, excluded: list[Period], broken: np.datetime64 | None) -> None:
-    times, qc = flagged.time.values, flagged.qc.values
-    for start, end, reason in excluded:
-        count = _within(times, [(start, end)]).sum()
-        text = f"{count} spectra excluded from {_text(start)} to {_text(end)}: {reason}"
-        note(flagged, "corrections_applied", text)
-    if broken is not None:
-        flagged.attrs["leda_break"] = _text(broken)
-        span = f"between {_text(times[times < broken][-1])} and {_text(broken)}"
-        note(flagged, "warnings", f"LEDA B/A breaks {span}; the rest is flagged")
-    failed = pd.Series((qc & Quality.FAILED_FIT != 0).mean(axis=1))
-    failing = failed.groupby(flagged.commanded_mass.values).mean()
-    for mass, share in failing[failing > 0.2].items():
-        advice = "see the calibration figure; is an ion missing from dfms.ions?"
-        note(flagged, "warnings", f"{share:.0%} of the fits at m/z {mass:g} fail; {advice}")
-    for flag, text in (
-        (Quality.NO_GAIN, "the gain tables do not cover the gain step or the time"),
-        (Quality.GEOMETRY_MISSING, "the geometry does not cover the time"),
-    ):
-        if count := (qc & flag).any(axis=1).sum():
-            note(flagged, "warnings", f"{text} of {count} spectra")
 
 
 def read_periods(path: Path, order: DateOrder | None = None) -> list[Period]:
@@ -137,60 +79,106 @@ def read_periods(path: Path, order: DateOrder | None = None) -> list[Period]:
     return list(zip(starts, ends, table.text("reason"), strict=True))
 
 
-def _readout_faults(rates: xr.Dataset, limits: FlagSettings) -> dict[Quality, xr.DataArray]:
-    rates = rates.reset_coords(drop=True)
-    quality = rates.label_quality
-    accepted = xr.where(
-        rates.level == 2, quality.isin(limits.level2_quality), quality.isin(limits.level3_quality)
+def _readout_faults(rates: xr.Dataset, limits: FlagSettings) -> dict[Quality, Mask]:
+    """By spectrum and row."""
+    quality, has_gain = rates.label_quality.values, np.isfinite(rates.noise.values)
+    accepted = np.where(
+        rates.level.values == 2,
+        np.isin(quality, limits.level2_quality),
+        np.isin(quality, limits.level3_quality),
     )
+    scatter = rates.shift_prior.values if "shift_prior" in rates else 0.0
     fitted = (
-        (rates.reduced_chi2 <= limits.max_reduced_chi2)
-        & (abs(rates["shift"]) < _LARGEST_SHIFT)
-        & (abs(np.log(rates.width_factor)) < np.log(_LARGEST_WIDENING))
+        (rates.reduced_chi2.values <= limits.max_reduced_chi2)
+        & (np.abs(rates["shift"].values) < np.fmax(_LARGEST_SHIFT, _LARGEST_PULL * scatter))
+        & (np.abs(np.log(rates.width_factor.values)) < np.log(_LARGEST_WIDENING))
     )
+    faults = {
+        Quality.OFFSET_STEP: rates.offset_step.values > limits.offset_step_sigma,
+        Quality.LABEL_QUALITY: np.broadcast_to((~accepted & (quality >= 0))[:, None], fitted.shape),
+        Quality.FAILED_FIT: ~fitted & has_gain,
+        Quality.NO_GAIN: ~has_gain | (rates.days_outside_gains.values > limits.gain_reach_days),
+        Quality.PEAKS_UNIDENTIFIED: rates.is_identified.values == 0,
+    }
+    if "peak_counts" in rates:
+        # The limit is that of each readout, and a longer integration adds more of them up.
+        full = limits.saturation_counts * durations(rates) / INTEGRATION_TIME
+        faults[Quality.SATURATED] = rates.peak_counts.values >= full[:, None]
+    return faults
+
+
+def _pointing_faults(geometry: xr.Dataset, limits: FlagSettings) -> dict[Quality, Mask]:
+    angle, distance = geometry.off_pointing.values, geometry.distance.values
+    change = geometry.solar_aspect_change.values
     return {
-        Quality.OFFSET_STEP: rates.offset_step > limits.offset_step_sigma,
-        Quality.LABEL_QUALITY: ~accepted & (quality >= 0),
-        Quality.FAILED_FIT: ~fitted & rates.noise.notnull(),
-        Quality.NO_GAIN: rates.noise.isnull() | (rates.days_outside_gains > limits.gain_reach_days),
-        Quality.PEAKS_UNIDENTIFIED: rates.is_identified == 0,
+        Quality.OFF_POINTING: angle >= largest_off_pointing(distance),
+        Quality.GEOMETRY_MISSING: np.isnan(angle + distance) & (geometry.has_pointing == "yes"),
+        Quality.ILLUMINATION_CHANGE: change > limits.illumination_change_deg,
     }
 
 
-def _dust(rates: xr.Dataset, sound: Mask, limits: FlagSettings) -> Mask:
-    """The spectra near one in which an ion stands far above the surrounding hours, in both rows.
+def _times_left_out(
+    times: Times, excluded: list[Period], settings: DfmsSettings
+) -> dict[Quality, Mask]:
+    limits, background = settings.flags, settings.background
+    listed = [(event["start"], event["end"]) for event in _EVENTS["dust_events"]]
+    window = limits.start or "0001", limits.end or "9999"
+    flags = {
+        Quality.DUST_LISTED: _within(times, listed),
+        Quality.EXCLUDED_PERIOD: _within(times, [period[:2] for period in excluded]),
+        Quality.OUTSIDE_WINDOW: ~_within(times, [window]),
+    }
+    if background:
+        flags[Quality.BACKGROUND_PERIOD] = _within(times, [(background.start, background.end)])
+    return flags
 
-    Only chlorine and CS2 count: a grain raises them, and not the gas as a whole (section 2.6).
-    """
-    times, rate, error = rates.time.values, rates.rate.values, rates.rate_random_error.values
-    # Roughly the area that readout noise alone can make: a quartile below it says nothing.
-    readout = 4 * rates.noise.values / rates.attrs["integration_time_s"]
-    peaks = [times[:0]]
-    for ion in np.flatnonzero(np.isin(rates.ion.values, PAPER_SIGNALS)):
-        measured = np.flatnonzero(np.isfinite(rate[:, :, ion]).any(axis=1) & sound.any(axis=1))
-        values = np.where(sound[measured], rate[measured, :, ion], np.nan)
-        noise, table = error[measured, :, ion], pd.DataFrame(values, index=times[measured])
-        around = table.rolling(_DUST_WINDOW, center=True, min_periods=2)
-        high = np.zeros(values.shape, dtype=bool)
-        # An event that fills half of the window is the median; it must outdo the lower quartile.
-        quartile = around.quantile(0.25, interpolation="lower").to_numpy()
-        floor = np.maximum(quartile, readout[measured])
-        for usual, factor in ((around.median().to_numpy(), 1), (floor, 3)):
-            high |= values > np.maximum(
-                factor * limits.dust_factor * usual, usual + _DUST_SIGNIFICANCE * noise
-            )
-        peaks.append(times[measured[(high | np.isnan(values)).all(axis=1)]])
-    events = np.unique(np.concatenate(peaks))
-    reach = np.timedelta64(round(limits.dust_margin_minutes * 60), "s")
-    return np.searchsorted(events, times + reach, "right") > np.searchsorted(
-        events, times - reach, "left"
+
+def _require_background(flagged: xr.Dataset, period: BackgroundSettings) -> None:
+    if shows_background(flagged.qc.values).any():
+        return
+    inside = flagged.qc[(flagged.qc.values & Quality.BACKGROUND_PERIOD).any(axis=1)]
+    counts = count_flags(inside)
+    flags = ", ".join(name for name in counts if counts[name] and name != "background_period")
+    times = flagged.time.values
+    cause = (
+        f"all {len(inside)} spectra in it are flagged: {flags}"
+        if len(inside)
+        else f"it holds no spectrum; the archive's run from {_text(times[0])} to {_text(times[-1])}"
     )
+    span = f"{period.start:%Y-%m-%dT%H:%M} to {period.end:%Y-%m-%dT%H:%M}"
+    raise ConfigError(f"dfms.background: the period {span} cannot be used, as {cause}")
 
 
-def _within(times: Times, periods: Iterable[tuple[np.datetime64, np.datetime64]]) -> Mask:
+def _describe(flagged: xr.Dataset, excluded: list[Period], broken: np.datetime64 | None) -> None:
+    times, qc = flagged.time.values, flagged.qc.values
+    for start, end, reason in excluded:
+        count = _within(times, [(start, end)]).sum()
+        text = f"{count} spectra excluded from {_text(start)} to {_text(end)}: {reason}"
+        note(flagged, "corrections_applied", text)
+    if broken is not None:
+        flagged.attrs["leda_break"] = _text(broken)
+        span = f"between {_text(times[times < broken][-1])} and {_text(broken)}"
+        note(flagged, "warnings", f"LEDA B/A breaks {span}; the rest is flagged")
+    for flag, text, advice in (
+        (Quality.FAILED_FIT, "fail", "see the figure `pooled`"),
+        (Quality.SATURATED, "are of saturated spectra", "the rest is biased to weak signals"),
+    ):
+        raised = pd.Series((qc & flag != 0).mean(axis=1))
+        shares = raised.groupby(flagged.commanded_mass.values).mean()
+        for mass, share in shares[shares > 0.2].items():
+            note(flagged, "warnings", f"{share:.0%} of the fits at m/z {mass:g} {text}; {advice}")
+    for flag, text in (
+        (Quality.NO_GAIN, "the gain tables do not cover the gain step or the time"),
+        (Quality.GEOMETRY_MISSING, "the geometry does not cover the time"),
+    ):
+        if count := (qc & flag).any(axis=1).sum():
+            note(flagged, "warnings", f"{text} of {count} spectra")
+
+
+def _within(times: Times, periods: Iterable[tuple[Any, Any]]) -> Mask:
     inside = np.zeros(len(times), dtype=bool)
     for start, end in periods:
-        inside |= (start <= times) & (times < end)
+        inside |= (np.datetime64(start, "us") <= times) & (times < np.datetime64(end, "us"))
     return inside
 
 

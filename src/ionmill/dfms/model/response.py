@@ -3,18 +3,21 @@
 Dhooghe et al. 2021, sections 2.4 and 2.5, and Appendices A and D.
 """
 
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.constants import atomic_mass, elementary_charge
+from periodictable.constants import atomic_mass_constant, electron_volt
 
 from ionmill.common.resources import load_resource
-from ionmill.dfms.model.ions import Ion, parse_ion
+from ionmill.dfms.model.ions import COMA, PAPER_RATIOS, Ion, parse_ion
+from ionmill.errors import ConfigError
 
 _RESPONSE = load_resource("dfms/response.yaml")
 _ERRORS = _RESPONSE["errors"]
 _DEGRADATION = "MCP degradation, both ions"
+EXTRAPOLATED = "yield, outside the paper's range"
 
 
 @dataclass(frozen=True)
@@ -79,7 +82,7 @@ def response(
         # To the paper's digits, so that the items add up to its totals.
         "transmission": round(1 - (light / heavy) ** _RESPONSE["transmission_exponent_error"], 3),
     }
-    yield_ratio = _velocity_term(denominator) / _velocity_term(numerator)
+    yield_ratio = _velocity_term(denominator.mz) / _velocity_term(numerator.mz)
     if numerator.elements == denominator.elements:
         errors["ionisation cross-section"] = _ERRORS["cross_section"]
         errors["fragmentation"] = _ERRORS["fragmentation"]
@@ -94,6 +97,8 @@ def response(
         errors["yield"] = published.get(
             f"{numerator.name}/{denominator.name}", max(published.values())
         )
+    if extrapolated := _extrapolation_error(numerator.mz, denominator.mz):
+        errors[EXTRAPOLATED] = extrapolated
     if parse_ion("H37Cl+") in (numerator, denominator):
         errors["removal of CS2++"] = _ERRORS["cs2_removal"]
     return Response(transmission, yield_ratio, errors)
@@ -105,6 +110,51 @@ def response_of(ratio: str) -> Response:
     return response(numerator, denominator)
 
 
+def listed_ratios(
+    texts: Sequence[str], masses: Collection[float] | None = None
+) -> dict[str, tuple[Ion, Ion]]:
+    """Numerator and denominator of each of `dfms.ratios`, but for those that are always taken.
+
+    `masses` are those that are fitted, if not all are.
+    """
+    ratios = {}
+    for name in ("".join(text.split()) for text in texts):
+        if name in PAPER_RATIOS:
+            continue
+        if name.count("/") != 1:
+            raise ConfigError(f"dfms.ratios: {name!r:.60} is not of the form H2[34S]+/H2[32S]+")
+        numerator, denominator = map(parse_ion, name.split("/"))
+        if numerator == denominator:
+            raise ConfigError(f"dfms.ratios: {name!r} divides an ion by itself")
+        for ion in (numerator, denominator):
+            if masses is not None and ion.nominal_mz not in masses:
+                advice = "add it to dfms.ions, or set dfms.survey to true"
+                raise ConfigError(f"dfms.ratios: {ion.name} is not fitted; {advice}")
+        ratios[name] = numerator, denominator
+    return ratios
+
+
+def isotope_ratio(ratio: str) -> tuple[str, float]:
+    """For ions that differ in the isotope of one atom: the isotopes' ratio by name, and the factor
+    to it from the ions' ratio, if isotopes are spread at random. D/H is half of HDO/H2O.
+
+    For other ions, no name and NaN.
+    """
+    if ratio == COMA:
+        return COMA, 1.0
+    numerator, denominator = map(parse_ion, ratio.split("/"))
+    above, below = (
+        Counter({(symbol, number): count for symbol, number, count in ion.atoms})
+        for ion in (numerator, denominator)
+    )
+    gained, lost = list((above - below).elements()), list((below - above).elements())
+    alike = (numerator.elements, numerator.charge) == (denominator.elements, denominator.charge)
+    if not alike or len(gained) != 1:
+        return "", np.nan
+    name = "/".join(f"{number}{symbol}" for symbol, number in (*gained, *lost))
+    return name.replace("2H/1H", "D/H"), above[gained[0]] / below[lost[0]]
+
+
 def delta_37cl(ratio: float, error: float = 0.0) -> tuple[float, float]:
     """The deviation from Standard Mean Ocean Chloride and its error, in ‰ (section 4.1)."""
     ocean, ocean_error = load_resource("dfms/references.yaml")["ocean_chloride"]
@@ -113,11 +163,32 @@ def delta_37cl(ratio: float, error: float = 0.0) -> tuple[float, float]:
     ) / ocean
 
 
-def _velocity_term(ion: Ion) -> float:
-    """v (v − v_lim) of equations 11 and 18, with v in km/s."""
-    volts = _RESPONSE["acceleration_volts_times_mz"] / ion.mz
-    velocity = np.sqrt(2 * elementary_charge * volts / (ion.mz * atomic_mass)) / 1000
-    return float(velocity * (velocity - _RESPONSE["threshold_velocity_km_s"]))
+def _velocity(mz: float) -> float:
+    """At the MCP, in km/s."""
+    volts = _RESPONSE["acceleration_volts_times_mz"] / mz
+    return float(np.sqrt(2 * electron_volt * volts / (mz * atomic_mass_constant))) / 1000
+
+
+def _velocity_term(mz: float, threshold: float = _RESPONSE["threshold_velocity_km_s"]) -> float:
+    """v (v − v_lim) of equations 11 and 18."""
+    return _velocity(mz) * (_velocity(mz) - threshold)
+
+
+def _extrapolation_error(first_mz: float, second_mz: float) -> float:
+    """The relative error of a yield ratio for the speeds that the paper's ions do not have.
+
+    Faster ions may have reached the law μ ∝ v (Appendix D), and the error is the difference
+    between the two laws. For slower ones, it is what the error of v_lim does.
+    """
+    light, heavy = sorted((first_mz, second_mz))
+    lowest, highest = _RESPONSE["checked_mz"]
+    fast = min(light, lowest), min(heavy, lowest)
+    slow = max(light, highest), max(heavy, highest)
+    linear = _velocity(fast[0]) / _velocity(fast[1])
+    by_law = _velocity_term(fast[0]) / _velocity_term(fast[1]) / linear
+    threshold = _RESPONSE["threshold_velocity_km_s"] * (1 + _RESPONSE["threshold_velocity_error"])
+    moved = [_velocity_term(mz, threshold) / _velocity_term(mz) for mz in slow]
+    return float(np.log(by_law) + np.log(moved[0] / moved[1]))
 
 
 def _coefficient(ion: Ion, known: Mapping[str, float]) -> float:

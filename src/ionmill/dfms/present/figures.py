@@ -1,7 +1,5 @@
-"""Figures 1 to 8 and A1 of Dhooghe et al. 2021. Each takes its products by their file names."""
+"""Figures 1 to 8 and A1 of Dhooghe et al. 2021."""
 
-from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -34,9 +32,7 @@ from ionmill.dfms.aggregate.series import moving_average, pairs_of
 from ionmill.dfms.model.arrays import Floats
 from ionmill.dfms.model.detector import ROWS
 from ionmill.dfms.model.ions import (
-    CL,
     COMA,
-    CS2,
     GAMMA_35,
     GAMMA_37,
     HCL,
@@ -44,7 +40,6 @@ from ionmill.dfms.model.ions import (
     signal_label,
 )
 from ionmill.dfms.model.response import delta_37cl
-from ionmill.dfms.present.calibration_figure import calibration_figure
 from ionmill.dfms.read.literature import read_literature
 
 _RATE = "s$^{-1}$"
@@ -279,17 +274,3 @@ def _coloured_points(
                 markeredgewidth=0,
                 rasterized=True,
             )
-
-
-FIGURES: dict[str, Callable[..., Figure]] = {
-    "figure1": sum_spectra,
-    "figure2": rates,
-    "figure3": partial(correlation, CL),
-    "figure4": partial(correlation, HCL),
-    "figure5": partial(correlation, GAMMA_35),
-    "figure6": ratio_against_time,
-    "figure7": partial(correlation, GAMMA_37),
-    "figure8": delta_against_others,
-    "figureA1": partial(correlation, CS2),
-    "calibration": calibration_figure,
-}

@@ -1,16 +1,19 @@
 """Tables 2, 3, 4 and A1 of Dhooghe et al. 2021, with the published values, and the error budget."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ionmill.common.checks import checks_of
 from ionmill.common.resources import load_resource
 from ionmill.common.tables import PaperTable, as_printed, with_error
 from ionmill.dfms.aggregate.estimators import ESTIMATORS
 from ionmill.dfms.aggregate.step import ratio_table
-from ionmill.dfms.model.ions import GAMMA_35, parse_ion, signal_label
-from ionmill.dfms.model.response import UnknownResponseError, response
-from ionmill.dfms.settings import AverageSettings
+from ionmill.dfms.model.ions import GAMMA_35, signal_label
+from ionmill.dfms.model.response import EXTRAPOLATED, Response, isotope_ratio
+from ionmill.dfms.present.marks import doubts, marked, ratio_grounds
 
 _KEYS, _NUMBERS = ["ratio", "subset", "row"], ["value", "error", "raw", "raw_error", "n"]
 _SUBSETS = {
@@ -35,35 +38,78 @@ def published(name: str) -> pd.DataFrame:
     return pd.DataFrame(load_resource("dfms/published.yaml")[name], columns=[*_KEYS, *_NUMBERS])
 
 
+def ratio_results(ratios: xr.Dataset) -> pd.DataFrame:
+    """`ratios.csv`: the averages, the isotope ratio that each implies, and its failed checks."""
+    table = ratio_table(ratios)
+    implied = {name: isotope_ratio(name) for name in ratios.ratio.values}
+    table["isotopes"] = [implied[name][0] for name in table["ratio"]]
+    factor = np.array([implied[name][1] for name in table["ratio"]])
+    table["isotope_ratio"] = factor * table["value"]
+    table["isotope_ratio_error"] = factor * table["error"]
+    budgets = json.loads(ratios.attrs["responses"])
+    extrapolated = [name for name, known in budgets.items() if EXTRAPOLATED in known["errors"]]
+    table["yield_is_extrapolated"] = table["ratio"].isin(extrapolated)
+    return marked(table, "ratio", ratio_grounds(ratios), checks_of(ratios))
+
+
 def paper_tables(ratios: xr.Dataset) -> dict[str, PaperTable]:
-    ours = ratio_table(ratios)
-    tables = {name: _beside_published(ours, name) for name in ("table2", "table3", "tableA1")}
-    return tables | {"table4": _parents(ours)}
+    ours, grounds, checks = ratio_table(ratios), ratio_grounds(ratios), checks_of(ratios)
+    tables = {}
+    for name in ("table2", "table3", "tableA1"):
+        table = _beside_published(ours, name)
+        tables[name] = _with_marks(table, marked(table.numbers, "ratio", grounds, checks))
+    table = _parents(ours)
+    of_this_run = table.numbers["source"].str.startswith("this run")
+    failed = "; ".join(doubts([GAMMA_35], grounds, ratios))
+    numbers = table.numbers.assign(failed_checks=np.where(of_this_run, failed, ""))
+    return tables | {"table4": _with_marks(table, numbers)}
 
 
-def error_budget(ratios: xr.Dataset, settings: AverageSettings) -> pd.DataFrame:
-    """Each ratio's factors, and its relative systematic errors in per cent, which add linearly."""
-    rows = []
+def error_budget(ratios: xr.Dataset) -> pd.DataFrame:
+    """Each ratio's factors and relative errors in per cent. The systematic ones add linearly."""
+    averages = ratio_table(ratios).query("row == 'A+B' and estimator == 'counts'")
+    # The first subset is the widest that a ratio has.
+    averages = averages.drop_duplicates("ratio").set_index("ratio")
+    responses, rows = json.loads(ratios.attrs["responses"]), []
     for name in ratios.ratio.values[:-1]:
-        numerator, denominator = map(parse_ion, name.split("/"))
-        try:
-            known = response(numerator, denominator, settings.yield_coefficients)
-        except UnknownResponseError:
-            continue
-        factors = {
-            "transmission": known.transmission,
-            "yield": known.yield_ratio,
-            "product": known.factor,
-        }
-        errors = known.average_errors | {
-            "sum for one pair, without degradation": known.single_error,
-            "sum for a long average": known.average_error,
-        }
-        rows += [(name, "factor", item, value) for item, value in factors.items()]
-        rows += [
-            (name, "error_percent", item, round(100 * value, 4)) for item, value in errors.items()
-        ]
+        steps = averages["gain_step_relative_error"].get(name, 0.0)
+        errors = {"table of step gains": steps} if steps > 0 else {}
+        if name in responses:
+            known = Response(**responses[name])
+            factors = {
+                "transmission": known.transmission,
+                "yield": known.yield_ratio,
+                "product": known.factor,
+            }
+            rows += [(name, "factor", item, value) for item, value in factors.items()]
+            sums = {
+                "sum for one pair, without degradation": known.single_error,
+                "sum for a long average": known.average_error + sum(errors.values()),
+            }
+            errors = known.average_errors | errors | sums
+        rows += [(name, "error_percent", item, round(100 * v, 4)) for item, v in errors.items()]
+        if (learned := averages["learned_relative_error"].get(name, 0.0)) > 0:
+            item = "learned calibration and background, within the random error"
+            rows.append((name, "random_error_percent", item, round(100 * learned, 4)))
     return pd.DataFrame(rows, columns=["ratio", "kind", "item", "value"])
+
+
+def passed_over(rates: xr.Dataset) -> pd.DataFrame:
+    """The number of the archive's files that gave no rates, by reason."""
+    counts = json.loads(rates.attrs.get("passed_over", "{}"))
+    return pd.DataFrame(list(counts.items()), columns=["reason", "files"])
+
+
+def _with_marks(table: PaperTable, numbers: pd.DataFrame) -> PaperTable:
+    """`numbers` has the column `failed_checks`. In print, such a row gets an asterisk."""
+    failed = numbers["failed_checks"]
+    if not (failed != "").any():
+        return PaperTable(table.caption, numbers, table.text)
+    names = dict.fromkeys(name for cell in failed if cell for name in cell.split("; "))
+    text = table.text.copy()
+    text.iloc[:, 0] += np.where(failed != "", " *", "")
+    caption = f"{table.caption} * This run's values failed a check: {', '.join(names)}."
+    return PaperTable(caption, numbers, text)
 
 
 def _beside_published(ours: pd.DataFrame, name: str) -> PaperTable:

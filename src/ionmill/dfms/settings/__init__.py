@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from ionmill.common.settings import DateOrder, InputPath, Number, Settings, Time
+from ionmill.common.settings import DateOrder, EndTime, InputPath, Number, Settings, Time
 from ionmill.dfms.settings.fitting import FitSettings
 from ionmill.dfms.settings.reading import ReadSettings
 
@@ -48,8 +48,12 @@ class FlagSettings(Settings):
     """How long before the first epoch of the gain tables, and after the last, they still hold."""
     level2_quality: list[int] = Field([2, 3], min_length=1)
     """Good values of DATA_QUALITY_ID at level 2."""
-    level3_quality: list[int] = Field([0], min_length=1)
-    """Good values of DATA_QUALITY_ID at level 3."""
+    level3_quality: list[int] = Field([0, 1, 2, 4, 5, 6, 7, 8, 9], min_length=1)
+    """Good values of DATA_QUALITY_ID at level 3. There it grades the archive's mass scale, which is
+    not used, and only 3 (raised noise) speaks against a spectrum."""
+    saturation_counts: Number = Field(1.1e7, gt=0)
+    """ADC counts in one pixel from which a spectrum of 19.66 s is saturated: 90 % of 3000 readouts
+    of 4095."""
 
     @model_validator(mode="after")
     def _check_order(self) -> Self:
@@ -70,6 +74,22 @@ class AverageSettings(Settings):
     yield_coefficients: dict[str, Annotated[Number, Field(gt=0)]] = Field({}, max_length=120)
     """Secondary-electron yield coefficient (ab) by element, relative to chlorine. Needed for a
     ratio of ions that differ in more than isotopes and hold other elements than H, S and Cl."""
+    step_gain_error: Number = Field(0.1, ge=0, le=1)
+    """Relative error of the ratio of two steps' gains, where the data do not show it. It enters a
+    ratio whose ions are measured at different gain steps."""
+
+
+class BackgroundSettings(Settings):
+    start: Time
+    """Start of a period in which DFMS saw the spacecraft's own gas alone, such as May 2014."""
+    end: EndTime
+    """Its end. A date alone includes that day."""
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if self.start >= self.end:
+            raise ValueError("start must come before end")
+        return self
 
 
 class DfmsSettings(Settings):
@@ -85,6 +105,12 @@ class DfmsSettings(Settings):
     """Table of start, end, reason: periods to flag."""
     literature: InputPath | None = None
     """Table of name, delta_37cl and optionally error, in ‰: other values for Figure 8."""
+    sensitivities: InputPath | None = None
+    """For neutral densities: table of parent, ion, fraction, sensitivity, and their errors."""
+    sensitivity_modes: list[int] = Field([], max_length=1000)
+    """The instrument modes for which the sensitivities hold. Default: the commonest."""
+    background: BackgroundSettings | None = None
+    """A period whose mean rates are subtracted as the spacecraft's background. Default: none."""
     date_order: DateOrder | None = None
     """How to read a date such as 01/02/2015 in these tables. Their times are UTC."""
     source: Literal["auto", "level2", "level3", "recovered"] = "auto"
@@ -97,7 +123,9 @@ class DfmsSettings(Settings):
     ions: list[str] = Field([], max_length=100)
     """Ions to fit beside the paper's, by formula: `H2[34S]+`. List a new ion's neighbours too."""
     ratios: list[str] = Field([], max_length=100)
-    """Ratios to give beside the paper's: `H2[34S]+/H2[32S]+`."""
+    """Ratios to give beside the paper's: `H2[34S]+/H2[32S]+`. Adding one refits nothing."""
+    plot_ions: list[str] = Field([], max_length=8)
+    """Ions to draw against time. Default: those of `ratios`, or else the strongest."""
     survey: bool = False
     """Fit every commanded mass, with the ions that its spectra show."""
     example_date: Time = datetime(2016, 1, 11)

@@ -1,0 +1,93 @@
+"""Every fitted ion: its mean rate over the mission, and its rate against time."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ionmill.common.provenance import described, inherit
+from ionmill.dfms.aggregate.background import background_of
+from ionmill.dfms.flag.by_mass import MassRates, by_mass, find_signal, ion_list, modes
+from ionmill.dfms.model.arrays import Indices
+from ionmill.errors import ConfigError
+
+_DESCRIPTIONS = {
+    "n": ("unflagged LEDA rows of spectra in the mean", "1"),
+    "mean_rate": ("mean of the ions detected per second, less any background", "s-1"),
+    "mean_rate_error": ("error of the mean from counting, the fits and the calibration", "s-1"),
+    "mode": ("instrument mode of the spectra in the mean; 0 if not recorded", "1"),
+    "background": ("mean background that was subtracted", "s-1"),
+}
+
+
+def mean_rates(rates: xr.Dataset) -> xr.Dataset:
+    """Over both rows of the unflagged spectra of the commonest mode.
+
+    A mass that this mode does not measure has its own commonest.
+    """
+    qc, mode = rates.qc.transpose("spectrum", "row").values, modes(rates)
+    commonest = commonest_mode(rates)
+    means = [_means(block, qc, mode, commonest) for block in by_mass(rates)]
+    ions = ion_list(rates)
+    table = pd.concat([pd.DataFrame(columns=list(_DESCRIPTIONS), dtype=float), *means])
+    table = table.reindex(ions.ion.values).fillna({"n": 0, "mode": 0})
+    table = table.astype({"n": np.int32, "mode": np.int32})
+    for name, description in _DESCRIPTIONS.items():
+        ions[name] = ("ion", table[name].to_numpy(), described(*description))
+    return inherit(ions, [rates])
+
+
+def commonest_mode(rates: xr.Dataset) -> int:
+    """That of most unflagged spectra."""
+    unflagged = (rates.qc == 0).any("row").values
+    return int(np.bincount(modes(rates)[unflagged], minlength=1).argmax())
+
+
+def ion_table(ions: xr.Dataset) -> pd.DataFrame:
+    """The mean rates by m/z, with the columns of `ions.csv`."""
+    table = ions.to_dataframe().reset_index().rename(columns={"mean_rate_error": "error"})
+    first = ["ion", "mz", "source", "n", "mean_rate", "error"]
+    table = table[[*first, *table.columns.drop(first)]]
+    return table.sort_values("mz", kind="stable", ignore_index=True)
+
+
+def ion_series(rates: xr.Dataset, ion: str) -> pd.DataFrame:
+    """One ion's rate in each spectrum and row, with its errors and flags. No background is off."""
+    name = find_signal(ion, rates.ion.values)
+    if name is None:
+        raise ConfigError(f"{ion!r:.60} is not among the fitted ions, which ions.csv lists")
+    block = next(by_mass(rates, [name]))
+    block = block.only(block.ions.index(name))
+    columns = {
+        "time": rates.time.values[block.spectra].repeat(2),
+        "row": np.tile(rates.row.values, len(block.spectra)),
+        "rate": block.rate.ravel(),
+        "random_error": block.error.ravel(),
+        "learned_error": block.learned_error.ravel(),
+        "qc": rates.qc.transpose("spectrum", "row").values[block.spectra].ravel(),
+        "mode": modes(rates)[block.spectra].repeat(2),
+    }
+    return pd.DataFrame(columns)
+
+
+def _means(block: MassRates, qc: Indices, mode: Indices, commonest: int) -> pd.DataFrame:
+    background = background_of(block, qc, mode)
+    unflagged, mode = qc[block.spectra] == 0, mode[block.spectra]
+    present = np.bincount(mode[unflagged.any(axis=1)], minlength=commonest + 1)
+    chosen = commonest if present[commonest] else present.argmax()
+    used = (unflagged & (mode == chosen)[:, None])[..., None] & np.isfinite(block.rate)
+
+    def by_row(values: np.ndarray) -> np.ndarray:
+        return values.sum(axis=0, where=used)
+
+    n = used.sum(axis=(0, 1))
+    variance = by_row(block.error**2) + by_row(block.learned_error) ** 2
+    variance += by_row(background.error) ** 2
+    divisor = np.where(n > 0, n, np.nan)
+    columns = {
+        "n": n,
+        "mean_rate": by_row(block.rate - background.rate).sum(axis=0) / divisor,
+        "mean_rate_error": np.sqrt(variance.sum(axis=0)) / divisor,
+        "mode": chosen,
+        "background": by_row(background.rate).sum(axis=0) / divisor,
+    }
+    return pd.DataFrame(columns, index=block.ions)

@@ -1,0 +1,128 @@
+"""The unflagged rates of some ions as flat arrays, with the errors that they share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from ionmill.dfms.aggregate.background import background_of
+from ionmill.dfms.flag.by_mass import MassRates, by_mass, durations, modes
+from ionmill.dfms.model.arrays import Floats, Indices, Mask, Times
+
+_EPOCH = np.datetime64(0, "us")
+
+
+@dataclass(frozen=True)
+class Measurements:
+    """One entry for each ion, row and spectrum. An ion's lie together, by row and then time."""
+
+    names: list[str]
+    #: The commanded mass of each ion that was fitted.
+    masses: dict[str, float]
+    ion: Indices
+    row: Indices
+    #: The position along the dimension `spectrum` of the rates.
+    spectrum: Indices
+    time: Times
+    mode: Indices
+    gain_step: Indices
+    seconds: Floats
+    #: In ions per second, less the background.
+    rate: Floats
+    error: Floats
+    #: Shared by an ion's measurements in one row; the background's, within one mode.
+    learned_error: Floats
+    background_error: Floats
+    has_background: Mask
+    #: The longest time between the spectra of a pair.
+    reach: np.timedelta64
+    #: What is close enough to be paired sees the same gas, and so scatters together.
+    cluster: Indices
+
+    def __len__(self) -> int:
+        return len(self.rate)
+
+    def of(self, ion: str) -> Indices:
+        if ion not in self.names:
+            return np.arange(0)
+        return np.flatnonzero(self.ion == self.names.index(ion))
+
+    def nearest(self, ion: str, to: Indices, *, other_row: bool = False) -> Indices:
+        """For each measurement, the ion's closest in time in the same mode and row, or -1.
+
+        Modes may differ in emission current, so their rates cannot be compared.
+        """
+        found, of_ion = np.full(len(to), -1), self.of(ion)
+        offered = 2 * self.mode[of_ion] + (self.row[of_ion] ^ other_row)
+        wanted = 2 * self.mode[to] + self.row[to]
+        for kind in np.unique(offered):
+            candidates, asking = of_ion[offered == kind], wanted == kind
+            closest = nearest_time(self.time[candidates], self.time[to[asking]], self.reach)
+            found[asking] = np.where(closest >= 0, candidates[closest], -1)
+        return found
+
+    def shared_error(self, gradient: Floats) -> float:
+        """What the errors of the learned calibration and of the background do to a result."""
+        channel = 2 * self.ion + self.row
+        variance = (np.bincount(channel, gradient * self.learned_error) ** 2).sum()
+        if self.has_background.any():
+            in_mode = channel + 2 * len(self.names) * self.mode
+            variance += (np.bincount(in_mode, gradient * self.background_error) ** 2).sum()
+        return float(np.sqrt(variance))
+
+
+def nearest_time(times: Times, wanted: Times, reach: np.timedelta64) -> Indices:
+    """The position of the closest of the rising times, or -1 beyond the reach (Appendix B)."""
+    after = np.minimum(np.searchsorted(times, wanted), len(times) - 1)
+    before = np.maximum(after - 1, 0)
+    best = np.where(abs(times[before] - wanted) <= abs(times[after] - wanted), before, after)
+    return np.where(abs(times[best] - wanted) <= reach, best, -1)
+
+
+def measurements(rates: xr.Dataset, ions: Sequence[str], pairing_minutes: float) -> Measurements:
+    """Those of the named ions. One that was not fitted has none."""
+    names, mode = list(dict.fromkeys(ions)), modes(rates)
+    qc = rates.qc.transpose("spectrum", "row").values
+    # The empty block gives the arrays their types where there is no other.
+    nothing = MassRates(0.0, [""], np.arange(0), *np.empty((4, 0, 2, 1)))
+    pieces, masses = [_flat(nothing, 0, 0, qc, mode)], {}
+    for block in by_mass(rates, names):
+        for column, name in enumerate(block.ions):
+            if name in names:
+                pieces.append(_flat(block, column, names.index(name), qc, mode))
+                masses[name] = block.mass
+    flat = {key: np.concatenate([piece[key] for piece in pieces]) for key in pieces[0]}
+
+    spectrum, reach = flat["spectrum"], np.timedelta64(round(pairing_minutes * 60e6), "us")
+    time = rates.time.values[spectrum]
+    return Measurements(
+        names=names,
+        masses=masses,
+        time=time,
+        mode=mode[spectrum],
+        gain_step=np.fmax(rates.gain_step.values[spectrum], 0).astype(np.intp),
+        seconds=durations(rates)[spectrum],
+        reach=reach,
+        cluster=np.unique((time - _EPOCH) // reach, return_inverse=True)[1],
+        **flat,
+    )
+
+
+def _flat(
+    block: MassRates, column: int, ion: int, qc: Indices, mode: Indices
+) -> dict[str, np.ndarray]:
+    block = block.only(column)
+    usable = np.isfinite(block.rate + block.error)[..., 0] & (qc[block.spectra] == 0)
+    row, position = np.nonzero(usable.T)
+    at, background = (position, row, 0), background_of(block, qc, mode)
+    return {
+        "ion": np.full(len(row), ion),
+        "row": row,
+        "spectrum": block.spectra[position],
+        "rate": block.rate[at] - background.rate[at],
+        "error": block.error[at],
+        "learned_error": block.learned_error[at],
+        "background_error": background.error[at],
+        "has_background": background.known[at],
+    }

@@ -1,0 +1,27 @@
+"""Every check of the ion rates and their ratios."""
+
+import xarray as xr
+
+from ionmill.common.checks import Check, checks_of
+from ionmill.dfms.aggregate.ions import mean_rates
+from ionmill.dfms.aggregate.ratios import Paired, pair_up
+from ionmill.dfms.check.areas import no_negative_area, scatter_matches_errors
+from ionmill.dfms.check.dependence import dependence_checks
+from ionmill.dfms.check.inputs import background_covers, gain_model, spectra_kept
+from ionmill.dfms.settings import DfmsSettings
+
+
+def check_results(rates: xr.Dataset, settings: DfmsSettings) -> list[Check]:
+    """The checks that the flagged rates carry from earlier steps, and those of the results."""
+    return checks_of(rates) + result_checks(rates, pair_up(rates, settings), mean_rates(rates))
+
+
+def result_checks(rates: xr.Dataset, paired: Paired, ions: xr.Dataset) -> list[Check]:
+    return [
+        *dependence_checks(paired, rates.temperature.values),
+        no_negative_area(ions, paired),
+        scatter_matches_errors(paired),
+        spectra_kept(rates, paired),
+        gain_model(rates, ions),
+        background_covers(rates, paired),
+    ]

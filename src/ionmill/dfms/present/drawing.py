@@ -1,0 +1,56 @@
+"""Each figure of a run by its name: how to draw it, and the failed checks that touch it."""
+
+from collections.abc import Callable
+from functools import partial
+
+import xarray as xr
+from matplotlib.figure import Figure
+
+from ionmill.dfms.model.ions import CL, COMA, CS2, GAMMA_35, GAMMA_37, HCL, PAPER_SIGNALS
+from ionmill.dfms.present import figures, survey_figures
+from ionmill.dfms.present.calibration_figure import calibration_figure
+from ionmill.dfms.present.marks import density_grounds, doubts, ion_grounds, ratio_grounds
+from ionmill.dfms.settings import DfmsSettings
+
+_CORRELATIONS = {
+    "figure3": CL,
+    "figure4": HCL,
+    "figure5": GAMMA_35,
+    "figure7": GAMMA_37,
+    "figureA1": CS2,
+}
+Drawing = tuple[Callable[[], Figure], list[str]]
+
+
+def drawing(name: str, products: dict[str, xr.Dataset], settings: DfmsSettings) -> Drawing:
+    """`products` holds those that the figure needs, by the stems of their files."""
+    if name == "calibration":
+        return partial(calibration_figure, products["calibration"]), []
+    if name == "figure1":
+        return partial(figures.sum_spectra, products["example_spectra"]), []
+    if "ratios" in products:
+        return _of_a_ratio(name, products, settings)
+    ions = products["ions"]
+    if name == "densities":
+        grounds = density_grounds(products[name], ions)
+        draw = partial(survey_figures.densities_against_time, products[name])
+        return draw, doubts(grounds, grounds, ions, products[name])
+    if name == "figure2":
+        shown, draw = list(PAPER_SIGNALS), partial(figures.rates, products["ion_rates"])
+    else:
+        shown = survey_figures.ions_to_draw(ions, settings)
+        draw = partial(survey_figures.ions_against_time, products["ion_rates"], shown)
+    return draw, doubts(shown, ion_grounds(ions), ions)
+
+
+def _of_a_ratio(name: str, products: dict[str, xr.Dataset], settings: DfmsSettings) -> Drawing:
+    ratios = products["ratios"]
+    if name == "figure8":
+        ratio, draw = COMA, partial(figures.delta_against_others, ratios, settings.literature)
+    elif name == "figure6":
+        days = settings.average.moving_average_days
+        ratio, draw = GAMMA_35, partial(figures.ratio_against_time, products["pairs"], days)
+    else:
+        ratio = _CORRELATIONS[name]
+        draw = partial(figures.correlation, ratio, products["pairs"], ratios)
+    return draw, doubts([ratio], ratio_grounds(ratios), ratios)

@@ -1,0 +1,48 @@
+"""Which failed checks put a result in doubt."""
+
+import json
+from collections.abc import Iterable, Sequence
+
+import pandas as pd
+import xarray as xr
+
+from ionmill.common.checks import Check, checks_of, failed_for
+from ionmill.dfms.check.fragments import density_name
+from ionmill.dfms.flag.by_mass import mass_name
+
+#: By result: the names under which a check may touch it.
+Grounds = dict[str, list[str]]
+
+
+def ratio_grounds(ratios: xr.Dataset) -> Grounds:
+    return json.loads(ratios.attrs.get("rests_on", "{}"))
+
+
+def ion_grounds(ions: xr.Dataset) -> Grounds:
+    masses = ions.commanded_mass.to_series()
+    return {str(ion): [str(ion), mass_name(mass)] for ion, mass in masses.items()}
+
+
+def density_grounds(densities: xr.Dataset, ions: xr.Dataset) -> Grounds:
+    of_ion, grounds = ion_grounds(ions), {}
+    for parent, names in densities.rests_on.to_series().items():
+        behind = [each for name in names.split("; ") for each in of_ion.get(name, [])]
+        grounds[str(parent)] = [density_name(parent), *behind]
+    return grounds
+
+
+def marked(
+    table: pd.DataFrame, column: str, grounds: Grounds, checks: Sequence[Check]
+) -> pd.DataFrame:
+    """The table with `failed_checks`, for the result that `column` names in each row."""
+    failed = {
+        name: "; ".join(failed_for(grounds.get(name, [name]), checks))
+        for name in table[column].unique()
+    }
+    return table.assign(failed_checks=table[column].map(failed).astype(str))
+
+
+def doubts(names: Iterable[str], grounds: Grounds, *products: xr.Dataset) -> list[str]:
+    """The failed checks of the products that touch any of the named results."""
+    quantities = [each for name in names for each in grounds.get(name, [name])]
+    return failed_for(quantities, checks_of(*products))
