@@ -18,10 +18,10 @@ REPORT = (
 )
 
 
-def start(folder):
+def start(folder, program=REPORT):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache")}
     return subprocess.Popen(
-        [sys.executable, "-B", "-c", REPORT],
+        [sys.executable, "-B", "-c", program],
         cwd=folder,
         env=environment,
         stdout=subprocess.PIPE,
@@ -35,3 +35,45 @@ def test_jobs_that_start_together_compile_once_and_an_edit_compiles_again(tmp_pa
     assert sorted(job.communicate()[0] for job in jobs) == ["1 0\n", "1 0\n", "1 0\n", "1 1\n"]
     (tmp_path / "made.py").write_text(MODULE.format(2))
     assert start(tmp_path).communicate()[0] == "2 1\n"
+
+
+FAULTY_CACHES = """
+import os, resource, signal
+from pathlib import Path
+from ionmill.common.jit import Kernel
+import made
+
+def report():
+    answer = Kernel(made.answer._function, "i8()")
+    print(answer(), sum(answer.compiled().stats.cache_hits.values()))
+
+def damage(pattern, change):
+    (file,) = Path("cache").rglob(pattern)
+    file.write_bytes(change(file.read_bytes()))
+
+report()
+for pattern, change in [
+    ("*.nbi", lambda content: content[:40]),
+    ("*.nbc", lambda content: b""),
+    ("*.nbc", lambda content: content.replace(b"\\x15\\xcd\\x5b\\x07", b"\\x00\\xcd\\x5b\\x07")),
+]:
+    damage(pattern, change)
+    report()
+report()
+
+# A folder that cannot be made, and a disk that takes no more.
+os.environ["NUMBA_CACHE_DIR"] = "made.py/cache"
+report()
+os.environ["NUMBA_CACHE_DIR"] = "full"
+signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+resource.setrlimit(resource.RLIMIT_FSIZE, (10, 10))
+report()
+"""
+
+
+def test_a_damaged_unwritable_or_full_cache_costs_only_compiling(tmp_path):
+    # 123456789 is 0x075bcd15, which the third damage changes in the machine code.
+    (tmp_path / "made.py").write_text(MODULE.format(123456789))
+    said = start(tmp_path, FAULTY_CACHES).communicate()[0].splitlines()
+    compiled, loaded = "123456789 0", "123456789 1"
+    assert said == [*4 * [compiled], loaded, *2 * [compiled]]

@@ -11,7 +11,7 @@ import os
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -44,9 +44,7 @@ class Kernel:
     def compiled(self) -> Callable[..., Any]:
         with _compiling:
             if self._compiled is None:
-                with _cache_folder_of(self._function):
-                    compile_ = numba.njit(self._signature, cache=True, **_OPTIONS)
-                    self._compiled = compile_(self._function)
+                self._compiled = _compile(self._function, self._signature)
         return self._compiled
 
 
@@ -70,21 +68,48 @@ def in_threads(run: Kernel, threads: int, records: list[Any], *shared: Any) -> N
         list(pool.map(run_slice, range(0, size, step)))
 
 
+def _compile(function: Callable[..., Any], signature: str) -> Callable[..., Any]:
+    """A cache that is read-only, full or damaged costs only the time to compile."""
+    dispatcher = None
+    # A fault of the function itself comes up again below.
+    with suppress(Exception), _cache_folder_of(function):
+        dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
+        dispatcher.compile(signature)
+    if dispatcher is None or not dispatcher.signatures:
+        return numba.njit(signature, **_OPTIONS)(function)
+    dispatcher.disable_compile()
+    return dispatcher
+
+
 @contextmanager
 def _cache_folder_of(function: Callable[..., Any]) -> Iterator[None]:
     """Point numba at the function's cache folder, and hold it against other processes."""
     sources = Path(inspect.getfile(function)).read_bytes() + Path(__file__).read_bytes()
     digest = hashlib.sha256(sources + numba.__version__.encode()).hexdigest()[:16]
-    folder = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("ionmill")) / digest
-    config: Any = numba.config
-    before = config.CACHE_DIR
-    with ExitStack() as stack:
-        # Without a home folder or locks, numba still finds a place, and writes atomically.
-        with suppress(OSError):
-            folder.mkdir(parents=True, exist_ok=True)
-            config.CACHE_DIR = str(folder)
-            fcntl.flock(stack.enter_context((folder / "lock").open("a")), fcntl.LOCK_EX)
+    root = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("ionmill"))
+    folder = root / digest / function.__name__
+    folder.mkdir(parents=True, exist_ok=True)
+    with (folder / "seal").open("a+b", buffering=0) as seal:
+        with suppress(OSError):  # Without locks, numba still writes atomically.
+            fcntl.flock(seal, fcntl.LOCK_EX)
+        # numba would run machine code with a few bytes changed.
+        seal.seek(0)
+        if seal.read() != _cache_digest(folder):
+            for file in _cache_files(folder):
+                file.unlink()
+        config: Any = numba.config
+        before, config.CACHE_DIR = config.CACHE_DIR, str(folder)
         try:
             yield
         finally:
             config.CACHE_DIR = before
+        seal.truncate(0)
+        seal.write(_cache_digest(folder))
+
+
+def _cache_files(folder: Path) -> list[Path]:
+    return sorted(folder.glob("*/*.nb[ic]"))
+
+
+def _cache_digest(folder: Path) -> bytes:
+    return hashlib.sha256(b"".join(file.read_bytes() for file in _cache_files(folder))).digest()
