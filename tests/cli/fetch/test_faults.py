@@ -40,6 +40,7 @@ def add_experiments(archive, count):
     "faults",
     [
         [{"status": 503}, {"status": 429}, {"status": 500}],
+        [{"status": 522}, {"status": 507}, {"status": 599}],
         [{"status": 503, "headers": {"Retry-After": "when it suits"}}],
         [{"body": ERROR_PAGE}, {"body": b"Too many users, 503\n"}, {"body": b""}],
         [CUT, {"cut": 70_000}],
@@ -133,7 +134,8 @@ def test_retry_after_holds_back_every_connection(archive, fetch, as_date):
 def test_a_server_that_wants_a_long_rest_or_is_down_is_left_alone(archive, fetch):
     names = add_experiments(archive, 20)
     archive.faults[FILE] = [{"status": 503, "headers": {"Retry-After": "7200"}}]
-    assert "stay away for 120 minutes" in fetch("sam", "--connections", "1", status=1)
+    said = fetch("sam", "--connections", "1", status=1)
+    assert "stay away for 120 minutes, more than the limit of 15 minutes" in said
     assert not fetch.kept()
     archive.faults.update({name: [{"status": 500}] for name in names})
     assert "8 files in a row" in fetch("sam", "--connections", "1", "--retries", "0", status=1)

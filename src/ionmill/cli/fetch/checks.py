@@ -20,14 +20,14 @@ _MARKS = {
 _MD5 = re.compile(rb'md5_checksum(?:>|\s*=)\s*"?([0-9a-f]{32})', re.IGNORECASE)
 
 
-def check_content(content: Path, destination: Path) -> list[str]:
+def check_content(content: Path, destination: Path, *, known_format: bool = True) -> list[str]:
     """Raise PassingError unless `content` can be the file `destination`. Names the checks made."""
     with content.open("rb") as file:
         head = file.read(_HEAD_BYTES)
     if _WEB_PAGE.search(head[:1000]):
         raise PassingError("the server sent a web page in place of the file")
     suffix = destination.suffix.lower()
-    if not re.search(_MARKS[suffix], head, re.IGNORECASE):
+    if known_format and not re.search(_MARKS[suffix], head, re.IGNORECASE):
         raise PassingError(f"what the server sent is not a {suffix} file: {head[:40]!r}")
     checks = ["content"]
     if suffix not in (".tab", ".csv"):

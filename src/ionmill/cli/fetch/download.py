@@ -25,7 +25,10 @@ _SIZE_SAMPLE = 8
 
 @dataclass(frozen=True, slots=True)
 class Wanted:
-    """A file's path on the server and in the folder. Files of one `kind` are alike in size."""
+    """A file's path on the server and in the folder. Files of one `kind` are alike in size.
+
+    Of the kind `text`, nothing more is known.
+    """
 
     remote: str
     local: str
@@ -119,7 +122,8 @@ class Download:
         try:
             if total is not None and size > total:
                 raise PassingError(f"{size} bytes came, in place of {total}")
-            checks = check_content(part.path, self._folder / file.local)
+            known_format = file.kind != "text"
+            checks = check_content(part.path, self._folder / file.local, known_format=known_format)
             if total is not None or marks_its_end(response):
                 return ["length", *checks]
             if checks != ["content"]:

@@ -23,7 +23,8 @@ MAX_PAUSE_SECONDS = 900.0
 MAX_LISTING_BYTES = 256 * MB
 
 _BUSY = (429, 503)
-_PASSING = (408, 500, 502, 504, *_BUSY)
+# Proxies have numbers of their own, such as 522.
+_PASSING = (408, *_BUSY, *range(500, 600))
 _LINK = re.compile(r"""href\s*=\s*["']?([^"'\s<>]{1,2000})""", re.IGNORECASE)
 _LISTING = re.compile(r"index of|parent directory|directory listing", re.IGNORECASE)
 
@@ -77,12 +78,16 @@ class Server:
                 tries += 1
                 if (error.pause or 0) > MAX_PAUSE_SECONDS:
                     wait = f"{(error.pause or 0) / 60:.0f} minutes"
-                    raise IonmillError(f"{self.url} asks us to stay away for {wait}") from None
+                    limit = f"more than the limit of {MAX_PAUSE_SECONDS / 60:g} minutes"
+                    problem = f"{self.url} asks us to stay away for {wait}, {limit}"
+                    raise IonmillError(f"{problem}; repeat the command then") from None
                 pause = max(error.pause or 0, FIRST_PAUSE_SECONDS * min(2 ** (tries - 1), 64))
                 if error.pause is not None:
                     self._quiet_until = max(self._quiet_until, time.monotonic() + pause)
                 if tries > self._retries:
-                    raise InputError(self.address(path), f"{error} (tries: {tries})") from None
+                    limit = f"the limit is --retries {self._retries}"
+                    reason = f"{error} (tries: {tries}); {limit}"
+                    raise InputError(self.address(path), reason) from None
                 self.tell(f"{path}: {error}; trying again in {pause:.3g} s")
 
     def _wait(self, pause: float) -> None:
@@ -115,9 +120,12 @@ class Server:
                 raise IonmillError(f"{url}: the server's certificate is not trusted") from None
             raise PassingError("the secure connection failed") from None
         except requests.Timeout:
-            raise PassingError("the server does not answer") from None
+            raise PassingError(f"the server does not answer within {TIMEOUT_SECONDS:g} s") from None
         except (requests.ConnectionError, requests.exceptions.ChunkedEncodingError):
             raise PassingError("the connection failed or broke off") from None
+        except requests.TooManyRedirects:
+            limit = self._local.session.max_redirects
+            raise InputError(url, f"redirects more often than the limit of {limit} times") from None
         except (requests.RequestException, urllib3.exceptions.HTTPError) as error:
             raise InputError(url, f"the server's answer makes no sense: {error}") from None
 
