@@ -36,7 +36,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"ionmill {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND", title="commands")
-    for add in (_add_run, _add_init, _add_inspect, _add_fetch, _add_simulate):
+    for add in (_add_run, _add_init, _add_inspect, _add_traces, _add_fetch, _add_simulate):
         add(commands)
     return parser
 
@@ -104,6 +104,14 @@ def _add_inspect(commands: Any) -> None:
     add = _command(commands, "inspect", purpose, "inspect:inspect").add_argument
     add("path", type=Path, metavar="FILE", help="a DFMS, SAM or ACSM file, or an ionmill product")
     add("--plot", type=Path, metavar="OUT", help="also draw it, as .png, .pdf or .svg")
+
+
+def _add_traces(commands: Any) -> None:
+    purpose = "write and draw chosen m/z of a SAM table against time"
+    add = _command(commands, "traces", purpose, "traces:traces").add_argument
+    add("path", type=Path, metavar="FILE", help="any SAM level 1 table")
+    add("--mz", nargs="+", type=float, metavar="MZ", help="such as 18 44 (default: the strongest)")
+    add("--out", dest="folder", type=Path, default=Path(), metavar="DIR", help="default: this one")
 
 
 def _add_simulate(commands: Any) -> None:
