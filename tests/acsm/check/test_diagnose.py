@@ -59,6 +59,22 @@ def test_noise_is_not_the_problem_but_an_episode_is():
     assert negative_stretch(signal) == pytest.approx((30_000, 31_000), abs=10)
 
 
+def test_the_onset_of_the_independent_campaign_is_where_its_sign_turns(process):
+    species = process(sample("synthetic/acsm/campaign.itx"), rie_chl_revised=0.41)
+    found = diagnose(species, AcsmSettings(data="."))
+    assert found["onset"] == species["time"][np.argmax(species["mz35"].values < 0)]
+    assert found["chance_of_noise"] < 1e-9
+
+
+@pytest.mark.parametrize(("error", "verdict"), [(0.5, "affected"), (50, "not_affected")])
+def test_the_same_negative_signal_is_weighed_against_its_error(
+    write_itx, quadrupole, process, error, verdict
+):
+    species = process(write_itx(quadrupole({35: -HCL / 10, 36: HCL}, runs=RUNS)))
+    species["mz35_random_error"] = species["mz35"] * 0 + error * 1e-12
+    assert diagnose(species, AcsmSettings(data=".")).attrs["verdict"] == verdict
+
+
 def test_species_alone_cannot_clear_an_instrument(process):
     found = diagnose(process(sample("real/acsm/arm")), AcsmSettings(data="."))
     assert found.attrs["verdict"] == "cannot_tell"

@@ -18,6 +18,7 @@ SIGNIFICANT = 0.01
 _MOST_SIGMAS = 3.0
 _SHORTEST = 5
 _LENGTH_RATIO = 1.2
+_BLOCKS, _FEWEST_BLOCKS = (2, 4, 8, 16), 10
 # Onsets within this log-likelihood of the best make up a range of about 95 %.
 _ONSET_LIKELIHOOD = 3.0
 
@@ -33,13 +34,27 @@ class Stretch:
 
 
 def in_sigmas(signal: Floats, errors: Floats) -> Floats:
-    """Signal over error, clipped. Errors that the quietest runs prove too small are widened."""
+    """Signal over error, clipped. Errors that the scatter proves too small are widened."""
     sigmas = signal / errors
-    if len(sigmas) >= FEWEST_FOR_SCATTER:
-        levels, residuals = levels_and_residuals(sigmas)
-        quietest = np.argsort(np.abs(levels))[: max(len(levels) // 3, FEWEST_FOR_SCATTER)]
-        sigmas = sigmas / max(robust_deviation(residuals[quietest]), 1)
-    return sigmas.clip(-_MOST_SIGMAS, _MOST_SIGMAS)
+    if len(sigmas) < FEWEST_FOR_SCATTER:
+        return sigmas.clip(-_MOST_SIGMAS, _MOST_SIGMAS)
+    # Where the signal is least, the air adds least to its scatter.
+    levels, residuals = levels_and_residuals(sigmas)
+    quietest = np.argsort(np.abs(levels))[: max(len(levels) // 3, FEWEST_FOR_SCATTER)]
+    sigmas = sigmas / max(robust_deviation(residuals[quietest]), 1)
+    clipped = sigmas.clip(-_MOST_SIGMAS, _MOST_SIGMAS)
+    return clipped / max(_noise_of_sums(clipped), 1)
+
+
+def _noise_of_sums(sigmas: Floats) -> float:
+    """The noise that a run adds to a long sum: more than 1 with heavy tails, or if it wanders."""
+    deviations = [levels_and_residuals(sigmas)[1].std()]
+    for size in _BLOCKS:
+        if len(sigmas) >= _FEWEST_BLOCKS * size:
+            means = np.convolve(sigmas, np.ones(size) / size, "valid")
+            residuals = [levels_and_residuals(means[first::size])[1] for first in range(size)]
+            deviations.append(robust_deviation(np.concatenate(residuals)) * math.sqrt(size))
+    return max(deviations)
 
 
 def deepest_window(sigmas: Floats) -> tuple[float, float, slice]:
@@ -87,4 +102,9 @@ def _episode(sigmas: Floats) -> Stretch | None:
     stop = int(np.argmax(likelihood - np.minimum.accumulate(likelihood)))
     start = int(likelihood[:stop].argmin())
     likely = np.flatnonzero(likelihood[:stop] <= likelihood[start] + _ONSET_LIKELIHOOD)
-    return Stretch(start, stop, int(likely[0]), int(likely[-1]))
+    # Runs next to the stretch that are negative without a break belong to it, however faintly.
+    while start > 0 and sigmas[start - 1] < 0:
+        start -= 1
+    while stop < len(sigmas) and sigmas[stop] < 0:
+        stop += 1
+    return Stretch(start, stop, min(int(likely[0]), start), int(likely[-1]))
