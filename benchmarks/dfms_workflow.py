@@ -143,6 +143,10 @@ def compare(kind: str, small: Archive, large: Archive, turns: int) -> None:
         print(
             f"  {len(archive.files)} files: {cost.wall:.1f} s on 2 cores, {cost.cpu:.1f} s of CPU"
         )
+    if ours <= 0:
+        raise SystemExit(
+            "The larger archive took less time: the machine is busy, or --files small."
+        )
     print(f"  each added file: {1e6 * ours:.0f} µs of CPU")
     for name, peer, target in (("pdr with SciPy", scipy, 200), ("the NumPy script", numpy, 1)):
         ratio = f"{peer / ours:.3g}× ours; target {target}×"

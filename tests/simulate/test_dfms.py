@@ -108,4 +108,10 @@ def test_the_mission_in_memory_is_what_the_reader_gets_from_its_files(level, tmp
     )
     assert read.sizes["spectrum"] > 48
     assert not tally.rejected
-    assert set(pd.read_csv(tmp_path / "sensitivities.csv")["origin"]) == {"synthetic"}
+
+
+def test_the_sensitivities_say_that_they_are_invented(tmp_path):
+    simulate(tmp_path, 5, replace(SMALL, scans_per_day=1, masses=(18,)))
+    table = pd.read_csv(tmp_path / "sensitivities.csv")
+    assert table["remark"].str.contains("invented").all()
+    assert set(table["origin"]) == {"synthetic"}

@@ -20,7 +20,14 @@ from ionmill.dfms.read.spectra import spectra_dataset
 from ionmill.errors import IonmillError
 from ionmill.simulate import dfms_detector as detector
 from ionmill.simulate.dfms_coma import sensitivity_table
-from ionmill.simulate.dfms_mission import START, USUAL_DURATION_S, Day, Mission, simulate_day
+from ionmill.simulate.dfms_mission import (
+    MASSES,
+    START,
+    USUAL_DURATION_S,
+    Day,
+    Mission,
+    simulate_day,
+)
 from ionmill.simulate.dfms_products import format_files, listing, products
 
 DEMO = Mission()
@@ -55,8 +62,9 @@ def write_tables(folder: Path, mission: Mission, geometry: Sequence[pd.DataFrame
         "gain_steps": _step_table(mission),
         "pixel_gain": _pixel_table(mission),
         "geometry": pd.concat(geometry),
-        "sensitivities": sensitivity_table(),
     }
+    if set(mission.masses) - set(MASSES):
+        tables["sensitivities"] = sensitivity_table()
     for name, table in tables.items():
         write_csv(table, folder / f"{name}.csv", synthetic=True)
 

@@ -22,7 +22,7 @@ def test_a_good_product_confirms_every_assumption(one_product, tmp_path):
         "35",
         True,
     )
-    assert len(found.checks) == 9
+    assert len(found.checks) == 10
     assert all(check.holds for check in found.checks)
     save_figure(found.draw, [tmp_path / "plot.png"], synthetic=True)
     assert (tmp_path / "plot.png").stat().st_size > 10_000
@@ -33,6 +33,7 @@ def test_a_good_product_confirms_every_assumption(one_product, tmp_path):
     [
         (b"MAG_TEMPERATURE", b"MAX_TEMPERATURE", "temperature_rows"),
         (b'QUALITY_ID = "3"', b'QUALITY_ID = "7"', "level2_quality"),
+        (b"T01:00:50.125", b"T01:01:10.125", "usual_duration_s"),
     ],
 )
 def test_a_broken_assumption_names_its_setting(one_product, old, new, assumption):
@@ -52,6 +53,29 @@ def test_tables_are_recognised_by_their_header(twins, tmp_path, key):
     found = inspect_file(shutil.copy(twins / f"{key}.csv", tmp_path / "table.txt"))
     assert found.kind == f"table for dfms.{key}"
     assert found.draw().axes[0].lines
+
+
+def test_level_3_shows_its_own_p0(twins):
+    found = inspect_file(min((twins / "archive").rglob("*_3_M0222.TAB")))
+    p0 = [float(text) for text in found.facts["the archive's p0"].split(" and ")]
+    assert p0 == pytest.approx([287, 289], abs=15)
+
+
+def test_sensitivities_are_recognised_and_ask_for_the_survey(one_product, tmp_path):
+    table = tmp_path / "lab.csv"
+    table.write_text("Parent;Ion;Fraction;Sensitivity\nCO2;CO2+;0,8;1e-4\nCO2;CO+;0,1;\n")
+    assert inspect_file(table).facts == {"ions of CO2": "CO2+, CO+"}
+    found = discover(tmp_path)
+    assert (found["sensitivities"], found["survey"]) == (table, True)
+
+
+def test_the_archive_is_a_whole_volume_and_no_more(twins, tmp_path):
+    volume = "RO-C-ROSINA-2-SYNTHETIC-V2.0"
+    period = f"{volume}/DATA/MTP06"
+    shutil.copytree(twins / "archive" / period, tmp_path / "data" / "dfms" / period)
+    assert discover(tmp_path)["archive"] == tmp_path / "data" / "dfms" / volume
+    inside = tmp_path / "data" / "dfms" / period
+    assert discover(inside)["archive"] == inside
 
 
 def test_other_files_are_not_claimed(twins):

@@ -1,8 +1,10 @@
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.ndimage import gaussian_filter1d
 from support import assert_cf_compliant
 
 from ionmill.common.tables import write_csv
@@ -10,14 +12,17 @@ from ionmill.dfms.calibrate.step import calibrate
 from ionmill.dfms.fit.step import fit_spectra
 from ionmill.dfms.flag.locate import locate
 from ionmill.dfms.flag.step import flag_spectra
+from ionmill.dfms.model.gain import gaussian_smooth
 from ionmill.dfms.read.archive import read_archive
 from ionmill.dfms.settings import DfmsSettings
-from ionmill.dfms.signal.gain_tables import find_gains, gain_table, read_gains
+from ionmill.dfms.signal.gain_tables import find_gains, gain_model, gain_table, read_gains
 from ionmill.errors import ConfigError, InputError
 from ionmill.flags import count_flags
 from ionmill.products import write_product
+from ionmill.simulate.dfms import simulate
 from ionmill.simulate.dfms_detector import pixel_gain, step_gain
-from ionmill.simulate.dfms_mission import START
+from ionmill.simulate.dfms_effects import EFFECTS
+from ionmill.simulate.dfms_mission import START, Mission
 
 LEVEL2, LEVEL3 = (f"RO-C-ROSINA-{level}-SYNTHETIC-V2.0" for level in (2, 3))
 
@@ -158,3 +163,52 @@ def test_tables_of_one_epoch_hold_throughout_with_a_warning(twins, tmp_path):
     rates = fitted(twins / "archive" / LEVEL2, **tables(tmp_path))[1]
     assert count_flags(rates.qc)["no_gain"] == 0
     assert "ageing is ignored" in rates.warnings
+
+
+@pytest.fixture(scope="module")
+def worn_by_step(tmp_path_factory):
+    """m/z 34 is taken at step 14, which shows 0.6 of the wear."""
+    folder = tmp_path_factory.mktemp("worn")
+    mission = Mission(days=2, span_days=480, scans_per_day=2, effects=EFFECTS["wear by step"])
+    simulate(folder, 3, replace(mission, faults=False), levels=(2, 3))
+    return folder
+
+
+@pytest.mark.parametrize("source", ["level2", "recovered", "written out"])
+def test_each_group_of_steps_has_its_own_pixel_gain(worn_by_step, source, tmp_path):
+    parts, _ = read_archive(worn_by_step / "archive")
+    given = tables(worn_by_step) if source == "level2" else {}
+    gains = find_gains(parts, DfmsSettings(archive=worn_by_step, **given))
+    if source == "written out":
+        for name, path in zip(("step_gain", "pixel_gain"), tables(tmp_path).values(), strict=True):
+            write_csv(gain_table(gains, name), path)
+        gains = find_gains(parts, DfmsSettings(archive=worn_by_step, **tables(tmp_path)))
+    times, steps = np.full(4, START + np.timedelta64(480, "D")), np.array([13.0, 14, 15, 16])
+    expected = pixel_gain(480, 1, np.arange(1, 513), np.array([[0.6], [0.6], [1], [1]]))
+    model = gain_model(gains, "division")
+    np.testing.assert_allclose(model.pixel_gain(times, 1, steps), expected, rtol=2e-3)
+    signal = np.ones((4, 2, 512), np.float32)
+    model.divide(signal, times, steps)
+    np.testing.assert_allclose(signal[:, 1], 1 / expected, rtol=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("change", "reason"),
+    [
+        (lambda table: table.rename(columns={"first_step": "step"}), "name the column"),
+        (lambda table: table.query("row == 'A' or first_step == 1"), "only one row for the steps"),
+        (lambda table: table.assign(first_step=14.5), "first_step is not a whole number"),
+        (lambda table: table.drop(columns="first_step"), "a second gain for the same"),
+    ],
+)
+def test_a_wrong_table_by_steps_is_refused(worn_by_step, tmp_path, change, reason):
+    change(pd.read_csv(worn_by_step / "pixel_gain.csv")).to_csv(tmp_path / "a.csv", index=False)
+    with pytest.raises(InputError, match=reason):
+        read_gains(worn_by_step / "gain_steps.csv", tmp_path / "a.csv")
+
+
+@pytest.mark.parametrize("variance", [0.3, 1.8, 9.0])
+def test_smoothing_is_scipys(variance):
+    values = np.random.default_rng(0).random((3, 512))
+    expected = gaussian_filter1d(values, np.sqrt(variance), mode="nearest", truncate=8)
+    np.testing.assert_allclose(gaussian_smooth(values, variance), expected, atol=1e-8)

@@ -13,13 +13,14 @@ from ionmill.common.archive_root import archive_root
 from ionmill.common.files import walk
 from ionmill.common.inspection import Assumption, Inspection
 from ionmill.common.plotting import BLUE, GREY, TWO_COLUMNS, VERMILION, new_figure
-from ionmill.common.provenance import is_synthetic
+from ionmill.common.provenance import is_synthetic, notes
 from ionmill.dfms.inspect.tables import inspect_table, table_key
 from ionmill.dfms.model.arrays import Floats
-from ionmill.dfms.model.detector import ELECTRONS_PER_COUNT, ROWS, pixels_from_p0
+from ionmill.dfms.model.detector import ELECTRONS_PER_COUNT, INTEGRATION_TIME, ROWS, pixels_from_p0
 from ionmill.dfms.model.ions import mass_groups
 from ionmill.dfms.model.offset import OffsetModel
 from ionmill.dfms.read.archive import is_wanted_mode, read_product
+from ionmill.dfms.read.keywords import UNTIMED_WARNING
 from ionmill.dfms.read.layout import ProductLayout
 from ionmill.dfms.read.periods import PRODUCT_NAME
 from ionmill.dfms.settings import DfmsSettings
@@ -31,7 +32,7 @@ from ionmill.formats.volumes import PackedVolume, is_packed
 _CLEAR_PEAK = 10.0
 _MEMBERS_TO_TRY = 2000
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".tm", ".mk")
-_VOLUME_FOLDERS = r"data|mtp\d+|dfms|mc"
+_VOLUME_FOLDERS = r"ro-c-rosina[^/]*/.+"
 
 
 def inspect_file(path: Path) -> Inspection | None:
@@ -60,6 +61,8 @@ def discover(folder: Path) -> dict[str, Any]:
         "archive": archive_root(folder, places, _VOLUME_FOLDERS),
         **dict.fromkeys(("geometry", "gain_steps", "pixel_gain")),
         **tables,
+        # Parents give their ions at other masses than chlorine's.
+        **({"survey": True} if "sensitivities" in tables else {}),
     }
 
 
@@ -101,6 +104,8 @@ def _inspect_product(path: Path) -> Inspection:
     facts = {
         "start": str(np.datetime_as_string(spectrum.time.values, "ms")),
         "commanded m/z": f"{mass:g}",
+        "mode": str(int(spectrum.mode)).replace("-1", "not given"),
+        "integration time": f"{float(spectrum.integration_time):g} s",
         "gain step": f"{float(spectrum.gain_step):g}",
         "distance in the label": f"{float(spectrum.label_distance):g} km".replace("nan km", "none"),
         "columns taken": ", ".join(column.name for column in layout.data_columns)
@@ -111,6 +116,9 @@ def _inspect_product(path: Path) -> Inspection:
         facts[f"row {row}, in {unit}"] = (
             f"offset {levels[index]:.6g}, noise {noise[index]:.3g}, {peak}"
         )
+    if level == 3:
+        p0 = (f"{float(spectrum[f'archive_p0_{row.lower()}']):g}" for row in ROWS)
+        facts["the archive's p0"] = " and ".join(p0).replace("nan", "not given")
     if level == 2:
         facts["electrons per count"] = f"{ELECTRONS_PER_COUNT:.1f} (equation 1)"
     checks = [
@@ -127,6 +135,8 @@ def _label_checks(
     name, quality = PRODUCT_NAME.fullmatch(path.name), int(spectrum.label_quality)
     good = settings.flags.level2_quality if layout.level == 2 else settings.flags.level3_quality
     temperature, (_, first, second) = float(spectrum.temperature), layout.data_columns
+    is_untimed = UNTIMED_WARNING in notes(spectrum, "warnings")
+    duration = float(spectrum.integration_time) / INTEGRATION_TIME * settings.read.usual_duration_s
     return [
         Assumption("the file is named as the archive names it", bool(name), path.name),
         Assumption(
@@ -140,14 +150,19 @@ def _label_checks(
             f"{first.name}, {second.name}",
         ),
         Assumption(
+            "the label gives the usual duration (dfms.read.usual_duration_s)",
+            None if is_untimed else float(spectrum.integration_time) == INTEGRATION_TIME,
+            "no duration" if is_untimed else f"{duration:g} s",
+        ),
+        Assumption(
             "the magnet temperature is given (dfms.read.temperature_rows)",
             abs(temperature) < 100,
             f"{temperature:g} °C",
         ),
         Assumption(
-            f"DATA_QUALITY_ID is one of {good} (dfms.flags.level{layout.level}_quality)",
+            f"DATA_QUALITY_ID is a good one (dfms.flags.level{layout.level}_quality)",
             quality in good if quality >= 0 else None,
-            str(quality) if quality >= 0 else "the label has none",
+            f"{quality}; good are {good}" if quality >= 0 else "the label has none",
         ),
     ]
 

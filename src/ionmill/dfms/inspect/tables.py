@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from ionmill.common.inspection import Inspection
 from ionmill.common.plotting import TWO_COLUMNS, new_figure
+from ionmill.dfms.densities.table import read_sensitivities
 from ionmill.dfms.flag.locate import COLUMNS, is_meta_kernel, read_geometry_table
 from ionmill.dfms.flag.step import read_periods
 from ionmill.dfms.read.gain_files import read_pixel_gain, read_step_gain
@@ -21,6 +22,7 @@ _HEADERS = {
     "geometry": ["time", *COLUMNS],
     "gain_steps": ["time", "row", "step", "gain"],
     "pixel_gain": ["time", "row", "pixel", "gain"],
+    "sensitivities": ["parent", "ion", "fraction"],
     "excluded_periods": ["start", "end", "reason"],
     "literature": ["name", "delta_37cl"],
 }
@@ -60,12 +62,17 @@ def inspect_table(path: Path) -> Inspection | None:
         found.facts["periods"] = "\n".join(
             f"{start} to {end}: {reason}" for start, end, reason in read_periods(path)
         )
+    elif key == "sensitivities":
+        by_parent = read_sensitivities(path).groupby("parent", sort=False)["ion"]
+        found.facts = {f"ions of {parent}": ", ".join(ions) for parent, ions in by_parent}
     elif key == "literature":
         found.facts["names"] = ", ".join(read_literature(path))
     else:
         gains = read_step_gain(path) if key == "gain_steps" else read_pixel_gain(path)
         times = gains.index.unique("time")
         found.facts = {"epochs": str(len(times)), "time": _span(times), "gain": _span(gains)}
+        if key == "pixel_gain" and len(first := gains.index.unique("first_step")) > 1:
+            found.facts["groups of steps from"] = ", ".join(map(str, sorted(first)))
         found.draw = partial(_draw_gains, gains)
     return found
 

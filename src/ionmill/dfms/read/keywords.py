@@ -24,6 +24,11 @@ GAIN_ROW = "ROSINA_DFMS_SCI_GAIN_OF_SPECTRUM"
 #: Only level 3 has these.
 P0_ROWS = ("ROSINA_DFMS_SCI_SELF_PIXEL0_A", "ROSINA_DFMS_SCI_SELF_PIXEL0_B")
 
+UNTIMED_WARNING = (
+    "some labels give no duration in STOP_TIME: their spectra are taken to last the usual "
+    f"{INTEGRATION_TIME} s"
+)
+
 # A label may give its times to the second only.
 _TIME_ROUNDING_S = 1.0
 _LONGEST_S = 3600.0
@@ -106,8 +111,7 @@ def note_origin(spectra: xr.Dataset, label: Mapping[str, Texts], untimed: Mask) 
     if any(b"SYNTHETIC" in text.upper() for text in set(label["NOTE"].tolist())):
         mark_synthetic(spectra)
     if untimed.any():
-        assumed = f"their spectra are taken to last the usual {INTEGRATION_TIME} s"
-        note(spectra, "warnings", f"some labels give no duration in STOP_TIME: {assumed}")
+        note(spectra, "warnings", UNTIMED_WARNING)
 
 
 def _first_known(candidates: Floats) -> Floats:
