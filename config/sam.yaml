@@ -4,8 +4,8 @@ sam:
   # Level 1A, 1B and 2 files under their PDS names, at any depth; `ionmill fetch` gets them.
   archive: data/sam
 
-  # Direct-atmosphere experiments are reprocessed. Add others, or leave some out.
-  # include: [25395]
+  # Runs that hold the atmosphere are reprocessed. Add others, or leave some out.
+  # include: [25079]
   # exclude: [25008]
 
   # Look at figures/intervals first, and override it where it is wrong.
@@ -15,14 +15,21 @@ sam:
   #     background: [0, 300]
   #     samples: [[600, 1200], [2400, 3000]]
 
+  # The m/z that this figure draws and traces.csv lists.
+  # traces: [14, 22, 40, 44]
+
+  # The data choose how to read the paper's m/z 22 correction. Or set `first` or `second`.
+  # reading: auto
+
   # The experiments of the mean in Table 3.
   # mean_of: [25012, 25027]
 
-  # Level 1A needs a dead time, which is fitted if any experiment comes in both 1A and 1B.
+  # Level 1A needs a dead time, which is fitted, by period, to experiments in both 1A and 1B.
   # To give your own, in seconds (these are not SAM's values):
   # dead_time: {alpha: 3.0e-8, beta: 2.0e-7}
 
-  # A named set, `derived` from the runs below, or a YAML file of your own.
+  # The paper's set; `derived` from the runs below; fitted to the calibration cell (`cgas`) or to
+  # the archive's own results (`level2`); or a YAML file of your own.
   # constants: franz2015
 
   # Runs of known gas, each with background scans and then sample scans.
@@ -37,9 +44,13 @@ sam:
   # If the column of count rates is not recognised.
   # rate_column: COUNTS PER SECOND
 
-  # These are the defaults.
-  # integration_time: 0.017
+  # These are learned from the data, unless you set them.
   # saturation_rate: 4.5e+6
+  # area_scale: 0.1
+
+  # These are the defaults.
+  # isotope_ratios: {m45_m44: 0.01246, m46_m44: 0.0042, error: 0.02, ar40_ar36: 1900}
+  # cell_error: 0.02
+  # integration_time: 0.017
   # peak_half_width: 0.4
-  # area_scale: 0.5
   # drift_correction: true

@@ -23,7 +23,11 @@ trainer2019:  # annual means, with the constants of 2017
   O2: [1.61e-3, 0.09e-3]
   CO: [5.8e-4, 0.8e-4]
 
-# The share of the signal that each correction removes on Mars: Franz et al. 2015, 3.2.2 and 3.2.3.
+# The sum of the nine rates of m/z 22 over the central one, in a flight scan of experiment 25032.
+m22_sum_over_height: 4.74
+
+# The share of the signal that each correction removes on Mars, in fractional scans:
+# Franz et al. 2015, 3.2.2 and 3.2.3.
 usual_corrections:
   m22: [0.05, 0.08]
   m32: [0.30, 0.50]

@@ -18,14 +18,16 @@ PLANTED = load_constants().values * [1.3, 1, 0.8, 1.1, 0.9, 1.2, 0.85, 1.05, 0.9
 PLANTED[:, 1] = 1
 
 
-def settings_for(folder, random, planted=PLANTED, pure=(0.15, 1.0), cycles=4, **options):
+def settings_for(
+    folder, random, planted=PLANTED, pure=(0.15, 1.0), cycles=4, area_scale=0.5, **options
+):
     runs = {
         "pressure_series": Run(MARS, (0.6, 0.85, 1.1, 1.35)),
         "pure_co2": Run({"CO2": 1.0}, pure),
         "mixture": Run(MIXTURE),
     }
     for purpose, run in runs.items():
-        ions = stream(replace(run, constants=planted, sample_cycles=cycles))
+        ions = stream(replace(run, constants=planted, area_scale=area_scale, sample_cycles=cycles))
         write_table(folder / purpose / "run.tab", "1b", ions, detect(ions.true_rate, random)[1])
     given = {purpose: folder / purpose for purpose in runs} | {
         "composition": MIXTURE,
@@ -67,6 +69,16 @@ def test_a_derived_set_survives_its_file_and_gives_the_truth(tmp_path, lab):
     assert (loaded.errors / loaded.values)[:, 3:7].min() > 0.02 * np.sqrt(2)
     result = lab.retrieve(lab.readings(Run(MARS, constants=PLANTED)), loaded)
     assert result.pooled[1].value[:5] == pytest.approx([MARS[gas] for gas in GASES], rel=5e-4)
+
+
+def test_constants_are_derived_on_the_scale_of_the_nearer_reading(tmp_path):
+    planted = PLANTED.copy()
+    planted[0, 0] /= 10
+    calibration = calibrate(settings_for(tmp_path, None, planted, area_scale=0.1))
+    assert calibration.constants.values == pytest.approx(planted, rel=1e-3)
+    write_constants(derived_constants(calibration), tmp_path / "mine.yaml")
+    assert calibration.attrs["reading"] == "second"
+    assert load_constants(tmp_path / "mine.yaml").area_scale == 0.1
 
 
 def test_what_the_runs_cannot_give_stays_published(tmp_path):

@@ -63,6 +63,8 @@ def test_the_odd_real_entries_are_flagged_by_rule():
     assert flagged(level2, "implausible_value") == {(25562, "O2")}
     large = {(25646, gas) for gas in ("Ar", "N2", "O2", "CO")} | {(25172, "CO")}
     assert flagged(level2, "large_error") == large
+    assert flagged(level2, "ar_n2_swapped") == {(25395, "Ar"), (25395, "N2")}
+    assert flagged(level2, "co_repeats_o2") == {(25733, "CO")}
     assert not flagged(level2, "sum_not_one") | flagged(level2, "incomplete")
     ratio = (level2.vmr.sel(gas="N2") / level2.vmr.sel(gas="Ar")).values
     is_revised = level2.revised_n2_constant.values == 1
@@ -125,3 +127,12 @@ def test_sums_gaps_and_swapped_sols_are_flagged(tmp_path):
     assert {e for e, _ in flagged(level2, "sum_not_one")} == {25100}
     assert {e for e, _ in flagged(level2, "incomplete")} == {25101}
     assert {e for e, _ in flagged(level2, "sol_out_of_order")} == {25101, 25102}
+
+
+def test_a_swap_is_one_experiment_against_the_others(tmp_path):
+    swapped = CLEAN.replace("0.021", "x").replace("0.026", "0.021").replace("x", "0.026")
+    write(tmp_path, CLEAN, 25100, 100)
+    write(tmp_path, swapped, 25101, 200)
+    assert flagged(read_level2(tmp_path), "ar_n2_swapped") == {(25101, "Ar"), (25101, "N2")}
+    write(tmp_path, swapped, 25102, 300)
+    assert not flagged(read_level2(tmp_path), "ar_n2_swapped")

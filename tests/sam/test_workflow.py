@@ -36,7 +36,11 @@ def test_the_demo_recovers_what_it_planted_and_says_that_it_is_synthetic(demo):
         "no background",
         "not an atmospheric experiment",
     ]
-    assert Summary.read(out / "summary.json").synthetic
+    summary = Summary.read(out / "summary.json")
+    assert summary.synthetic and all(headline.planted for headline in summary.headlines)
+    assert summary.headlines[-1].value == summary.headlines[-1].planted == "first"
+    assert pd.read_csv(out / "checks.csv").status.tolist() == ["pass"] * 9
+    assert set(pd.read_csv(out / "closure.csv").experiment) == {90003, 90006}
     results = open_product(out / "mixing_ratios.nc")
     assert results.dead_time.values.tolist() == ["level 1B", "level 1B", "fitted", "level 1B"]
     assert results.in_mean.values.tolist() == [1, 1, 0, 0]

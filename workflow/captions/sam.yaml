@@ -4,10 +4,15 @@ seasons: >-
   symbols rest on the N₂ constant of 2017. Crosses: level 2 values that a rule flags, without errors.
 mission: >-
   The same mixing ratios against mission sol.
+closure: >-
+  Our mixing ratios over the mean of level 2's unflagged regions, for each experiment that has both.
+  The bars hold both errors; that of level 2's CO₂ ignores that the gases sum to 1. The two scan
+  modes are drawn a little apart. Constants that were tuned to level 2 make this no test.
 intervals: >-
-  The scans of each experiment, and the intervals taken as background and as numbered sample
-  regions. Points are single readings at the whole m/z, before background subtraction; a reading of
-  zero is drawn at 20 counts/s. The setting sam.intervals overrides the choice.
+  Ion traces: single readings at the m/z of sam.traces, before background subtraction, with the
+  intervals taken as background and as numbered sample regions. Only the filled points were averaged.
+  Ticks mark the start of each scan. A reading of zero, or one past all correction, is drawn at
+  20 counts/s. The setting sam.intervals overrides the choice.
 spectra: >-
   After Figure 1 of Franz et al. 2015. (a) Mean background-subtracted fractional scans at the lowest
   and highest pressure of the calibration series or, without one, of the experiments. (b, c) The

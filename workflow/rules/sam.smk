@@ -7,11 +7,27 @@ SAM_MEASURING = (
     "peak_half_width",
     "area_scale",
 )
+# The settings that decide how those signals become mixing ratios.
+SAM_RETRIEVING = (
+    "reading",
+    "area_scale",
+    "constants",
+    "cell_error",
+    "isotope_ratios",
+    "intervals",
+    "mean_of",
+    "drift_correction",
+)
+SAM_CSV = [
+    *("mixing_ratios", "experiments", "intervals", "rejected"),
+    *("readings", "evidence", "co2", "closure", "detector", "traces"),
+]
 SAM_CALIBRATION = ["sam/calibration.nc"] if plan.config.sam.calibration else []
 SAM_TABLES = [f"sam/tables/table{n}.{suffix}" for n in (1, 2, 3) for suffix in ("csv", "tex")]
 SAM_FIGURE_INPUTS = {
     "seasons": ["sam/level2.nc", "sam/mixing_ratios.nc"],
     "mission": ["sam/level2.nc", "sam/mixing_ratios.nc"],
+    "closure": ["sam/level2.nc", "sam/mixing_ratios.nc"],
     "intervals": ["sam/scans.nc"],
     "spectra": SAM_CALIBRATION or ["sam/scans.nc"],
     "m22_correction": SAM_CALIBRATION or ["sam/scans.nc"],
@@ -19,7 +35,7 @@ SAM_FIGURE_INPUTS = {
 
 PRODUCTS += [
     *expand("sam/{name}.nc", name=["level2", "signals", "scans", "mixing_ratios"]),
-    *expand("sam/{name}.csv", name=["mixing_ratios", "experiments", "intervals", "rejected"]),
+    *expand("sam/{name}.csv", name=SAM_CSV),
     *SAM_TABLES,
     "sam/checks.csv",
     "sam/summary.json",
@@ -84,7 +100,7 @@ rule sam_measure:
         mem_mb=1500,
         runtime=20,
     params:
-        job=plan.job("sam_measure", "archive", "include", "exclude", *SAM_MEASURING),
+        job=plan.job("sam_measure", "archive", "include", "exclude", "traces", *SAM_MEASURING),
     script:
         "../scripts/sam_measure.py"
 
@@ -107,7 +123,9 @@ if SAM_CALIBRATION:
             mem_mb=1000,
             runtime=10,
         params:
-            job=plan.job("sam_calibrate", "calibration", "drift_correction", *SAM_MEASURING),
+            job=plan.job(
+                "sam_calibrate", "calibration", "reading", "drift_correction", *SAM_MEASURING
+            ),
         script:
             "../scripts/sam_calibrate.py"
 
@@ -115,6 +133,7 @@ if SAM_CALIBRATION:
 rule sam_retrieve:
     input:
         signals="sam/signals.nc",
+        level2="sam/level2.nc",
         calibration=SAM_CALIBRATION if plan.config.sam.constants == "derived" else [],
     output:
         scans="sam/scans.nc",
@@ -129,7 +148,7 @@ rule sam_retrieve:
         mem_mb=1000,
         runtime=10,
     params:
-        job=plan.job("sam_retrieve", "constants", "intervals", "mean_of", "drift_correction"),
+        job=plan.job("sam_retrieve", *SAM_RETRIEVING),
     script:
         "../scripts/sam_retrieve.py"
 
@@ -141,11 +160,8 @@ rule sam_tabulate:
         results="sam/mixing_ratios.nc",
         calibration=SAM_CALIBRATION,
     output:
+        **{name: f"sam/{name}.csv" for name in SAM_CSV},
         paper=SAM_TABLES,
-        mixing_ratios="sam/mixing_ratios.csv",
-        experiments="sam/experiments.csv",
-        intervals="sam/intervals.csv",
-        rejected="sam/rejected.csv",
         summary="sam/summary.json",
         checks="sam/checks.csv",
     log:
@@ -165,7 +181,8 @@ rule sam_tabulate:
 
 rule sam_draw:
     input:
-        lambda wildcards: SAM_FIGURE_INPUTS[wildcards.name],
+        products=lambda wildcards: SAM_FIGURE_INPUTS[wildcards.name],
+        summary="sam/summary.json",
     output:
         **figure_files("sam"),
     log:

@@ -1,3 +1,5 @@
+from ionmill.common.checks import record_checks
+from ionmill.sam.check import run_checks
 from ionmill.sam.constants import derived_constants, load_constants
 from ionmill.sam.retrieve.step import retrieve
 from ionmill.sam.settings import SamSettings
@@ -8,7 +10,10 @@ with running(snakemake) as job:
     if snakemake.input.calibration:
         constants = derived_constants(job.read(snakemake.input.calibration[0]))
     else:
-        constants = load_constants(settings.constants)
-    scans, results = retrieve(job.read(snakemake.input.signals), constants, settings)
+        is_fitted = settings.constants in ("cgas", "level2")
+        constants = load_constants() if is_fitted else load_constants(settings.constants)
+    signals, level2 = job.read(snakemake.input.signals), job.read(snakemake.input.level2)
+    scans, results = retrieve(signals, constants, settings, level2)
+    record_checks(results, run_checks(scans, results, level2, settings.isotope_ratios))
     job.write(scans, snakemake.output.scans, "SAM scans, their flags and their mixing ratios")
     job.write(results, snakemake.output.results, "SAM mixing ratios of regions and experiments")

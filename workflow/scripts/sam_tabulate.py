@@ -5,6 +5,7 @@ import xarray as xr
 from ionmill.common.provenance import rejections
 from ionmill.common.tables import write_csv, write_rejected
 from ionmill.errors import NoUsableInputError
+from ionmill.sam.present import evidence_tables
 from ionmill.sam.present.paper_tables import paper_tables
 from ionmill.sam.present.summary import summarise
 from ionmill.sam.present.tables import experiment_table, interval_table, mixing_ratio_table
@@ -20,9 +21,19 @@ with running(snakemake) as job:
     if "vmr" not in level2 and "vmr" not in results:
         problem = "sam.archive holds no usable level 1A, 1B or 2 file of an atmospheric experiment"
         raise NoUsableInputError(problem, rejected)
-    write_csv(mixing_ratio_table(level2, results), Path(made.mixing_ratios), synthetic=synthetic)
-    write_csv(experiment_table(results), Path(made.experiments), synthetic=synthetic)
-    write_csv(interval_table(scans), Path(made.intervals), synthetic=synthetic)
+    tables = {
+        "mixing_ratios": mixing_ratio_table(level2, results),
+        "experiments": experiment_table(results),
+        "intervals": interval_table(scans),
+        "readings": evidence_tables.readings_table(results),
+        "evidence": evidence_tables.evidence_table(results),
+        "co2": evidence_tables.co2_table(results),
+        "closure": evidence_tables.closure_table(level2, results),
+        "detector": evidence_tables.detector_table(scans),
+        "traces": evidence_tables.trace_table(scans),
+    }
+    for name, rows in tables.items():
+        write_csv(rows, Path(made[name]), synthetic=synthetic)
     for name, table in paper_tables(results, calibration).items():
         table.write(Path(made.paper[0]).with_stem(name), synthetic=job.synthetic)
     write_rejected(rejected, Path(made.rejected))

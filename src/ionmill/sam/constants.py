@@ -1,8 +1,10 @@
 """Sets of calibration constants: those that ship with ionmill, and the user's own."""
 
-from dataclasses import dataclass
+import json
+from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -16,11 +18,14 @@ from ionmill.common.resources import load_resource, resource_path
 from ionmill.common.settings import Number, Settings
 from ionmill.errors import InputError
 from ionmill.formats.yaml_file import read_yaml
-from ionmill.sam.model.names import MODES
+from ionmill.sam.model.names import FRACTIONAL, MODES, Floats
 
 #: In the order of every array of constants: Table 1, then Table 2, of Franz et al. 2015.
 CONSTANTS = ("a", "b", "c", "f_co2", "f_n2", "f_o2", "f_co", "m22_m12", "m44_m22")
 PUBLISHED_SET = "franz2015"
+#: Scans are measured on this scale until a reading is chosen, as are the `a` of files with none.
+PLAIN_AREA_SCALE = 0.5
+READINGS = ("first", "second")
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,12 @@ class ConstantSet:
     #: MODES by CONSTANTS by CONSTANTS.
     covariance: NDArray[np.float64]
     synthetic: bool = False
+    #: The scale of peak areas for which the fractional `a` holds, where that is settled.
+    area_scale: float | None = None
+    #: The modes whose `a` a file or a calibration gave: no reading of the paper changes those.
+    own_a: tuple[str, ...] = ()
+    #: `level2` or `cgas`, if some constants were fitted to the archive itself.
+    tuned_to: str = ""
 
     @property
     def errors(self) -> NDArray[np.float64]:
@@ -60,6 +71,7 @@ class _File(Settings):
     source: str = "no source given"
     based_on: Literal["franz2015"] | None = None
     synthetic: bool = False
+    area_scale: Annotated[Number, Field(gt=0)] | None = None
     unit: _Mode = _Mode()
     fractional: _Mode = _Mode()
 
@@ -91,7 +103,43 @@ def load_constants(name: str | Path = PUBLISHED_SET) -> ConstantSet:
         correlation = _correlation(section.correlation, mode, path)
         covariance.append(correlation * np.outer(errors[row], errors[row]))
     source = given.source + (f"; otherwise {base.source}" if base else "")
-    return ConstantSet(path.stem, source, values, np.array(covariance), given.synthetic)
+    own_a = tuple(mode for mode in MODES if getattr(given, mode).a and path != shipped)
+    return ConstantSet(
+        path.stem, source, values, np.array(covariance), given.synthetic, given.area_scale, own_a
+    )
+
+
+def by_reading(constants: ConstantSet, reading: str) -> ConstantSet:
+    """The set with the paper's `a` and scale of areas, as one of READINGS has them."""
+    meant = load_resource("sam/readings.yaml")[reading]
+    values = constants.values.copy()
+    values[:, 0] = meant["unit_a"], paper_slopes()[FRACTIONAL]
+    return replace(constants, values=values, area_scale=meant["area_scale"])
+
+
+@cache
+def paper_slopes() -> tuple[float, ...]:
+    """Each mode's `a`, as the shipped set has it."""
+    return tuple(load_constants().values[:, 0].tolist())
+
+
+def on_area_scale(constants: ConstantSet, scale: float) -> ConstantSet:
+    """The same correction, for peak areas on another scale."""
+    factor = np.ones(constants.values.shape)
+    factor[FRACTIONAL, 0] = (constants.area_scale or scale) / scale
+    covariance = constants.covariance * factor[:, :, None] * factor[:, None, :]
+    return replace(
+        constants, values=constants.values * factor, covariance=covariance, area_scale=scale
+    )
+
+
+def distance_from(constants: ConstantSet, reading: str) -> Floats:
+    """By mode: the logarithm of the factor between a set's m/z 22 correction and a reading's."""
+    ours, theirs = (
+        on_area_scale(one, PLAIN_AREA_SCALE).values[:, 0]
+        for one in (constants, by_reading(constants, reading))
+    )
+    return abs(np.log(np.maximum(ours / theirs, 1e-3)))
 
 
 def _correlation(rows: list[list[float]] | None, mode: str, path: Path) -> NDArray[np.float64]:
@@ -109,6 +157,8 @@ def _correlation(rows: list[list[float]] | None, mode: str, path: Path) -> NDArr
 def write_constants(constants: ConstantSet, path: Path) -> None:
     """Write a file that `load_constants` reads."""
     content: dict[str, Any] = {"source": constants.source, "synthetic": constants.synthetic}
+    if constants.area_scale:
+        content["area_scale"] = constants.area_scale
     for mode, values, errors, covariance in zip(
         MODES, constants.values, constants.errors, constants.covariance, strict=True
     ):
@@ -123,10 +173,17 @@ def write_constants(constants: ConstantSet, path: Path) -> None:
     write_text(path, f"# Rows and columns of a correlation: {', '.join(CONSTANTS)}.\n{text}")
 
 
+def area_scale_of(product: xr.Dataset) -> float:
+    """The scale of a product's peak areas. The first release kept it in the configuration alone."""
+    configured = json.loads(product.attrs.get("configuration", "{}")).get("area_scale")
+    return float(product.attrs.get("area_scale") or configured or PLAIN_AREA_SCALE)
+
+
 def constants_of(product: xr.Dataset, name: str, source: str) -> ConstantSet:
     """The set that a product holds: the one that it was made with, or that it derived."""
     values, covariance = product.constants.values, product.constants_covariance.values
-    return ConstantSet(name, source, values, covariance, is_synthetic(product))
+    scale = area_scale_of(product)
+    return ConstantSet(name, source, values, covariance, is_synthetic(product), scale, MODES)
 
 
 def derived_constants(calibration: xr.Dataset) -> ConstantSet:
@@ -135,3 +192,9 @@ def derived_constants(calibration: xr.Dataset) -> ConstantSet:
     kept = calibration.constant.values[(calibration.derived == 0).any("scan_mode").values]
     rest = f"; in a mode or both, {', '.join(kept)} from Franz et al. 2015" if len(kept) else ""
     return constants_of(calibration, "derived", source + rest)
+
+
+def paper_constants(product: xr.Dataset) -> tuple[str, ConstantSet]:
+    """The reading that a product follows, else the first; and the paper's set under it."""
+    reading = product.attrs["reading"] if product.attrs.get("reading") in READINGS else READINGS[0]
+    return reading, on_area_scale(by_reading(load_constants(), reading), area_scale_of(product))

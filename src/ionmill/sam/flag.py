@@ -17,6 +17,8 @@ LARGE_RELATIVE_ERROR = 0.5
 # The seasons move no gas by more than a factor of four.
 IMPLAUSIBLE_FACTOR = 5.0
 SUM_TOLERANCE = 0.01
+#: N2/Ar of the constant of 2017 stays within this factor of its annual mean.
+N2_AR_FACTOR = 1.15
 
 
 class Level2Flag(IntFlag):
@@ -26,6 +28,8 @@ class Level2Flag(IntFlag):
     IMPLAUSIBLE_VALUE = 8
     SUM_NOT_ONE = 16
     INCOMPLETE = 32
+    AR_N2_SWAPPED = 64
+    CO_REPEATS_O2 = 128
 
 
 def read_level2(archive: str | Path) -> xr.Dataset:
@@ -47,8 +51,25 @@ def flag_level2(level2: xr.Dataset) -> xr.Dataset:
         | (factor < 1 / IMPLAUSIBLE_FACTOR),
         Level2Flag.SUM_NOT_ONE: abs(vmr.sum("gas", skipna=False) - 1) > SUM_TOLERANCE,
         Level2Flag.INCOMPLETE: (vmr + level2.vmr_error).isnull().any("gas"),
+        Level2Flag.AR_N2_SWAPPED: _look_swapped(level2) & level2.gas.isin(["Ar", "N2"]),
+        Level2Flag.CO_REPEATS_O2: (vmr == vmr.sel(gas="O2", drop=True)) & (level2.gas == "CO"),
     }
     return level2.assign(qc=flag_variable(Level2Flag, vmr, raised).variable)
+
+
+def _look_swapped(level2: xr.Dataset) -> xr.DataArray:
+    """Where Ar/N2 has the value that N2/Ar should have, and the other experiments' has not.
+
+    Under the constants of 2015 the two gases are alike, so that a swap cannot be seen.
+    """
+    annual = published("trainer2019")
+    usual = annual["N2"][0] / annual["Ar"][0]
+    with np.errstate(invalid="ignore", divide="ignore"):
+        factor = level2.vmr.sel(gas="Ar", drop=True) / level2.vmr.sel(gas="N2", drop=True) / usual
+    is_inverse = (factor < N2_AR_FACTOR) & (factor > 1 / N2_AR_FACTOR)
+    experiments = level2.experiment.values
+    odd, total = len(set(experiments[is_inverse.values])), len(set(experiments))
+    return is_inverse & (odd == 1 or 2 * odd <= total)
 
 
 def _out_of_order(sols: NDArray[np.int32]) -> NDArray[np.bool_]:

@@ -1,5 +1,6 @@
 """What a SAM file holds, and which of our assumptions it bears out."""
 
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,26 +12,40 @@ from matplotlib.figure import Figure
 from ionmill.common.archive_root import archive_root
 from ionmill.common.files import walk
 from ionmill.common.inspection import Assumption, Inspection
-from ionmill.common.plotting import BLACK, BLUE, TWO_COLUMNS, VERMILION, new_figure
+from ionmill.common.plotting import (
+    BLACK,
+    BLUE,
+    TWO_COLUMNS,
+    VERMILION,
+    new_figure,
+    plain,
+    save_figure,
+)
 from ionmill.common.provenance import is_synthetic, notes
-from ionmill.common.tables import as_printed
+from ionmill.common.tables import as_printed, write_csv
+from ionmill.errors import InputError
 from ionmill.flags import flag_masks
 from ionmill.formats.pds3.labelled_table import header_columns
 from ionmill.formats.text import first_lines
-from ionmill.sam.constants import load_constants, published
+from ionmill.sam.constants import PLAIN_AREA_SCALE, load_constants, published
 from ionmill.sam.flag import read_level2
-from ionmill.sam.measure.scans import ScanKind, measure_scans
-from ionmill.sam.model.names import GASES, MARKERS, MODES
+from ionmill.sam.measure.detector import USABLE_SHARE, lone_detector
+from ionmill.sam.measure.scans import ScanKind, measure_scans, with_traces
+from ionmill.sam.measure.step import labelled
+from ionmill.sam.model.names import GASES, MARKERS
 from ionmill.sam.model.ratios import QUANTITIES
 from ionmill.sam.model.season import solar_longitude
+from ionmill.sam.present.evidence_tables import trace_table
 from ionmill.sam.present.figure_intervals import add_key, draw_intervals
 from ionmill.sam.present.figure_seasons import GAS_LABELS
 from ionmill.sam.present.tables import interval_table
 from ionmill.sam.read.archive import Product, parse_name
 from ionmill.sam.read.level2 import level2_columns, read_level2_file
 from ionmill.sam.read.telemetry import read_telemetry, scan_numbers, telemetry_columns
+from ionmill.sam.retrieve.choice import Choice, choose_reading
+from ionmill.sam.retrieve.experiment import finish, prepare
 from ionmill.sam.retrieve.results import Retrieval
-from ionmill.sam.retrieve.step import retrieve_experiment
+from ionmill.sam.settings import TRACED, SamSettings
 
 
 def discover(folder: Path) -> dict[str, Any]:
@@ -94,12 +109,50 @@ def _draw_level2(regions: dict[int, np.ndarray]) -> Figure:
     return figure
 
 
-def _inspect_telemetry(path: Path, product: Product | None) -> Inspection:
+def write_traces(path: Path, mz: Sequence[float] | None, folder: Path) -> list[Path]:
+    """Write and draw chosen m/z of any level 1 table against time. Returns the files."""
+    masses = SamSettings.parse({"archive": path, "traces": mz or list(TRACED)}, "--mz").traces
+    readings, retrieval, _ = _looked_at(path, parse_name(path), masses)
+    scans = retrieval.scans
+    unread = scans.trace.values[scans.trace_time.isnull().all("scan").values]
+    if len(unread) and (mz or len(unread) == len(masses)):
+        read = f"it runs from m/z {readings.mz.min():g} to {readings.mz.max():g}"
+        raise InputError(
+            path, f"has no reading at m/z {', '.join(f'{m:g}' for m in unread)}; {read}"
+        )
+
+    def draw() -> Figure:
+        figure = new_figure(TWO_COLUMNS, 3.6)
+        draw_intervals(axes := figure.subplots(), scans)
+        axes.set(xlabel="Time from the first reading (s)", ylabel="Rate (counts s$^{-1}$)")
+        axes.set_title(plain(path.name), loc="left")
+        add_key(figure, scans)
+        return figure
+
+    files = [folder / f"{path.stem}_traces.{suffix}" for suffix in ("csv", "png", "pdf")]
+    table = trace_table(scans).drop(columns="experiment")
+    write_csv(table, files[0], synthetic=is_synthetic(readings))
+    save_figure(draw, files[1:], synthetic=is_synthetic(readings))
+    return files
+
+
+def _looked_at(
+    path: Path, product: Product | None, masses: Sequence[float]
+) -> tuple[xr.Dataset, Retrieval, Choice]:
+    """A table's readings, and what a run with default settings makes of them, but for dead time."""
     readings = read_telemetry(path)
-    scans = measure_scans(readings)
-    ones = np.ones(scans.sizes["scan"], dtype=int)
-    scans = scans.assign(experiment=("scan", ones), file=("scan", [path.name] * len(ones)))
-    retrieval = retrieve_experiment(scans, load_constants())
+    level, sol = (product.level, product.sol) if product else ("1a", 0)
+    limit = USABLE_SHARE * lone_detector(readings, level, sol).ceiling
+    scans = with_traces(measure_scans(readings, saturation_rate=limit), readings, masses)
+    scans = labelled(scans, {"experiment": (1, {}), "sol": (sol, {}), "file": (path.name, {})})
+    constants, settings = load_constants(), SamSettings(archive=path)
+    prepared = prepare(scans, constants)
+    choice = choose_reading([prepared], constants, PLAIN_AREA_SCALE, xr.Dataset(), settings)
+    return readings, finish(prepared, choice.constants), choice
+
+
+def _inspect_telemetry(path: Path, product: Product | None) -> Inspection:
+    readings, retrieval, choice = _looked_at(path, product, TRACED)
     scans = retrieval.scans
     inspection = _named("SAM quadrupole readings", product)
     counts = np.bincount(scans.kind, minlength=len(ScanKind))
@@ -118,7 +171,7 @@ def _inspect_telemetry(path: Path, product: Product | None) -> Inspection:
         *_timing_checks(readings, product),
         _centring_check(scans),
         Assumption("No marker is saturated", not markers, ", ".join(markers)),
-        *_method_checks(retrieval),
+        *_method_checks(retrieval, choice),
     ]
     inspection.synthetic = is_synthetic(readings)
     inspection.draw = partial(_draw_telemetry, readings, scans)
@@ -162,19 +215,19 @@ def _centring_check(scans: xr.Dataset) -> Assumption:
     return Assumption(assumption, max(map(abs, offsets.values())) < 0.1, found)
 
 
-def _method_checks(retrieval: Retrieval) -> list[Assumption]:
+def _method_checks(retrieval: Retrieval, choice: Choice) -> list[Assumption]:
     reasons = "; ".join(dict.fromkeys(retrieval.failures.values()))
     checks = [Assumption("It holds a background and a sample", bool(retrieval.pooled), reasons)]
-    low, high = published("usual_corrections")["m22"]
-    usual = f"{100 * low:.0f}–{100 * high:.0f} %"
-    for mode, result in retrieval.pooled.items():
+    if retrieval.pooled:
+        holds = {"pass": True, "fail": False}.get(choice.check.status)
+        assumption = "It settles the reading of the m/z 22 correction"
+        checks.append(Assumption(assumption, holds, choice.check.measured))
+    if result := retrieval.pooled.get(ScanKind.FRACTIONAL):
+        low, high = published("usual_corrections")["m22"]
         share = float(result.value[QUANTITIES.index("m22_correction")])
+        assumption = f"That correction is {100 * low:.0f}–{100 * high:.0f} % in fractional scans"
         checks.append(
-            Assumption(
-                f"The m/z 22 correction of {MODES[mode]} scans is {usual}",
-                low <= round(share, 2) <= high,
-                f"{100 * share:.1f} %",
-            )
+            Assumption(assumption, low <= round(share, 2) <= high, f"{100 * share:.1f} %")
         )
     return checks
 
@@ -193,7 +246,7 @@ def _draw_telemetry(readings: xr.Dataset, scans: xr.Dataset) -> Figure:
     history.sharex(sweeps)
     draw_intervals(history, scans)
     history.set(xlabel="Time from the first reading (s)", ylabel="Rate (counts s$^{-1}$)")
-    add_key(figure)
+    add_key(figure, scans)
     is_fractional = scans.kind.values == ScanKind.FRACTIONAL
     shown = int(np.lexsort((np.nansum(scans.spectrum.values, axis=1), is_fractional))[-1])
     scan = scans.isel(scan=shown)

@@ -7,6 +7,8 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from ionmill.common.settings import InputPath, Number, Settings
 
+TRACED = (14.0, 22.0, 40.0, 44.0)
+
 
 def _as_list(value: Any) -> Any:
     return value if value is None or isinstance(value, list | tuple) else [value]
@@ -32,6 +34,11 @@ Spans = Annotated[
     Field(min_length=1),
 ]
 Experiments = Annotated[list[int], BeforeValidator(_as_list)]
+Masses = Annotated[
+    list[Annotated[Number, Field(gt=0, le=1000)]],
+    BeforeValidator(_as_list),
+    Field(min_length=1, max_length=12),
+]
 Paths = Annotated[list[InputPath], BeforeValidator(_as_list), Field(min_length=1)]
 
 
@@ -59,6 +66,21 @@ class DeadTime(Settings):
     """Dead time at low rates, in seconds."""
     beta: Number = Field(0.0, gt=-1e-5, lt=1e-5)
     """Growth of the dead time with the observed rate, in seconds."""
+    error: Number = Field(0.0, ge=0, le=1)
+    """Relative error of the dead time. It enters the systematic error."""
+
+
+class IsotopeRatios(Settings):
+    """Those of the atmosphere. They give a second CO₂, and show a marker that has folded over."""
+
+    m45_m44: Number = Field(0.01246, gt=0, lt=1)
+    """45/44 of CO₂. Default: that of δ¹³C = 45 ‰ (Mahaffy et al. 2013)."""
+    m46_m44: Number = Field(0.00420, gt=0, lt=1)
+    """46/44 of CO₂. Default: that of δ¹⁸O = 45 ‰, which is assumed."""
+    error: Number = Field(0.02, gt=0, le=1)
+    """Relative error of each of these two, as the quadrupole sees it. The default is assumed."""
+    ar40_ar36: Number = Field(1900.0, gt=0)
+    """⁴⁰Ar/³⁶Ar. Default: Mahaffy et al. 2013."""
 
 
 class Composition(Settings):
@@ -106,29 +128,37 @@ class SamSettings(Settings):
     archive: InputPath
     """Folder, at any depth, of level 1A, 1B and 2 files under their PDS names."""
     include: Experiments = Field(default_factory=list)
-    """Experiments to reprocess although their names do not say direct atmosphere (`adir`)."""
+    """Experiments to reprocess whatever their names and their content say."""
     exclude: Experiments = Field(default_factory=list)
     """Experiments not to reprocess."""
     intervals: dict[int, Intervals] = Field(default_factory=dict)
     """Background and sample intervals by experiment, in place of those found from the signal."""
     mean_of: Experiments = Field(default_factory=list)
     """Experiments of the mean in Table 3. Default: the paper's two if both are there, else all."""
-    constants: Literal["franz2015", "derived"] | InputPath = "franz2015"
-    """The calibration constants: a named set, `derived` from `calibration`, or a YAML file."""
+    reading: Literal["auto", "first", "second"] = "auto"
+    """How to read the paper's m/z 22 correction. `auto` chooses by the evidence of the data."""
+    constants: Literal["franz2015", "derived", "cgas", "level2"] | InputPath = "franz2015"
+    """The paper's; `derived` from `calibration`; fitted to `cgas` runs or `level2`; or a file."""
+    cell_error: Number = Field(0.02, ge=0, lt=1)
+    """Relative error of the calibration cell's CO₂/Ar and N₂/Ar, for `constants: cgas`."""
+    isotope_ratios: IsotopeRatios = IsotopeRatios()
+    """The isotope ratios that are expected."""
+    traces: Masses = Field(default_factory=lambda: list(TRACED))
+    """The m/z that traces.csv lists and the intervals figure draws: twelve at most."""
     calibration: Calibration | None = None
     """Runs of known gas, from which a set of constants is derived."""
     dead_time: DeadTime | None = None
-    """Coefficients for level 1A. Default: fitted to matching 1A and 1B tables, if there are any."""
+    """Coefficients for level 1A. Default: fitted, by period, to matching 1A and 1B tables."""
     rate_column: str | None = None
     """Name of the column of count rates. Default: the one whose name speaks of counts."""
     integration_time: Number = Field(0.017, gt=0, le=10)
     """Seconds of counting in each reading. It sets the counting errors."""
-    saturation_rate: Number = Field(4.5e6, ge=1e5)
-    """Counts per second from which a reading is saturated. The detector folds over near 4.7e6."""
+    saturation_rate: Annotated[Number, Field(ge=1e5)] | None = None
+    """Counts per second from which a reading is saturated. Default: 96 % of the ceiling."""
     peak_half_width: Number = Field(0.4, ge=0.2, le=0.4)
     """A peak of a fractional scan is summed over this distance either side of the whole m/z."""
-    area_scale: Number = Field(0.5, gt=0)
-    """Peak area over the sum of its rates. The paper does not state it; it enters equation 2."""
+    area_scale: Annotated[Number, Field(gt=0)] | None = None
+    """Peak area over the sum of its rates. Default: that of the `reading`, 0.5 or 0.1."""
     drift_correction: bool = True
     """Allow for the change of pressure between the masses of one scan."""
 

@@ -1,10 +1,14 @@
 """Write a synthetic SAM archive and calibration runs, in the formats of the PDS volume."""
 
+import json
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 
 from ionmill.common.files import write_text
+from ionmill.common.summary import PLANTED_FILE
+from ionmill.sam.model.names import LABELS
 from ionmill.sam.model.season import solar_longitude
 from ionmill.simulate.sam_qms import Floats, Run, Stream, detect, stream
 
@@ -14,6 +18,7 @@ MARS = {"CO2": 0.956521, "Ar": 0.0207, "N2": 0.0203, "O2": 0.00173, "CO": 0.0007
 #: The calibration gas. It is the `composition` of config/demo.yaml.
 MIXTURE = {"CO2": 0.945, "Ar": 0.02, "N2": 0.025, "O2": 0.005, "CO": 0.005}
 _LANDING_CLOCK, _SOL_SECONDS = 397_502_000, 88_775.244
+_LEVEL2_ERRORS = {"CO2": 0.03, "Ar": 0.0005, "N2": 0.0006, "O2": 9e-5, "CO": 7e-5}
 _COLUMNS = {
     "1a": (
         ("TIME", 14, 2),
@@ -38,7 +43,13 @@ def simulate(folder: Path, seed: int) -> None:
     pyrolysis = Run({"CO2": 0.1}, sample_cycles=1, background_cycles=1)
     write_experiment(archive, 90021, 610, pyrolysis, random, sequence="spyr")
     for count in range(1, 15):
-        _write_level2(archive, 90000 + count, 20 + 90 * count, random, o2_slip=count == 11)
+        sol = 20 + 90 * count
+        air = with_level2_noise(_air(sol), random)
+        air["O2"] /= 10 if count == 11 else 1
+        write_level2(archive, 90000 + count, sol, air)
+    planted = {LABELS[gas]: f"{share:g}" for gas, share in MARS.items()}
+    planted[LABELS["40Ar/14N"]] = f"{MARS['Ar'] / MARS['N2'] / 2:.4f}"
+    write_text(folder / PLANTED_FILE, json.dumps(planted | {"Reading of m/z 22": "first"}))
     runs = {
         "pressure_series/low": Run(MARS, (0.7, 0.8, 0.9)),
         "pressure_series/high": Run(MARS, (1.0, 1.15, 1.3)),
@@ -64,7 +75,7 @@ def write_experiment(
 ) -> list[Path]:
     """One experiment's tables, with their labels. Without `random` there is no noise."""
     readings = stream(run)
-    rates = dict(zip(("1a", "1b"), detect(readings.true_rate, random), strict=True))
+    rates = dict(zip(("1a", "1b"), detect(readings.true_rate, random, run.counter), strict=True))
     paths = []
     for level in levels:
         name = f"sm{experiment}f{sol:04}rdr{level}_{sequence}_qms_{_DESCRIPTORS[level]}_{version}"
@@ -134,18 +145,17 @@ def _air(sol: int) -> dict[str, float]:
     return {"CO2": 1 - sum(minor.values()), **minor}
 
 
-def _write_level2(
-    archive: Path, experiment: int, sol: int, random: np.random.Generator, *, o2_slip: bool
-) -> None:
+def with_level2_noise(gas: Mapping[str, float], random: np.random.Generator) -> dict[str, float]:
+    air = {name: share + random.normal(0, _LEVEL2_ERRORS[name] / 2) for name, share in gas.items()}
+    return air | {"CO2": 1 - sum(share for name, share in air.items() if name != "CO2")}
+
+
+def write_level2(archive: Path, experiment: int, sol: int, air: Mapping[str, float]) -> None:
     species = {"CO2": "CO2", "Ar": "40_Ar", "N2": "N_2", "O2": "O_2", "CO": "CO"}
-    errors = {"CO2": 0.03, "Ar": 0.0005, "N2": 0.0006, "O2": 9e-5, "CO": 7e-5}
-    air = {gas: share + random.normal(0, errors[gas] / 2) for gas, share in _air(sol).items()}
-    air["CO2"] = 1 - sum(list(air.values())[1:])
-    air["O2"] /= 10 if o2_slip else 1
     lines = [
         f"# {NOTE}",
         '"SPECIES","VOLUME MIXING RATIO","UNCERTAINTY"',
-        *(f'"{species[gas]} region 1",{air[gas]:.3g},{errors[gas]:g}' for gas in air),
+        *(f'"{species[gas]} region 1",{air[gas]:.3g},{_LEVEL2_ERRORS[gas]:g}' for gas in air),
     ]
     name = f"sm{experiment}f{sol:04}rdr2__adir_qms_atmcomp_1.csv"
     write_text(archive / "data" / f"eid{experiment}" / "level2" / name, "\r\n".join(lines) + "\r\n")

@@ -1,7 +1,8 @@
 """A forward model of SAM's quadrupole: from a gas to the stream of readings."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,12 +19,24 @@ ISOTOPE_RATIOS = {"40Ar/36Ar": 1900.0, "45/44": 0.0122, "46/44": 0.0042}
 SENSITIVITY = 1.6e7
 DARK_RATE = 20.0
 PEAK_WIDTH = 0.31
-#: Past this true rate the detector's output collapses.
-COLLAPSE_RATE = 1e7
 
 INTEGRATION_SECONDS, STEP_SECONDS, PAUSE_SECONDS = 0.017, 0.02, 1.0
 UNIT_SCAN, FRACTIONAL_SCAN = np.arange(2.0, 61), np.arange(100, 480) / 10
 PARTIAL_SWEEP = np.arange(270, 296) / 10
+
+
+@dataclass(frozen=True)
+class Counter:
+    """A detector: observed = n exp(−nτ), with τ = alpha exp(beta × observed)."""
+
+    alpha: float
+    beta: float
+    #: Past this true rate its output collapses.
+    collapse: float
+
+
+#: They fold over near 4.7e6 and 1.1e7 counts/s, as the flight detector does early and late.
+EARLY, LATE = Counter(**DEAD_TIME, collapse=1e7), Counter(1.2e-8, 9e-8, 2.4e7)
 
 
 @dataclass(frozen=True)
@@ -38,6 +51,20 @@ class Run:
     leak: float = 3e-4
     #: Unit then fractional, each in the order of CONSTANTS.
     constants: Floats = field(default_factory=lambda: load_constants().values)
+    #: The area of a peak, as the constants mean it, over the sum of its nine readings.
+    area_scale: float = 0.5
+    #: 0 for unit scans, 1 for fractional ones.
+    modes: Sequence[int] = (0, 1)
+    isotope_ratios: Mapping[str, float] = field(default_factory=lambda: ISOTOPE_RATIOS)
+    counter: Counter = EARLY
+
+
+def by_second_reading(run: Run) -> Run:
+    """The run on an instrument that follows the second reading, and is four times as bright."""
+    constants = run.constants.copy()
+    constants[0, CONSTANTS.index("a")] /= 10
+    pressures = [4 * pressure for pressure in run.pressures]
+    return replace(run, constants=constants, area_scale=0.1, pressures=pressures)
 
 
 @dataclass(frozen=True)
@@ -54,7 +81,8 @@ def stream(run: Run) -> Stream:
     stages = [(0.0, run.background_cycles), *((p, run.sample_cycles) for p in run.pressures)]
     for pressure, cycles in stages:
         ingested = now
-        scans = [(UNIT_SCAN, 0), (FRACTIONAL_SCAN, 1)] * cycles + [(PARTIAL_SWEEP, 1)]
+        cycle = [((UNIT_SCAN, FRACTIONAL_SCAN)[mode], mode) for mode in run.modes]
+        scans = cycle * cycles + [(PARTIAL_SWEEP, 1)]
         for mz, mode in scans:
             seconds = now + STEP_SECONDS * np.arange(len(mz))
             pressures = pressure * np.exp(-run.leak * (seconds - ingested))
@@ -70,8 +98,7 @@ def _shape(offset: Floats) -> Floats:
 
 def _rates(run: Run, mz: Floats, pressure: Floats, mode: int) -> Floats:
     k = dict(zip(CONSTANTS, run.constants[mode], strict=True))
-    # A fractional scan's signal is half the sum of the nine readings across a peak.
-    per_height = 0.5 * _shape(np.arange(-4, 5) / 10).sum() if mode else 1.0
+    per_height = run.area_scale * _shape(np.arange(-4, 5) / 10).sum() if mode else 1.0
     amount = {
         gas: SENSITIVITY * per_height * pressure * run.gas.get(gas, 0.0)
         for gas in ("CO2", "Ar", "N2", "O2", "CO")
@@ -87,11 +114,11 @@ def _rates(run: Run, mz: Floats, pressure: Floats, mode: int) -> Floats:
         22: 2 * m22 / (k["b"] + np.sqrt(k["b"] ** 2 + 4 * k["a"] * m22)),
         28: 0.08 * m44 + amount["N2"] + amount["CO"],
         32: amount["O2"] / k["f_o2"] + k["c"] * m44,
-        36: amount["Ar"] / ISOTOPE_RATIOS["40Ar/36Ar"],
+        36: amount["Ar"] / run.isotope_ratios["40Ar/36Ar"],
         40: amount["Ar"],
         44: m44,
-        45: ISOTOPE_RATIOS["45/44"] * m44,
-        46: ISOTOPE_RATIOS["46/44"] * m44,
+        45: run.isotope_ratios["45/44"] * m44,
+        46: run.isotope_ratios["46/44"] * m44,
     }
     rates = np.full(len(mz), DARK_RATE)
     for mass in sorted(signals.keys() | BACKGROUND.keys()):
@@ -99,23 +126,24 @@ def _rates(run: Run, mz: Floats, pressure: Floats, mode: int) -> Floats:
     return rates
 
 
-def _response() -> tuple[Floats, Floats]:
+@cache
+def _response(counter: Counter) -> tuple[Floats, Floats]:
     """True rates up to the collapse, and the readings that they give."""
-    true = np.r_[0, np.geomspace(1e3, COLLAPSE_RATE, 4000)]
+    true = np.r_[0, np.geomspace(1e3, counter.collapse, 4000)]
     observed = true.copy()
     for _ in range(200):
-        dead_time = DEAD_TIME["alpha"] * np.exp(DEAD_TIME["beta"] * observed)
+        dead_time = counter.alpha * np.exp(counter.beta * observed)
         observed = (observed + true * np.exp(-true * dead_time)) / 2
     return true, observed
 
 
-_TRUE, _OBSERVED = _response()
-
-
-def detect(true_rate: Floats, random: np.random.Generator | None) -> tuple[Floats, Floats]:
+def detect(
+    true_rate: Floats, random: np.random.Generator | None, counter: Counter = EARLY
+) -> tuple[Floats, Floats]:
     """The rates of levels 1A and 1B. Without `random` there is no counting noise."""
-    collapse = np.exp(-((np.maximum(true_rate - COLLAPSE_RATE, 0) / 1.5e6) ** 2))
-    observed = np.interp(true_rate, _TRUE, _OBSERVED) * collapse
+    true, response = _response(counter)
+    excess = np.maximum(true_rate / counter.collapse - 1, 0)
+    observed = np.interp(true_rate, true, response) * np.exp(-((excess / 0.15) ** 2))
     if random is not None:
         observed = random.poisson(observed * INTEGRATION_SECONDS) / INTEGRATION_SECONDS
-    return observed, np.interp(observed, _OBSERVED, _TRUE)
+    return observed, np.interp(observed, response, true)

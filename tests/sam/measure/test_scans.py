@@ -10,11 +10,11 @@ from support import sample
 
 from ionmill.errors import IonmillError
 from ionmill.sam.constants import load_constants
+from ionmill.sam.measure.detector import correct_dead_time, matched_rates
 from ionmill.sam.measure.scans import ScanKind, measure_scans
-from ionmill.sam.measure.step import correct_dead_time, matched_rates
 from ionmill.sam.model.dead_time import fit_dead_time, true_rate
 from ionmill.sam.read.telemetry import read_telemetry
-from ionmill.sam.retrieve.step import retrieve_experiment
+from ionmill.sam.retrieve.experiment import finish, prepare
 from ionmill.simulate.sam import MARS
 from ionmill.simulate.sam_qms import DEAD_TIME, Run
 
@@ -84,7 +84,7 @@ def test_a_folded_marker_never_yields_a_number(lab, level, argon, modes):
     scans = measure_scans(readings)
     if modes != "both":
         scans = scans.isel(scan=scans.kind.values == ScanKind[modes.upper()])
-    result = retrieve_experiment(scans, load_constants())
+    result = finish(prepare(scans, load_constants()), load_constants())
     assert result.scans.vmr.isnull().all() and not result.pooled
     assert set(result.failures.values()) == {"saturated marker: m/z 40 in the sample scans"}
 
@@ -137,6 +137,6 @@ def test_any_stream_gives_results_or_reasons(scans, seed):
         now = clock[-1]
     columns = zip(("clock", "mz", "rate"), np.concatenate(parts, axis=1), strict=True)
     readings = xr.Dataset({name: ("reading", values) for name, values in columns})
-    result = retrieve_experiment(measure_scans(readings), load_constants())
+    result = finish(prepare(measure_scans(readings), load_constants()), load_constants())
     assert result.pooled or result.failures
     assert all(one.value[:5].sum() == pytest.approx(1) for one in result.pooled.values())

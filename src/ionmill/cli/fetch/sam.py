@@ -8,19 +8,22 @@ from ionmill.cli.fetch.download import Wanted
 from ionmill.cli.fetch.server import NotFoundError, Server
 from ionmill.common.resources import load_resource
 from ionmill.errors import IonmillError
-
-_NAME = re.compile(
-    r"(?P<product>sm\d{5}(?P<venue>[a-z])\d{4}rdr(?P<level>\w\w)_(?P<sequence>\w{4})_qms_"
-    r"(?P<descriptor>\w{7}))_(?P<version>[0-9a-z])\.(?P<suffix>tab|csv|lbl|xml)"
+from ionmill.sam.read.archive import (
+    DIRECT_ATMOSPHERE,
+    FLIGHT,
+    NAME,
+    PARAMETERS,
+    SHARED_LABEL,
+    VERSIONS,
 )
-_VERSIONS = "1234567890abcdefghijklmnopqrstuvwxyz"
-_DIRECT_ATMOSPHERE, _COMPOSITION = "adir", "atmcomp"
+
+_COMPOSITION = "atmcomp"
 
 
 def find_products(
     server: Server, experiments: Sequence[int], levels: Sequence[str]
 ) -> list[Wanted]:
-    """The highest version of each product, with its labels.
+    """The highest version of each product, with its labels and the parameters of its analysis.
 
     Without `experiments`: every one in flight that took in the atmosphere or gives its composition.
     """
@@ -40,31 +43,37 @@ def find_products(
         if experiments or any(_is_atmospheric(match) for _, _, match in found):
             for folder, name, match in found:
                 path = f"{folder}/{name}"
-                wanted.append(Wanted(path, f"sam/{path.lower()}", match["level"] + match["suffix"]))
+                is_text = match["descriptor"] == PARAMETERS
+                kind = "text" if is_text else match["level"] + match["suffix"]
+                wanted.append(Wanted(path, f"sam/{path.lower()}", kind))
     if not wanted:
         raise IonmillError(f"{server.url} holds no such mass spectrometer data")
     return wanted
 
 
 def _is_atmospheric(name: re.Match[str]) -> bool:
-    on_air = name["sequence"] == _DIRECT_ATMOSPHERE or name["descriptor"] == _COMPOSITION
-    return on_air and name["venue"] == "f"
+    on_air = name["sequence"] == DIRECT_ATMOSPHERE or name["descriptor"] == _COMPOSITION
+    return on_air and name["venue"] == FLIGHT
 
 
 def _products(server: Server, folder: str, level: str) -> list[tuple[str, re.Match[str]]]:
     descriptor = load_resource("fetch/archives.yaml")["sam"]["products"][level]
     try:
-        names = server.listing(folder, _NAME.pattern)
+        names = server.listing(folder, NAME.pattern)
     except NotFoundError:
         return []
-    files = []
+    matches = {name: NAME.fullmatch(name.lower()) for name in names}
+    files = [(name, m) for name, m in matches.items() if m and m["instrument"] == "qms"]
     versions = defaultdict(list)
-    for name in names:
-        if (match := _NAME.fullmatch(name.lower())) and match["descriptor"] == descriptor:
-            files.append((name, match))
-            if match["suffix"] in ("tab", "csv"):
-                versions[match["product"]].append(match["version"])
-    highest = {product: max(found, key=_VERSIONS.index) for product, found in versions.items()}
+    for _, match in files:
+        is_label = match["suffix"] in ("lbl", "xml")
+        if match["descriptor"] in ((SHARED_LABEL,) if is_label else (descriptor, PARAMETERS)):
+            versions[match.group("run", "descriptor")].append(match["version"])
+    highest = {
+        (run, kind): max(found, key=VERSIONS.index)
+        for (run, kind), found in versions.items()
+        if (run, descriptor) in versions
+    }
     return [
-        (name, match) for name, match in files if match["version"] == highest.get(match["product"])
+        (name, m) for name, m in files if m["version"] == highest.get((m["run"], m["descriptor"]))
     ]

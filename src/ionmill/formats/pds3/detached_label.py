@@ -1,6 +1,7 @@
 """The PDS3 (.lbl) or PDS4 (.xml) label that lies beside a text table."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from xml.etree import ElementTree
@@ -25,14 +26,23 @@ class Label:
     rows: int | None
 
 
-def read_label(table: Path) -> Label | None:
-    """The label of a table, PDS4 before PDS3; None if it has none."""
+def read_label(table: Path, shared: Sequence[Path] = ()) -> Label | None:
+    """The label of a table, PDS4 before PDS3; None if it has none.
+
+    A table without a label of its own takes the first of the `shared` PDS3 labels that names it.
+    """
     for suffix, parse in ((".xml", _pds4), (".lbl", _pds3)):
         for stem in dict.fromkeys([table.stem, table.stem.lower(), table.stem.upper()]):
             for path in (table.with_name(stem + suffix), table.with_name(stem + suffix.upper())):
                 if path.exists():
                     text = read_text(path, MAX_LABEL_BYTES)
                     return _label(path, text, *parse(text, path))
+    for path in shared:
+        text = read_text(path, MAX_LABEL_BYTES)
+        if described := _tables_of_file(parse_odl(text, path), table.name):
+            return _label(path, text, *_pds3_fields(described, path))
+    if shared:
+        raise InputError(shared[0], f"describes no table in {table.name}")
     return None
 
 
@@ -55,10 +65,30 @@ def _count(value: object) -> int | None:
     return int(match[1]) if match else None
 
 
+def _is_table(block: Block) -> bool:
+    return block.name.endswith(("TABLE", "SPREADSHEET")) and "HEADER" not in block.name
+
+
+def _tables_of_file(label: Block, file: str) -> list[Block]:
+    """The tables that a label places in a file: by a pointer, or inside that file's object."""
+    found = []
+    for block in (label, *label.descendants()):
+        for table in filter(_is_table, block.children):
+            pointer = block.keywords.get(f"^{table.name}", "")
+            places = pointer[:1] if isinstance(pointer, list) else [pointer]
+            places.append(block.keywords.get("FILE_NAME", ""))
+            if file.casefold() in (str(place).casefold() for place in places):
+                found.append(table)
+    return found
+
+
 def _pds3(text: str, path: Path) -> tuple[list[_Field], object]:
-    for table in parse_odl(text, path).descendants():
-        if not table.name.endswith(("TABLE", "SPREADSHEET")) or "HEADER" in table.name:
-            continue
+    return _pds3_fields(list(filter(_is_table, parse_odl(text, path).descendants())), path)
+
+
+def _pds3_fields(tables: list[Block], path: Path) -> tuple[list[_Field], object]:
+    """The columns and the number of rows of the first table."""
+    for table in tables:
         blocks: list[Block] = list(table.children)
         if name := table.keywords.get("^STRUCTURE"):
             structure = read_format_file(format_files(path.parent), str(name))

@@ -44,7 +44,9 @@ class LabelledTable:
         return "SYNTHETIC" in self.table.preamble + (self.label.text if self.label else "")
 
 
-def read_labelled_table(path: Path, choose: Chooser, wanted: str, limit: int) -> LabelledTable:
+def read_labelled_table(
+    path: Path, choose: Chooser, wanted: str, limit: int, shared_labels: Sequence[Path] = ()
+) -> LabelledTable:
     """Columns by the header's names, else by the label's; never by position alone.
 
     `wanted` ends the message for a table that names them in neither.
@@ -52,7 +54,7 @@ def read_labelled_table(path: Path, choose: Chooser, wanted: str, limit: int) ->
     text = read_text(path, limit)
     label, fault = None, ""
     try:
-        label = read_label(path)
+        label = read_label(path, shared_labels)
     except InputError as error:
         fault = f"{Path(error.path).name}: {error.reason}"
     if columns := header_columns(text, choose):

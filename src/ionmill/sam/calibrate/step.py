@@ -10,14 +10,26 @@ from ionmill.common.files import find_files
 from ionmill.common.provenance import described, inherit, note, reject, rejections
 from ionmill.errors import InputError, IonmillError
 from ionmill.sam.calibrate.points import region_points
-from ionmill.sam.constants import CONSTANTS, ConstantSet, load_constants
+from ionmill.sam.constants import (
+    CONSTANTS,
+    PLAIN_AREA_SCALE,
+    READINGS,
+    ConstantSet,
+    by_reading,
+    distance_from,
+    load_constants,
+    on_area_scale,
+)
+from ionmill.sam.measure.detector import UNCORRECTED, lone_detector
 from ionmill.sam.measure.flags import flag_scans
 from ionmill.sam.measure.intervals import Role, find_intervals
-from ionmill.sam.measure.step import UNCORRECTED, given_coefficients, join, measure_file
+from ionmill.sam.measure.scans import with_area_factor
+from ionmill.sam.measure.step import join, measure_table
 from ionmill.sam.model import calibration as equations
 from ionmill.sam.model.estimates import excess_variance, jacobian
-from ionmill.sam.model.names import GASES, M22, MARKERS, MASSES, MODES, Floats, Numbers
+from ionmill.sam.model.names import GASES, M22, MARKERS, MASSES, MODES, Floats, Mask, Numbers
 from ionmill.sam.read.archive import parse_name
+from ionmill.sam.read.telemetry import read_telemetry
 from ionmill.sam.settings import Calibration, SamSettings
 
 #: Each kind of run, and the masses that it cannot do without.
@@ -55,18 +67,39 @@ def calibrate(settings: SamSettings) -> xr.Dataset:
         unusable = [f"  {file}: {reason}" for file, reason in rejections(remarks)]
         raise IonmillError("\n".join([f"sam.calibration: {failures[-1]}", *unusable]))
     note(remarks, "warnings", *(f"calibration: {why}; the published ones stay" for why in failures))
+    measured = settings.area_scale or PLAIN_AREA_SCALE
+    found = ConstantSet("derived", "", values, covariance, area_scale=measured)
+    derived, reading = _as_the_paper_has_them(found, is_derived[:, 0] == 1, settings)
+    joined = with_area_factor(joined, (derived.area_scale or measured) / measured)
     by_constant = ("scan_mode", "constant")
     calibration = joined.assign(
-        constants=(by_constant, values, described("constants; a is in seconds")),
+        constants=(by_constant, derived.values, described("constants; a is in seconds")),
         constants_covariance=(
             (*by_constant, "other_constant"),
-            covariance,
+            derived.covariance,
             described("covariance of the constants"),
         ),
         derived=(by_constant, is_derived, described("1 if derived, 0 if published")),
     ).assign_coords(scan_mode=list(MODES), constant=list(CONSTANTS), other_constant=list(CONSTANTS))
+    calibration.attrs = {"reading": reading, "area_scale": derived.area_scale}
     reject(calibration, rejections(remarks))
     return inherit(calibration, [remarks])
+
+
+def _as_the_paper_has_them(
+    found: ConstantSet, has_own_a: Mask, settings: SamSettings
+) -> tuple[ConstantSet, str]:
+    """The set on the scale of the reading that it lies nearest to, and the name of that reading.
+
+    A mode without an `a` of its own takes the reading's.
+    """
+    nearest = min(READINGS, key=lambda name: distance_from(found, name)[has_own_a].sum())
+    reading = nearest if settings.reading == "auto" else settings.reading
+    paper = by_reading(load_constants(), reading)
+    derived = on_area_scale(found, settings.area_scale or paper.area_scale or PLAIN_AREA_SCALE)
+    derived.values[~has_own_a] = paper.values[~has_own_a]
+    derived.covariance[~has_own_a] = paper.covariance[~has_own_a]
+    return derived, reading
 
 
 def _files(paths: list[Path]) -> list[Path]:
@@ -85,11 +118,13 @@ def _points(
     for name, path in runs.items():
         level = product.level if (product := parse_name(path)) else usual_level
         try:
-            scans = measure_file(path, name, level, settings, lambda: given_coefficients(settings))
+            readings = read_telemetry(path, settings.rate_column)
         except InputError as error:
             reject(remarks, [(name, error.reason)])
             continue
-        scans = flag_scans(find_intervals(scans), (0, 0), PURPOSES[purpose])
+        detector = lone_detector(readings, level, product.sol if product else 0)
+        scans, _ = measure_table(readings, name, level, detector, settings)
+        scans = flag_scans(find_intervals(scans), PURPOSES[purpose])
         if scans.dead_time.values[0] == UNCORRECTED:
             # m/z 44 loses tens of per cent to dead time.
             scans["signal"] = scans.signal.where(scans.mass != 44)

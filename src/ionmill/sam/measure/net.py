@@ -32,7 +32,9 @@ def net_signals(scans: xr.Dataset, *, drift_correction: bool = True) -> dict[int
         members = is_used & (scans.region.values == region)
         times = scans.peak_time.values[members]
         drift[members] = _drift(net[members], variance[members], times, kind[members])
-    everything = (scans.region.values, net * drift, variance * drift**2, drift)
+    # The first release's signals lack this error.
+    doubt = scans.get("signal_dead_time_error", 0 * scans.signal).values
+    everything = (scans.region.values, net * drift, variance * drift**2, drift, doubt * drift)
     return {
         mode: NetSignals(np.arange(len(kind)), *everything, shared).select(is_used & (kind == mode))
         for mode, shared in background_variance.items()

@@ -1,5 +1,6 @@
 """Split the stream of readings into scans, and measure each peak of each scan."""
 
+from collections.abc import Sequence
 from enum import IntEnum
 
 import numpy as np
@@ -7,15 +8,21 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ionmill.common.provenance import described
+from ionmill.sam.constants import PLAIN_AREA_SCALE
 from ionmill.sam.measure.saturation import saturated_peaks
 from ionmill.sam.model.names import MARKERS, MASSES, Floats
 from ionmill.sam.read.telemetry import scan_numbers
 
+EARLY_SATURATION_RATE = 4.5e6
 STEPS_PER_MZ = 10
 #: Every whole m/z up to this one is checked for saturation.
 LAST_MZ = 50
 #: The tenths of m/z whose rates are kept for the figures.
 SPECTRUM_TENTHS = np.arange(105, 476)
+_AREAS = (
+    *("signal", "signal_random_error", "signal_dead_time_error"),
+    *("net", "net_random_error", "background_error"),
+)
 
 
 class ScanKind(IntEnum):
@@ -39,9 +46,9 @@ def measure_scans(
     readings: xr.Dataset,
     *,
     integration_time: float = 0.017,
-    saturation_rate: float = 4.5e6,
+    saturation_rate: float = EARLY_SATURATION_RATE,
     peak_half_width: float = 0.4,
-    area_scale: float = 0.5,
+    area_scale: float = PLAIN_AREA_SCALE,
 ) -> xr.Dataset:
     """Each scan's kind, its saturated peaks, and its signal at the masses of the method.
 
@@ -55,7 +62,8 @@ def measure_scans(
     ends = np.maximum.reduceat(seconds, starts)
     # Saturation is judged on what the detector gave, before any correction of ours.
     observed = readings["observed_rate"].values if "observed_rate" in readings else rate
-    (rates, times, raw), repeats = _on_grid(scan, mz, rate, seconds, observed)
+    doubt = readings["dead_time_error"].values if "dead_time_error" in readings else 0 * rate
+    (rates, times, raw, doubts), repeats = _on_grid(scan, mz, rate, seconds, observed, doubt)
     lowest, highest = np.minimum.reduceat(mz, starts), np.maximum.reduceat(mz, starts)
     kind = _kinds(repeats > 0, lowest, highest)
     beyond = np.isfinite(raw) & np.isnan(rates)
@@ -71,6 +79,9 @@ def measure_scans(
     signal = np.where(is_area, area_scale * _windows(rates, masses, reach).sum(-1), centre)
     area_variance = area_scale**2 * _windows(variances, masses, reach).sum(-1)
     variance = np.where(is_area, area_variance, variances[:, columns])
+    doubt = np.where(
+        is_area, area_scale * _windows(doubts, masses, reach).sum(-1), doubts[:, columns]
+    )
     usable = ~saturated[:, masses - 1] & (kind != ScanKind.PARTIAL)[:, None]
     peaks = ("scan", "mass")
     return xr.Dataset(
@@ -90,6 +101,16 @@ def measure_scans(
                 peaks,
                 np.sqrt(np.where(usable, variance, np.nan)),
                 described("counting error of the signal", "s-1"),
+            ),
+            "signal_dead_time_error": (
+                peaks,
+                np.where(usable, doubt, np.nan),
+                described("error of the signal's correction for dead time", "s-1"),
+            ),
+            "saturation_rate": (
+                "scan",
+                np.full(len(kind), float(saturation_rate)),
+                described("rate from which a reading counts as saturated", "s-1"),
             ),
             "centre_rate": (peaks, centre, described("reading at the whole m/z", "s-1")),
             "peak_time": (peaks, centre_time, described("time, from the first reading", "s")),
@@ -111,6 +132,34 @@ def measure_scans(
         },
         attrs={key: readings.attrs[key] for key in readings.attrs.keys() - {"columns", "label"}},
     )
+
+
+def with_area_factor(scans: xr.Dataset, factor: float) -> xr.Dataset:
+    """Scans, or means of them, with their peak areas on `factor` times the present scale."""
+    by_scan = np.where(scans.kind.values == ScanKind.FRACTIONAL, factor, 1.0)[:, None]
+    names = [name for name in _AREAS if name in scans]
+    return scans.assign(
+        {name: scans[name].copy(data=scans[name].values * by_scan) for name in names}
+    )
+
+
+def with_traces(scans: xr.Dataset, readings: xr.Dataset, masses: Sequence[float]) -> xr.Dataset:
+    """The scans with the rate and time of each at chosen m/z. NaN where a scan has no reading."""
+    tenths = np.unique(np.rint(np.array(masses) * STEPS_PER_MZ))
+    scan, read_at = scan_numbers(readings), np.rint(readings.mz.values * STEPS_PER_MZ)
+    seconds = readings.clock.values - readings.clock.values[0]
+    count = scans.sizes["scan"]
+    rates, times = np.full((2, count, len(tenths)), np.nan)
+    for column, tenth in enumerate(tenths):
+        chosen = read_at == tenth
+        repeats = np.bincount(scan[chosen], minlength=count)
+        for mean, values in ((rates, readings.rate.values), (times, seconds)):
+            total = np.bincount(scan[chosen], values[chosen], count)
+            np.divide(total, repeats, out=mean[:, column], where=repeats > 0)
+    return scans.assign(
+        trace_rate=(("scan", "trace"), rates, described("count rate", "s-1")),
+        trace_time=(("scan", "trace"), times, described("time, from the first reading", "s")),
+    ).assign_coords(trace=("trace", tenths / STEPS_PER_MZ, described("traced m/z")))
 
 
 def _on_grid(

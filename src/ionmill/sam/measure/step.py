@@ -1,99 +1,98 @@
 """From an archive to the signals of every scan of its atmospheric experiments."""
 
-from collections.abc import Callable
-from functools import cache, partial
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
-from ionmill.common.provenance import described, inherit, note, reject
-from ionmill.errors import InputError, IonmillError
-from ionmill.sam.measure.scans import measure_scans
-from ionmill.sam.model.dead_time import fit_dead_time, true_rate
-from ionmill.sam.model.names import Floats
-from ionmill.sam.read.archive import DIRECT_ATMOSPHERE, FLIGHT, Product, best_first, find_products
+from ionmill.common.provenance import described, inherit, is_synthetic, mark_synthetic, note, reject
+from ionmill.errors import InputError
+from ionmill.sam.constants import PLAIN_AREA_SCALE
+from ionmill.sam.measure import content
+from ionmill.sam.measure.detector import USABLE_SHARE, detectors_of, sighting, with_dead_time
+from ionmill.sam.measure.scans import measure_scans, with_traces
+from ionmill.sam.model.periods import Detector, Sighting
+from ionmill.sam.read import archive
+from ionmill.sam.read.archive import Product
 from ionmill.sam.read.telemetry import read_telemetry
 from ionmill.sam.settings import SamSettings
 
-MOST_DEAD_TIME_PAIRS = 3
-UNCORRECTED = "uncorrected"
+_ANYWAY = "list it under sam.include to reprocess it anyway"
 
-#: Alpha, beta, and where they come from.
-Coefficients = tuple[float, float, str]
+
+@dataclass(frozen=True)
+class Run:
+    """An experiment's best table. One that is not admitted only helps to learn the detector."""
+
+    product: Product
+    sighting: Sighting
+    admitted_by: str
+    readings: xr.Dataset | None
 
 
 def measure_archive(
     settings: SamSettings, *, progress: Callable[[str], None] | None = None
 ) -> xr.Dataset:
     """The scans of every experiment, end to end along `scan`; empty if there are none."""
-    products, rejected = find_products(settings.archive)
-    experiments = best_first(product for product in products if product.level != "2")
+    products, unnamed = archive.find_products(settings.archive)
+    experiments = archive.best_first(product for product in products if product.level != "2")
     remarks = xr.Dataset()
+    reject(remarks, unnamed)
     for number in sorted({*settings.include, *settings.exclude} - experiments.keys()):
         unknown = f"sam.include or exclude names {number}, which has no level 1 file"
         note(remarks, "warnings", unknown)
-    left_out = {n: why for n, files in experiments.items() if (why := _why_not(files[0], settings))}
-    rejected += [(experiments[number][0].name, why) for number, why in left_out.items()]
-    if others := [str(number) for number in left_out if number not in settings.exclude]:
-        note(remarks, "warnings", f"not atmospheric, and left out: experiment {', '.join(others)}")
-    dead_time = cache(partial(_coefficients, experiments, settings, remarks))
-    measured = []
-    for number, candidates in experiments.items():
-        for product in [] if number in left_out else candidates:
-            try:
-                scans = measure_file(product.path, product.name, product.level, settings, dead_time)
-            except InputError as error:
-                rejected.append((product.name, error.reason))
-                continue
-            if product is not candidates[0]:
-                note(scans, "warnings", f"{product.name} stands in for a better, unusable file")
-            measured.append(_with_experiment(scans, product))
-            if progress and len(measured) % 10 == 0:
-                progress(f"SAM: {len(measured)} of {len(experiments) - len(left_out)} experiments")
-            break
-    reject(joined := join(measured, "scan"), rejected)
-    return inherit(joined, [remarks, *measured])
+    runs = []
+    for count, files in enumerate(experiments.values(), start=1):
+        if run := _read_run(files, settings, remarks):
+            runs.append(run)
+        if progress and count % 10 == 0:
+            progress(f"SAM: {count} of {len(experiments)} experiments")
+    measured = {}
+    # The testbed has a detector of its own.
+    for venue in {run.product.venue for run in runs}:
+        own = [run for run in runs if run.product.venue == venue]
+        for run, detector in zip(own, detectors_of([run.sighting for run in own]), strict=True):
+            if run.readings is not None:
+                measured[run.product.experiment] = _measure_run(run, detector, settings)
+    _note_admissions(runs, settings, remarks)
+    parameters = _parameters([run.product for run in runs if run.admitted_by], remarks)
+    parts = [measured[number] for number in sorted(measured)]
+    signals = inherit(join(parts, "scan"), [remarks, *parts])
+    return signals.assign_attrs(
+        rejected=remarks.attrs["rejected"],
+        area_scale=settings.area_scale or PLAIN_AREA_SCALE,
+        analysis_parameters=json.dumps(parameters),
+    )
 
 
-def measure_file(
-    path: Path,
-    name: str,
-    level: str,
-    settings: SamSettings,
-    coefficients: Callable[[], Coefficients | None],
-) -> xr.Dataset:
-    """One table's scans, corrected for dead time where it needs that and we know how."""
-    readings = read_telemetry(path, settings.rate_column)
+def measure_table(
+    readings: xr.Dataset, name: str, level: str, detector: Detector, settings: SamSettings
+) -> tuple[xr.Dataset, xr.Dataset]:
+    """One table's scans, and the readings behind them, corrected for dead time if we know how."""
     note(readings, "inputs", name)
-    if level == "1b":
-        dead_time = "level 1B"
-        note(readings, "corrections_applied", "dead time, by the archive (level 1B)")
-    elif known := coefficients():
-        alpha, beta, dead_time = known
-        readings = correct_dead_time(readings, alpha, beta)
-        note(readings, "corrections_applied", f"dead time of level 1A, coefficients {dead_time}")
-        note(readings, "calibration", f"dead time: alpha {alpha:.5g} s, beta {beta:.5g} s")
-    else:
-        dead_time = UNCORRECTED
-        note(readings, "corrections_skipped", f"dead time: {name} is uncorrected")
-        note(
-            readings,
-            "warnings",
-            f"{name} is uncorrected for dead time, which biases its ratios by a few per cent; "
-            "add its level 1B table or set sam.dead_time",
-        )
+    readings, dead_time = with_dead_time(readings, name, level, detector, settings.dead_time)
     scans = measure_scans(
         readings,
         integration_time=settings.integration_time,
-        saturation_rate=settings.saturation_rate,
+        saturation_rate=settings.saturation_rate or USABLE_SHARE * detector.ceiling,
         peak_half_width=settings.peak_half_width,
-        area_scale=settings.area_scale,
+        area_scale=settings.area_scale or PLAIN_AREA_SCALE,
     )
+    labels = {
+        "file": (name, described("table that holds the scan", None)),
+        "dead_time": (dead_time, described("dead-time correction", None)),
+    }
+    return labelled(scans, labels), readings
+
+
+def labelled(scans: xr.Dataset, labels: Mapping[str, tuple[object, dict[str, str]]]) -> xr.Dataset:
+    """The scans with variables, given as value and attributes, that are the same for them all."""
     count = scans.sizes["scan"]
     return scans.assign(
-        file=("scan", [name] * count, described("table that holds the scan", None)),
-        dead_time=("scan", [dead_time] * count, described("dead-time correction", None)),
+        {name: ("scan", np.full(count, value), attrs) for name, (value, attrs) in labels.items()}
     )
 
 
@@ -104,84 +103,101 @@ def join(parts: list[xr.Dataset], dim: str) -> xr.Dataset:
     return xr.concat(parts, dim, data_vars="all", join="exact").drop_attrs(deep=False)
 
 
-def given_coefficients(settings: SamSettings) -> Coefficients | None:
-    given = settings.dead_time
-    return (given.alpha, given.beta, "given") if given else None
+def _read_run(files: list[Product], settings: SamSettings, remarks: xr.Dataset) -> Run | None:
+    first = files[0]
+    is_excluded = first.experiment in settings.exclude
+    if first.venue != archive.FLIGHT and first.experiment not in settings.include:
+        why = f"not an atmospheric experiment: not made on Mars (venue {first.venue}); {_ANYWAY}"
+        reject(remarks, [(first.name, why)])
+        return None
+    if is_excluded:
+        reject(remarks, [(first.name, "left out by sam.exclude")])
+        if len({file.level for file in files}) == 1:
+            return None
+    tables = _best_of_each_level(files, settings.rate_column, remarks)
+    if not tables:
+        return None
+    product, readings = next(iter(tables.items()))
+    seen = sighting(product.sol, {file.level: table for file, table in tables.items()}, remarks)
+    if seen.curve:
+        note(remarks, "inputs", *(file.name for file in tables))
+        if any(map(is_synthetic, tables.values())):
+            mark_synthetic(remarks)
+    admitted_by = "" if is_excluded else _admission(product, readings, settings)
+    if admitted_by and product is not first:
+        note(readings, "warnings", f"{product.name} stands in for a better, unusable file")
+    return Run(product, seen, admitted_by, readings if admitted_by else None)
 
 
-def _with_experiment(scans: xr.Dataset, product: Product) -> xr.Dataset:
-    ones = np.ones(scans.sizes["scan"], dtype=np.int32)
-    return scans.assign(
-        experiment=("scan", product.experiment * ones, described("experiment number")),
-        sol=("scan", product.sol * ones, described("mission sol")),
-    )
+def _best_of_each_level(
+    files: list[Product], rate_column: str | None, remarks: xr.Dataset
+) -> dict[Product, xr.Dataset]:
+    tables: dict[Product, xr.Dataset] = {}
+    for product in files:
+        if product.level not in (file.level for file in tables):
+            try:
+                tables[product] = read_telemetry(product.path, rate_column)
+            except InputError as error:
+                reject(remarks, [(product.name, error.reason)])
+    return tables
 
 
-def _why_not(product: Product, settings: SamSettings) -> str:
-    if product.experiment in settings.exclude:
-        return "left out by sam.exclude"
+def _admission(product: Product, readings: xr.Dataset, settings: SamSettings) -> str:
     if product.experiment in settings.include:
-        return ""
-    advice = "list it under sam.include to reprocess it anyway"
-    if product.venue != FLIGHT:
-        return f"not an atmospheric experiment: not made on Mars (venue {product.venue}); {advice}"
-    if product.sequence != DIRECT_ATMOSPHERE:
-        return f"not an atmospheric experiment: its sequence is {product.sequence}; {advice}"
-    return ""
-
-
-def _coefficients(
-    experiments: dict[int, list[Product]], settings: SamSettings, remarks: xr.Dataset
-) -> Coefficients | None:
-    """The user's, else those of the flight experiments that come in both levels."""
-    if given := given_coefficients(settings):
-        return given
-    pairs: list[tuple[xr.Dataset, xr.Dataset]] = []
-    names = []
-    # Atmospheric tables first: the others are many times larger.
-    for files in sorted(experiments.values(), key=lambda f: f[0].sequence != DIRECT_ATMOSPHERE):
-        best = {product.level: product for product in reversed(files)}
-        if len(best) < 2 or files[0].venue != FLIGHT or len(pairs) == MOST_DEAD_TIME_PAIRS:
-            continue
-        try:
-            raw, corrected = (
-                read_telemetry(best[level].path, settings.rate_column) for level in ("1a", "1b")
-            )
-        except InputError as error:
-            name = Path(error.path).name
-            note(remarks, "warnings", f"{name} is of no use for the dead time: {error.reason}")
-            continue
-        pairs.append((raw, corrected))
-        names += [best["1a"].name, best["1b"].name]
-    if not pairs:
-        return None
-    try:
-        fit = fit_dead_time(*np.concatenate([matched_rates(*pair) for pair in pairs], axis=1))
-    except IonmillError as error:
-        note(remarks, "warnings", f"no dead time could be fitted to levels 1A and 1B: {error}")
-        return None
-    inherit(remarks, [table for pair in pairs for table in pair])
-    note(remarks, "inputs", *names)
-    note(
-        remarks,
-        "calibration",
-        f"dead time fitted to {fit.readings} readings of levels 1A and 1B, up to "
-        f"{fit.highest_rate:.2g} counts/s; 95 % agree within {fit.misfit:.1e}",
+        return content.BY_SETTING
+    if product.sequence == archive.DIRECT_ATMOSPHERE:
+        return content.BY_NAME
+    # The ceiling is not known yet; a peak's shape still shows a fold.
+    scans = measure_scans(
+        readings, integration_time=settings.integration_time, saturation_rate=np.inf
     )
-    return fit.alpha, fit.beta, "fitted"
+    if content.holds_atmosphere(scans):
+        return content.BY_CONTENT
+    return content.AS_CELL if product.sequence == archive.CALIBRATION_CELL else ""
 
 
-def correct_dead_time(readings: xr.Dataset, alpha: float, beta: float) -> xr.Dataset:
-    """Level 1A readings with their rates corrected, and the old ones as `observed_rate`."""
-    corrected = readings.rate.copy(data=true_rate(readings.rate.values, alpha, beta))
-    return readings.assign(rate=corrected, observed_rate=readings.rate)
+def _note_admissions(runs: list[Run], settings: SamSettings, remarks: xr.Dataset) -> None:
+    others = []
+    for run in runs:
+        number, sequence = run.product.experiment, run.product.sequence
+        if run.admitted_by == content.BY_CONTENT:
+            found = f"experiment {number} is named {sequence}, but holds atmosphere and is taken"
+            note(remarks, "warnings", f"{found}; sam.exclude leaves it out")
+        elif not run.admitted_by and number not in settings.exclude:
+            why = f"its sequence is {sequence}, and no steady ingest in it is like the air of Mars"
+            reject(
+                remarks, [(run.product.name, f"not an atmospheric experiment: {why}; {_ANYWAY}")]
+            )
+            others.append(str(number))
+    if others:
+        note(remarks, "warnings", f"not atmospheric, and left out: experiment {', '.join(others)}")
 
 
-def matched_rates(level1a: xr.Dataset, level1b: xr.Dataset) -> Floats:
-    """The two rates of every reading that both tables hold, by time and m/z."""
-    keys = [
-        np.rint(table.clock.values * 100) + 1j * np.rint(table.mz.values * 10)
-        for table in (level1a, level1b)
-    ]
-    _, in_a, in_b = np.intersect1d(keys[0], keys[1], return_indices=True)
-    return np.array([level1a.rate.values[in_a], level1b.rate.values[in_b]])
+def _measure_run(run: Run, detector: Detector, settings: SamSettings) -> xr.Dataset:
+    product, curve = run.product, detector.curve
+    assert run.readings is not None
+    scans, readings = measure_table(run.readings, product.name, product.level, detector, settings)
+    alpha, beta = (curve.alpha, curve.beta) if curve else (np.nan, np.nan)
+    labels: dict[str, tuple[object, dict[str, str]]] = {
+        "experiment": (np.int32(product.experiment), described("experiment number")),
+        "sol": (np.int32(product.sol), described("mission sol")),
+        "admitted_by": (run.admitted_by, described("why the run was measured", None)),
+        "period": (np.int32(detector.period), described("period of the detector")),
+        "ceiling": (detector.ceiling, described("rate at which the detector folds over", "s-1")),
+        "ceiling_basis": (detector.basis, described("what gave the ceiling", None)),
+        "fitted_alpha": (alpha, described("dead time of the period at low rates", "s")),
+        "fitted_beta": (beta, described("growth of that dead time with the rate", "s")),
+    }
+    return labelled(with_traces(scans, readings, settings.traces), labels)
+
+
+def _parameters(products: list[Product], remarks: xr.Dataset) -> dict[str, str]:
+    texts: dict[str, str] = {}
+    for product in products:
+        try:
+            texts |= archive.read_parameters(product)
+        except InputError as error:
+            name = Path(product.name).with_name(Path(error.path).name).as_posix()
+            reject(remarks, [(name, error.reason)])
+    note(remarks, "inputs", *texts)
+    return texts

@@ -3,7 +3,8 @@
 The SAM team's coefficients are not published with the data, so none are built in.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import lambertw
@@ -18,13 +19,27 @@ LARGEST_MISFIT = 0.005
 
 
 @dataclass(frozen=True)
-class DeadTimeFit:
+class DeadTimeCurve:
     alpha: float
     beta: float
-    readings: int
-    highest_rate: float
-    #: The relative error of the corrected rate that 95 % of the readings stay within.
-    misfit: float
+    #: The relative error of τ.
+    error: float = 0.0
+    #: The highest observed rate that bears the curve out.
+    highest_rate: float = np.inf
+
+    def loss(self, observed: Floats) -> Floats:
+        """The counts per second that dead time took. Near the fold and past it, a fixed share."""
+        within = np.minimum(observed, 0.95 * self.ceiling)
+        factor = true_rate(within, self.alpha, self.beta) / np.maximum(within, 1)
+        return observed * np.maximum(factor - 1, 0)
+
+    @property
+    def ceiling(self) -> float:
+        """The observed rate at which the curve folds over: there, observed × τ = 1/e."""
+        steady = 1 / (np.e * self.alpha)
+        if self.beta * steady < -1 / np.e:
+            return np.inf
+        return float(steady * np.exp(-lambertw(self.beta * steady).real))
 
 
 def true_rate(observed: Floats, alpha: float, beta: float) -> Floats:
@@ -35,7 +50,7 @@ def true_rate(observed: Floats, alpha: float, beta: float) -> Floats:
     return np.asarray(observed * np.exp(-lambertw(-load).real))
 
 
-def fit_dead_time(observed: Floats, true: Floats) -> DeadTimeFit:
+def fit_dead_time(observed: Floats, true: Floats) -> DeadTimeCurve:
     """The coefficients that turn level 1A rates into the same readings of level 1B."""
     # On the rising branch the correction is less than a factor of e.
     usable = (observed > LOWEST_FITTED_RATE) & (true > observed) & (true < 2 * observed)
@@ -57,6 +72,21 @@ def fit_dead_time(observed: Floats, true: Floats) -> DeadTimeFit:
     misfit = float(np.quantile(np.nan_to_num(errors, nan=1.0), 0.95))
     if misfit > LARGEST_MISFIT:
         raise IonmillError(f"the dead-time model misses the level 1B rates by {misfit:.1%}")
-    return DeadTimeFit(
-        float(np.exp(ln_alpha)), float(beta), len(observed), float(observed.max()), misfit
-    )
+    # The readings are no independent trials, so what the model misses does not average down.
+    error = np.sqrt(np.sum((weight * residual / loss) ** 2) / np.sum(weight**2))
+    return DeadTimeCurve(float(np.exp(ln_alpha)), float(beta), float(error), float(observed.max()))
+
+
+def correction_error(
+    observed: Floats, applied: DeadTimeCurve | None, rivals: Iterable[DeadTimeCurve]
+) -> Floats:
+    """The error of corrected rates: the curve's own, and the way to any that might hold instead."""
+    loss = applied.loss(observed) if applied else np.zeros(observed.shape)
+    apart = np.zeros(observed.shape)
+    for rival in rivals:
+        apart = np.maximum(apart, abs(rival.loss(observed) - loss))
+    if not applied:
+        return apart
+    extrapolation = np.maximum(observed / applied.highest_rate, 1) ** 2
+    longer = replace(applied, alpha=applied.alpha * (1 + applied.error))
+    return np.hypot((longer.loss(observed) - loss) * extrapolation, apart)

@@ -30,9 +30,12 @@ class Estimate:
     #: The variance from counting in the sample alone, which no other scan shares.
     own_variance: Floats
     scans: int
+    #: The change under one error of the dead time.
+    dead_time_shift: Floats
 
     def systematic(self, constants_covariance: Floats) -> Floats:
-        return np.asarray(self.sensitivity @ constants_covariance @ self.sensitivity.T)
+        calibration = self.sensitivity @ constants_covariance @ self.sensitivity.T
+        return np.asarray(calibration + np.outer(self.dead_time_shift, self.dead_time_shift))
 
 
 @dataclass(frozen=True)
@@ -48,11 +51,13 @@ class NetSignals:
     variance: Floats
     #: The factor that the drift has put on each signal.
     drift: Floats
+    #: The error of the correction for dead time, which moves all signals together.
+    dead_time_error: Floats
     #: By mass. It is shared by all scans, so it does not average down.
     background_variance: Floats
 
     def select(self, chosen: NDArray[np.bool_] | list[int]) -> "NetSignals":
-        by_scan = ("scans", "region", "net", "variance", "drift")
+        by_scan = ("scans", "region", "net", "variance", "drift", "dead_time_error")
         return replace(self, **{name: getattr(self, name)[chosen] for name in by_scan})
 
 
@@ -98,7 +103,8 @@ def estimate(signals: NetSignals, constants: Floats) -> Estimate:
     noise = np.sqrt(random[argon_ratio, argon_ratio])
     is_unknown[argon_ratio] |= not value[argon_ratio] > LEAST_SIGNIFICANCE * noise
     value[is_unknown] = np.nan
-    return Estimate(value, random, derivative[:, count + 1 :], own.diagonal(), len(net))
+    shift = np.einsum("sim,sm->i", by_signal, np.nan_to_num(signals.dead_time_error))
+    return Estimate(value, random, derivative[:, count + 1 :], own.diagonal(), len(net), shift)
 
 
 def widened_by_scatter(whole: Estimate, parts: Sequence[Estimate]) -> Estimate:
@@ -133,7 +139,8 @@ def mean_over_experiments(experiments: Sequence[Estimate]) -> Estimate:
     random = np.sum([np.outer(w, w) * one.random for w, one in pairs], axis=0)
     sensitivity = np.sum([w[:, None] * one.sensitivity for w, one in pairs], axis=0)
     scans = sum(one.scans for one in experiments)
-    mean = Estimate(value, random, sensitivity, random.diagonal(), scans)
+    shift = np.sum([w * one.dead_time_shift for w, one in pairs], axis=0)
+    mean = Estimate(value, random, sensitivity, random.diagonal(), scans, shift)
     # Experiments share no background, so all of each one's random error is its own.
     parts = [replace(one, own_variance=one.random.diagonal()) for one in experiments]
     return widened_by_scatter(mean, parts)

@@ -6,12 +6,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
 #: Real, or complex while a derivative is taken.
 Numbers = NDArray[Any]
 
 GASES = ("CO2", "Ar", "N2", "O2", "CO")
-RATIOS = ("40Ar/14N", "40Ar/36Ar", "45/44", "46/44")
+GASES_OF_RATIO = {
+    "40Ar/14N": ("Ar", "N2"),
+    "40Ar/36Ar": ("Ar",),
+    "45/44": ("CO2",),
+    "46/44": ("CO2",),
+}
+RATIOS = tuple(GASES_OF_RATIO)
 MODES = ("unit", "fractional")
+UNIT, FRACTIONAL = range(len(MODES))
 #: Without any one of these masses a scan gives no mixing ratio.
 MARKERS = (12, 14, 22, 32, 40)
 MASSES = (12, 14, 22, 32, 36, 40, 44, 45, 46)

@@ -1,4 +1,6 @@
-"""Which scans of each experiment were taken as background and as sample."""
+"""Ion traces: chosen m/z against time, and which scans were taken as background and as sample."""
+
+from itertools import cycle
 
 import numpy as np
 import xarray as xr
@@ -13,17 +15,22 @@ from ionmill.common.plotting import (
     GREEN,
     GREY,
     ORANGE,
+    PURPLE,
+    SKY,
     TWO_COLUMNS,
     VERMILION,
     NothingToDrawError,
     new_figure,
 )
-from ionmill.sam.measure.intervals import Role
 from ionmill.sam.measure.scans import ScanKind
+from ionmill.sam.present.evidence_tables import trace_table
 from ionmill.sam.present.tables import interval_table
 
-_MASSES = {40: (VERMILION, "s"), 22: (BLUE, "o"), 14: (GREEN, "^")}
+_MARKERS = "os^D"
+_COLOURS = (GREEN, BLUE, VERMILION, PURPLE, SKY, BLACK, ORANGE)
 _SHADES = {"Background": GREY, "Sample region": ORANGE}
+#: The length of the mark at the start of each kind of scan, as a share of the panel.
+_TICKS = {ScanKind.UNIT: 0.03, ScanKind.FRACTIONAL: 0.07, ScanKind.PARTIAL: 0.015}
 #: Readings of zero are drawn here, below one count.
 _FLOOR = 20
 
@@ -35,7 +42,7 @@ def intervals(scans: xr.Dataset) -> Figure:
     numbers = np.unique(scans.experiment)
     columns = min(len(numbers), 2 if len(numbers) <= 4 else 3)
     rows = -(-len(numbers) // columns)
-    figure = new_figure(TWO_COLUMNS, 0.9 + 1.6 * rows)
+    figure = new_figure(TWO_COLUMNS, 1.0 + 1.7 * rows)
     panels = list(figure.subplots(rows, columns, squeeze=False).flat)
     for number, axes in zip(numbers, panels, strict=False):
         own = scans.isel(scan=scans.experiment.values == number)
@@ -46,7 +53,7 @@ def intervals(scans: xr.Dataset) -> Figure:
     for axes in panels[len(numbers) - columns : len(numbers)]:
         axes.set_xlabel("Time from the first reading (s)")
     figure.supylabel("Rate (counts s$^{-1}$)", fontsize=8)
-    add_key(figure)
+    add_key(figure, scans)
     return figure
 
 
@@ -59,23 +66,44 @@ def draw_intervals(axes: Axes, scans: xr.Dataset) -> None:
         if not is_background:
             place = ((row.start + row.end) / 2, 0.9, row.interval.split()[1])
             axes.text(*place, transform=axes.get_xaxis_transform(), ha="center", fontsize=7)
-    whole = scans.isel(scan=scans.kind.values != ScanKind.PARTIAL)
-    is_flagged = (whole.qc.values != 0) & (whole.role.values != Role.UNUSED)
-    for mass, (colour, marker) in _MASSES.items():
-        time = whole.peak_time.sel(mass=mass).values
-        rate = np.maximum(whole.centre_rate.sel(mass=mass).values, _FLOOR)
-        axes.plot(time[~is_flagged], rate[~is_flagged], marker, color=colour, markersize=1.6)
-        axes.plot(time[is_flagged], rate[is_flagged], "x", color=colour, markersize=2.5, mew=0.5)
-    axes.set(yscale="log", ylim=(_FLOOR / 2, 5e7))
+    traces = trace_table(scans)
+    for mz, (colour, marker) in _styles(scans).items():
+        own = traces[traces.mz == mz]
+        rate = own.rate.fillna(_FLOOR).clip(lower=_FLOOR)
+        is_saturated, is_averaged = own.saturated == 1, own.averaged == 1
+        for chosen, symbol, size, face in (
+            (is_averaged, marker, 1.8, colour),
+            (~is_averaged & ~is_saturated, "x", 2.2, colour),
+            (is_saturated, "v", 3.5, "none"),
+        ):
+            if chosen.any():
+                axes.plot(
+                    own.time[chosen], rate[chosen], symbol, c=colour, ms=size, mfc=face, mew=0.5
+                )
+    for kind, length in _TICKS.items():
+        starts = scans.start.values[scans.kind.values == kind]
+        axes.vlines(starts, 0, length, BLACK, linewidth=0.3, transform=axes.get_xaxis_transform())
+    axes.axhline(float(scans.saturation_rate[0]), color=BLACK, linestyle=":", linewidth=0.6)
+    axes.set(yscale="log", ylim=(_FLOOR / 8, 2e8))
 
 
-def add_key(figure: Figure) -> None:
+def _styles(scans: xr.Dataset) -> dict[float, tuple[str, str]]:
+    return dict(zip(scans.trace.values, zip(cycle(_COLOURS), cycle(_MARKERS)), strict=False))
+
+
+def add_key(figure: Figure, scans: xr.Dataset) -> None:
+    def symbol(label: str, marker: str, colour: str = BLACK, face: str | None = None) -> Line2D:
+        return Line2D([], [], color=colour, marker=marker, mfc=face, ls="", mew=0.5, label=label)
+
     handles = [
         *(
-            Line2D([], [], color=colour, marker=marker, linestyle="", label=f"$m/z$ {mass}")
-            for mass, (colour, marker) in _MASSES.items()
+            symbol(f"$m/z$ {mz:g}", marker, colour)
+            for mz, (colour, marker) in _styles(scans).items()
         ),
-        Line2D([], [], color=BLACK, marker="x", linestyle="", mew=0.5, label="Flagged scan"),
+        symbol("Not averaged", "x"),
+        symbol("Saturated", "v", face="none"),
+        Line2D([], [], color=BLACK, linestyle=":", linewidth=0.6, label="Saturation rate"),
+        symbol("Scan (long: fractional)", "|"),
         *(Patch(color=c, alpha=0.25, linewidth=0, label=name) for name, c in _SHADES.items()),
     ]
-    figure.legend(handles=handles, loc="outside lower center", ncols=6, handlelength=1.2)
+    figure.legend(handles=handles, loc="outside lower center", ncols=5, handlelength=1.2)

@@ -16,7 +16,7 @@ from ionmill.common.plotting import (
 )
 from ionmill.common.tables import with_error
 from ionmill.sam.calibrate.points import region_points
-from ionmill.sam.constants import load_constants
+from ionmill.sam.constants import paper_constants
 from ionmill.sam.measure.scans import ScanKind
 from ionmill.sam.measure.step import join
 from ionmill.sam.model.names import MODES, Floats
@@ -35,7 +35,7 @@ def _pressure_points(product: xr.Dataset) -> xr.Dataset:
     points = join([point for run in runs for point in region_points(run)], "point")
     if not points.sizes.get("point"):
         raise NothingToDrawError(_NEEDS)
-    return points.assign_attrs(origin="Experiments")
+    return points.assign_attrs(product.attrs, origin="Experiments")
 
 
 def _of_mode(points: xr.Dataset, mode: int) -> xr.Dataset:
@@ -123,7 +123,8 @@ def m22_correction(product: xr.Dataset) -> Figure:
 
 
 def _draw_correction(axes: Axes, series: xr.Dataset, mode: int) -> None:
-    lines = {"Franz et al. 2015": (load_constants().values[mode, :2], BLACK, "--")}
+    reading, paper = paper_constants(series)
+    lines = {f"Franz et al. 2015, {reading} reading": (paper.values[mode, :2], BLACK, "--")}
     if "derived" in series and series.derived.values[mode, 0]:
         lines["Derived here"] = (series.constants.values[mode, :2], VERMILION, "-")
     m22 = series.net.sel(mass=22).values * series.m22_spread.values

@@ -17,9 +17,10 @@ from ionmill.common.plotting import (
     new_figure,
 )
 from ionmill.sam.model.names import GASES
+from ionmill.sam.present.tables import is_tuned_to_level2
 
 GAS_LABELS = {"CO2": "CO$_2$", "Ar": "Ar", "N2": "N$_2$", "O2": "O$_2$", "CO": "CO"}
-_MODE_STYLES = {"unit": (VERMILION, "s"), "fractional": (BLUE, "o")}
+MODE_STYLES = {"unit": (VERMILION, "s"), "fractional": (BLUE, "o")}
 _UNITS = {"O2": (1e6, "ppmv"), "CO": (1e6, "ppmv")}
 _PERCENT = (100, "vol. %")
 
@@ -54,6 +55,8 @@ def _gases_against(axis: str, label: str, level2: xr.Dataset, results: xr.Datase
         handles, names = axes.get_legend_handles_labels()
         entries |= dict(zip(names, handles, strict=True))
     key.axis("off")
+    if is_tuned_to_level2(results):
+        key.text(0.5, 0, "Tuned to level 2", ha="center", color=VERMILION, fontsize=7)
     names = sorted(entries)
     key.legend([entries[name] for name in names], names, loc="center").set_in_layout(False)
     return figure
@@ -86,7 +89,7 @@ def _draw_archive(axes: Axes, axis: str, level2: xr.Dataset, scale: float) -> No
 
 def _draw_ours(axes: Axes, axis: str, results: xr.Dataset, scale: float) -> None:
     is_uncorrected = results.dead_time.values == "uncorrected"
-    for mode, (colour, marker) in _MODE_STYLES.items():
+    for mode, (colour, marker) in MODE_STYLES.items():
         ours = results.sel(scan_mode=mode)
         for name, chosen, face in (
             (f"Reprocessed, {mode} scans", ~is_uncorrected, colour),

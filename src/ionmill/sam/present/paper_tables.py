@@ -4,9 +4,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ionmill.common.checks import checks_of, failed_for
 from ionmill.common.tables import PaperTable, as_printed, with_error
-from ionmill.sam.constants import CONSTANTS, constants_of, load_constants, published
+from ionmill.sam.constants import (
+    CONSTANTS,
+    area_scale_of,
+    constants_of,
+    on_area_scale,
+    paper_constants,
+    published,
+)
 from ionmill.sam.model.names import GASES, LABELS, MODES
+from ionmill.sam.present.tables import is_tuned_to_level2, with_doubts
 
 _PAPER = "Franz et al. 2015"
 _TABLE1 = {"a": "a (s)", "b": "b", "c": "c"}
@@ -28,10 +37,12 @@ def paper_tables(results: xr.Dataset, calibration: xr.Dataset) -> dict[str, Pape
 def _constants(
     title: str, labels: dict[str, str], results: xr.Dataset, calibration: xr.Dataset
 ) -> PaperTable:
-    sets = {"published": load_constants()}
+    leading = results if "constants" in results else calibration
+    reading, paper = paper_constants(leading)
+    sets = {"published": paper}
     for name, product in (("used", results), ("derived", calibration)):
         if "constants" in product:
-            sets[name] = constants_of(product, name, "")
+            sets[name] = on_area_scale(constants_of(product, name, ""), area_scale_of(leading))
     rows = []
     for mode in reversed(range(len(MODES))):
         for key in labels:
@@ -48,6 +59,9 @@ def _constants(
     for name in sets:
         text[headings[name]] = _with_errors(numbers, name)
     caption = f"{title} of the SAM quadrupole, for peak areas (fractional) and rates (unit scans)."
+    if "a" in labels:
+        scale = area_scale_of(leading)
+        caption += f" By the {reading} reading; an area is {scale:g} × the sum of a peak's rates."
     return PaperTable(caption, numbers, text)
 
 
@@ -90,6 +104,11 @@ def _table3(results: xr.Dataset) -> PaperTable:
             "does not average down. The paper's convention takes experiments, scan modes and gases "
             "as independent."
         )
+    if is_tuned_to_level2(results):
+        ours += " Our constants were tuned to level 2, so agreement with it is no test."
+    if failed := failed_for(quantities, checks_of(results)):
+        ours += f" Failed checks: {'; '.join(failed)}."
+    numbers = with_doubts(numbers, checks_of(results), "quantity")
     caption = f"Volume mixing ratios. The published ones are for sols 45 and 77. {ours}"
     return PaperTable(f"{caption} The published error of CO is as printed.", numbers, text)
 

@@ -3,12 +3,18 @@
 import numpy as np
 import xarray as xr
 
-from ionmill.common.summary import Headline, Summary
+from ionmill.common.checks import checks_of
+from ionmill.common.summary import Headline, Series, Summary
 from ionmill.common.tables import as_printed, with_error
 from ionmill.flags import count_flags
 from ionmill.sam.constants import published
-from ionmill.sam.model.names import GASES, LABELS
+from ionmill.sam.model.names import GASES, GASES_OF_RATIO, LABELS
+from ionmill.sam.present.evidence_tables import closure_table
 from ionmill.sam.present.paper_tables import sols_of_mean
+from ionmill.sam.present.tables import is_tuned_to_level2
+from ionmill.sam.retrieve.choice import CHECK_NAME
+
+READING_HEADLINE = "Reading of m/z 22"
 
 
 def summarise(level2: xr.Dataset, scans: xr.Dataset, results: xr.Dataset) -> Summary:
@@ -17,7 +23,13 @@ def summarise(level2: xr.Dataset, scans: xr.Dataset, results: xr.Dataset) -> Sum
     tables = {}
     if "vmr" in results:
         tables["experiments.csv"] = "Each experiment, with its regions pooled"
+        tables["evidence.csv"] = "The evidence on the two readings of the m/z 22 correction"
+        if any(check.name == CHECK_NAME and check.status != "pass" for check in checks_of(results)):
+            tables["readings.csv"] = "Each experiment under both readings"
+        if len(closure_table(level2, results)):
+            tables["closure.csv"] = "Ours against level 2"
     if "qc" in scans:
+        tables["detector.csv"] = "The detector's ceiling and dead time, by experiment"
         tables["intervals.csv"] = "Background and sample intervals (s from the first reading)"
     warnings = []
     if "vmr" in level2 and level2.revised_n2_constant.any():
@@ -29,6 +41,18 @@ def summarise(level2: xr.Dataset, scans: xr.Dataset, results: xr.Dataset) -> Sum
         title="Curiosity SAM",
         reference="Franz et al. 2015, Planetary and Space Science",
         headlines=_our_headlines(results) if "vmr" in results else _archive_headlines(level2),
+        checks=checks_of(results),
+        key_figure="seasons",
+        series=[
+            Series(
+                title="Mixing ratios of single scans, in the order of the mission",
+                product="scans.nc",
+                x="clock",
+                y={"": "vmr"},
+                logarithmic=True,
+            )
+        ]
+        * ("vmr" in results),
         record_name=" and ".join(masks),
         records=sum(qc.size for qc in masks.values()),
         records_kept=sum(int((qc == 0).sum()) for qc in masks.values()),
@@ -48,6 +72,8 @@ def _our_headlines(results: xr.Dataset) -> list[Headline]:
     origin = f"Mean of {sols_of_mean(results)}, {mean.scan_mode.item()} scans."
     if (results.dead_time[results.in_mean == 1] == "uncorrected").any():
         origin += " Not all of it is corrected for dead time."
+    if is_tuned_to_level2(results):
+        origin += " Tuned to level 2, and so no test of it."
     headlines = []
     for name in (*GASES, "40Ar/14N"):
         variable, at = ("vmr", {"gas": name}) if name in GASES else ("ratio", {"ratio_name": name})
@@ -60,10 +86,28 @@ def _our_headlines(results: xr.Dataset) -> list[Headline]:
                 name=LABELS[name],
                 value=with_error(value, error),
                 published=as_printed(*published("franz2015")[name]),
-                remark=f"{origin} Counting error alone: {random:.2g}. Published: sols 45, 77.",
+                remark=f"{origin} Counting error alone: {random:.2g}. Published: sols 45, 77."
+                + _other_reading(mean, name),
+                rests_on=list(GASES_OF_RATIO.get(name, [name])),
             )
         )
+    if "reading" in results.attrs:
+        reason = results.attrs["reading_reason"]
+        remark = f"{reason[0].upper()}{reason[1:]}."
+        headlines.append(
+            Headline(name=READING_HEADLINE, value=results.attrs["reading"], remark=remark)
+        )
     return headlines
+
+
+def _other_reading(results: xr.Dataset, gas: str) -> str:
+    """Where the check of the reading fails: a gas under both, in the results of one mode."""
+    is_open = any(c.name == CHECK_NAME and c.status == "fail" for c in checks_of(results))
+    if not is_open or gas not in GASES:
+        return ""
+    both = results.reading_vmr.sel(gas=gas).isel(experiment=results.in_mean.values == 1)
+    means = both.mean("experiment").dropna("reading")
+    return "".join(f" By the {one.reading.item()} reading: {one.item():.4g}." for one in means)
 
 
 def _archive_headlines(level2: xr.Dataset) -> list[Headline]:

@@ -1,11 +1,19 @@
 """The tables of results."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ionmill.common.checks import Check, checks_of
+from ionmill.common.tables import with_failed_checks
 from ionmill.flags import flag_masks
+from ionmill.sam.measure.detector import UNCORRECTED
 from ionmill.sam.measure.intervals import Role
+from ionmill.sam.model.names import GASES_OF_RATIO
+from ionmill.sam.retrieve.tuning import LEVEL2
 
 _ERRORS = ("error", "random_error", "systematic_error")
 MIXING_RATIO_COLUMNS = [
@@ -38,15 +46,35 @@ def _result_rows(results: xr.Dataset, prefix: str, name: str) -> pd.DataFrame:
     chosen = results[[*columns, "dead_time"]].rename(columns)
     order = [str(dim) for dim in chosen[name].dims]
     rows = chosen.to_dataframe(order).reset_index().dropna(subset=name)
-    is_uncorrected = rows.dead_time == "uncorrected"
-    return rows.assign(flags=np.where(is_uncorrected, "dead_time_uncorrected", ""))
+    flags = np.where(rows.dead_time == UNCORRECTED, "dead_time_uncorrected ", "")
+    tuned = "tuned_to_level2" if is_tuned_to_level2(results) else ""
+    return rows.assign(flags=[(flag + tuned).strip() for flag in flags])
+
+
+def is_tuned_to_level2(results: xr.Dataset) -> bool:
+    return bool(results.attrs.get("tuned_to") == LEVEL2)
+
+
+def with_doubts(table: pd.DataFrame, checks: Sequence[Check], column: str) -> pd.DataFrame:
+    """The table with `failed_checks`. A ratio is in doubt if one of its gases is."""
+    widened = [
+        replace(check, touches=(*check.touches, *_ratios_of(check.touches))) for check in checks
+    ]
+    return with_failed_checks(table, widened, column)
+
+
+def _ratios_of(gases: tuple[str, ...]) -> list[str]:
+    return [ratio for ratio, its in GASES_OF_RATIO.items() if set(its) & set(gases)]
 
 
 def mixing_ratio_table(level2: xr.Dataset, results: xr.Dataset) -> pd.DataFrame:
     """Each region's mixing ratios: ours, then the archive's."""
     ours = _result_rows(results, "region_", "vmr").assign(source="reprocessed")
     parts = [part for part in (ours, _archive_rows(level2)) if len(part)]
-    return pd.concat(parts).reindex(columns=MIXING_RATIO_COLUMNS)
+    table = pd.concat(parts, ignore_index=True).reindex(columns=MIXING_RATIO_COLUMNS)
+    table = with_doubts(table, checks_of(results), "gas")
+    # The checks judge our numbers, not the archive's.
+    return table.assign(failed_checks=table.failed_checks.where(table.source != "archive", ""))
 
 
 def experiment_table(results: xr.Dataset) -> pd.DataFrame:
@@ -57,7 +85,8 @@ def experiment_table(results: xr.Dataset) -> pd.DataFrame:
     ]
     columns = ["experiment", "sol", "ls", "scan_mode", "quantity", "value", *_ERRORS]
     table = pd.concat(parts).reindex(columns=[*columns, "scans", "flags"])
-    return table.sort_values(["experiment", "scan_mode"], kind="stable")
+    table = table.sort_values(["experiment", "scan_mode"], kind="stable")
+    return with_doubts(table, checks_of(results), "quantity")
 
 
 def interval_table(scans: xr.Dataset) -> pd.DataFrame:

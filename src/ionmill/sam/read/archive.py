@@ -5,19 +5,24 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from ionmill.common.files import find_files
+from ionmill.common.files import MB, find_files
+from ionmill.formats.text import read_text
 
-_NAME = re.compile(
-    r"sm(?P<experiment>\d{5})(?P<venue>[a-z])(?P<sol>\d{4}|_{4})rdr(?P<level>0_|1a|1b|2_)_"
-    r"(?P<sequence>\w{4})_(?P<instrument>\w{3})_(?P<descriptor>\w{7})_(?P<version>[0-9a-z])"
-    r"\.(?:tab|csv)",
+NAME = re.compile(
+    r"(?P<run>sm(?P<experiment>\d{5})(?P<venue>[a-z])(?P<sol>\d{4}|x{4}|_{4})"
+    r"rdr(?P<level>0_|1a|1b|2_)_(?P<sequence>\w{4})_(?P<instrument>\w{3}))_"
+    r"(?P<descriptor>\w{7})_(?P<version>[0-9a-z_])\.(?P<suffix>tab|csv|txt|lbl|xml)",
     re.ASCII,
 )
-_VERSIONS = "1234567890abcdefghijklmnopqrstuvwxyz"
+#: From the first to the latest. All after the 36th are `_`.
+VERSIONS = "1234567890abcdefghijklmnopqrstuvwxyz_"
+#: The descriptors of the label that all tables of a level share, and of the analysis' parameters.
+SHARED_LABEL, PARAMETERS = "xxxxxxx", "paramsx"
+MAX_PARAMETER_BYTES = MB // 4
 _DESCRIPTORS = {"1a": "massxxx", "1b": "massdtc", "2": "atmcomp"}
 # The tables in these folders of a PDS volume describe the data.
 _VOLUME_FOLDERS = {"index", "document", "catalog", "label", "calib", "extras"}
-DIRECT_ATMOSPHERE, FLIGHT = "adir", "f"
+DIRECT_ATMOSPHERE, CALIBRATION_CELL, FLIGHT = "adir", "cgas", "f"
 
 
 @dataclass(frozen=True)
@@ -37,8 +42,8 @@ class Product:
 
 def parse_name(path: Path, name: str | None = None) -> Product | None:
     """The product that a file's name stands for, if it is one that ionmill reads."""
-    match = _NAME.fullmatch(path.name.lower())
-    if not match or match["instrument"] != "qms":
+    match = NAME.fullmatch(path.name.lower())
+    if not match or match["instrument"] != "qms" or match["suffix"] not in ("tab", "csv"):
         return None
     level = match["level"].rstrip("_")
     if _DESCRIPTORS.get(level) != match["descriptor"]:
@@ -57,7 +62,7 @@ def find_products(archive: Path) -> tuple[list[Product], list[tuple[str, str]]]:
             products.append(product)
         elif (
             path.suffix.lower() in (".tab", ".csv")
-            and not _NAME.fullmatch(path.name.lower())
+            and not NAME.fullmatch(path.name.lower())
             and not _VOLUME_FOLDERS & {part.lower() for part in relative.parts}
         ):
             reason = (
@@ -72,7 +77,31 @@ def best_first(products: Iterable[Product]) -> dict[int, list[Product]]:
     """The products of each experiment: level 1B before 1A, then the latest version first."""
     ranked: dict[int, list[Product]] = {}
     for product in sorted(
-        products, key=lambda p: (p.experiment, p.level != "1b", -_VERSIONS.index(p.version))
+        products, key=lambda p: (p.experiment, p.level != "1b", -VERSIONS.index(p.version))
     ):
         ranked.setdefault(product.experiment, []).append(product)
     return ranked
+
+
+def companions(table: Path, descriptor: str, suffixes: tuple[str, ...]) -> list[Path]:
+    """The files of a descriptor that lie beside a table and share its name: the latest first."""
+    if not (own := NAME.fullmatch(table.name.lower())):
+        return []
+    found, start = [], f"{own['run']}_{descriptor}_"
+    for path in table.parent.iterdir():
+        match = path.name.lower().startswith(start) and NAME.fullmatch(path.name.lower())
+        if match and match["suffix"] in suffixes:
+            found.append((VERSIONS.index(match["version"]), path))
+    return [path for _, path in sorted(found, reverse=True)]
+
+
+def read_parameters(product: Product) -> dict[str, str]:
+    """The text of a table's latest `paramsx` file, by its name. Its layout is not known to us."""
+    return {
+        Path(product.name).with_name(path.name).as_posix(): read_text(path, MAX_PARAMETER_BYTES)
+        for path in companions(product.path, PARAMETERS, ("tab", "csv", "txt"))[:1]
+    }
+
+
+def shared_labels(table: Path) -> list[Path]:
+    return companions(table, SHARED_LABEL, ("lbl",))

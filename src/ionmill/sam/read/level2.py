@@ -16,7 +16,7 @@ from ionmill.formats.pds3.labelled_table import LabelledTable, read_labelled_tab
 from ionmill.sam.constants import published
 from ionmill.sam.model.names import GASES
 from ionmill.sam.model.season import solar_longitude
-from ionmill.sam.read.archive import Product, best_first, find_products
+from ionmill.sam.read.archive import Product, best_first, find_products, shared_labels
 
 MAX_LEVEL2_BYTES = 1 * MB
 
@@ -32,7 +32,9 @@ def level2_columns(names: Sequence[str]) -> list[str] | None:
 def read_level2_file(path: Path) -> tuple[dict[int, NDArray[np.float64]], LabelledTable]:
     """Each region's values and errors, as two rows in the order of GASES."""
     wanted = "the columns SPECIES, VOLUME MIXING RATIO and UNCERTAINTY"
-    source = read_labelled_table(path, level2_columns, wanted, MAX_LEVEL2_BYTES)
+    source = read_labelled_table(
+        path, level2_columns, wanted, MAX_LEVEL2_BYTES, shared_labels(path)
+    )
     table, (species, value, error) = source.table, source.columns
     numbers = np.c_[table.numbers(value), table.numbers(error, allow_missing=True)]
     regions: dict[int, NDArray[np.float64]] = {}

@@ -14,6 +14,7 @@ from ionmill.common.provenance import described, mark_synthetic, note
 from ionmill.errors import InputError
 from ionmill.formats.delimited import column_key
 from ionmill.formats.pds3.labelled_table import read_labelled_table
+from ionmill.sam.read.archive import shared_labels
 
 MAX_TABLE_BYTES = 128 * MB
 MAX_SCANS = 20_000
@@ -52,7 +53,7 @@ def read_telemetry(path: str | Path, rate_column: str | None = None) -> xr.Datas
         "if the rates go by another name, set sam.rate_column"
     )
     choose = partial(telemetry_columns, rate_column=rate_column)
-    source = read_labelled_table(path, choose, wanted, MAX_TABLE_BYTES)
+    source = read_labelled_table(path, choose, wanted, MAX_TABLE_BYTES, shared_labels(path))
     time, mz, rate = source.numbers().T
     if (bad := ~np.isfinite(time + mz) | (mz > MAX_MZ)).any():
         raise source.table.error(int(bad.argmax()), f"no time, or no m/z below {MAX_MZ}")

@@ -8,6 +8,7 @@ import xarray as xr
 from ionmill.sam.constants import ConstantSet, published
 from ionmill.sam.measure.flags import ScanFlag
 from ionmill.sam.measure.intervals import Role
+from ionmill.sam.measure.scans import ScanKind
 from ionmill.sam.model.names import GASES, MARKERS, MODES
 from ionmill.sam.model.ratios import QUANTITIES
 from ionmill.sam.retrieve.results import Retrieval
@@ -32,6 +33,15 @@ def why_no_result(scans: xr.Dataset, mode: int) -> str:
     background = own.isel(scan=own.role.values == Role.BACKGROUND)
     if not sample.sizes["scan"]:
         return f"no sample: no scans stand above the background; {_OVERRIDE}"
+    raised = np.bitwise_and.reduce(sample.qc.values)
+    if raised & ScanFlag.NOT_ATMOSPHERE:
+        return "not an atmospheric experiment: its gas is unlike the air of Mars; see sam.include"
+    if raised & ScanFlag.FOLDED_MARKER:
+        which = _listed(sample.saturated.sel(peak=list(MARKERS)).values.any(0))
+        return (
+            f"saturated marker: m/z {which} reads far less than the weaker ions of its gas imply, "
+            "so it has folded over, or else sam.isotope_ratios is wrong"
+        )
     for part, where in ((sample, "sample"), (background, "background")):
         saturated = part.saturated.sel(peak=list(MARKERS)).values == 1
         unusable = np.isnan(part.signal.sel(mass=list(MARKERS)).values)
@@ -71,7 +81,9 @@ def oddities(one: Retrieval, constants: ConstantSet) -> Iterator[str]:
         for marker, (low, high) in published("usual_corrections").items():
             share = result.value[QUANTITIES.index(f"{marker}_correction")]
             margin = M32_MARGIN if marker == "m32" else 0
-            if not low * (1 - margin) <= round(share, 2) <= high * (1 + margin):
+            # The paper gives the size of the m/z 22 correction for fractional scans alone.
+            is_known = marker == "m32" or mode == ScanKind.FRACTIONAL
+            if is_known and not low * (1 - margin) <= round(share, 2) <= high * (1 + margin):
                 yield (
                     f"the m/z {marker[1:]} correction removes {100 * share:.1f} % in {MODES[mode]} "
                     f"scans, where {100 * low:.0f}–{100 * high:.0f} % is usual on Mars"

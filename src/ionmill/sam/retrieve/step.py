@@ -3,84 +3,120 @@
 import numpy as np
 import xarray as xr
 
+from ionmill.common.checks import record_checks
 from ionmill.common.provenance import Topic, inherit, mark_synthetic, note, reject, rejections
 from ionmill.errors import ConfigError
-from ionmill.sam.constants import ConstantSet, published
-from ionmill.sam.measure.flags import flag_scans
-from ionmill.sam.measure.intervals import find_intervals
-from ionmill.sam.measure.net import net_signals
-from ionmill.sam.measure.scans import ScanKind
+from ionmill.sam.constants import ConstantSet, area_scale_of, published
+from ionmill.sam.measure.content import AS_CELL
 from ionmill.sam.measure.step import join
-from ionmill.sam.model.estimates import Estimate, estimate, widened_by_scatter
-from ionmill.sam.model.names import MASSES
-from ionmill.sam.retrieve.remarks import oddities, why_no_result
-from ionmill.sam.retrieve.results import Retrieval, results_dataset, with_scan_results
-from ionmill.sam.settings import Intervals, SamSettings
+from ionmill.sam.retrieve import tuning
+from ionmill.sam.retrieve.choice import Choice, choose_reading, with_both_readings
+from ionmill.sam.retrieve.comparisons import with_second_co2
+from ionmill.sam.retrieve.experiment import Prepared, admission, finish, prepare
+from ionmill.sam.retrieve.remarks import oddities
+from ionmill.sam.retrieve.results import Retrieval, results_dataset
+from ionmill.sam.settings import SamSettings
+
+_UNUSED_CELL = "not an atmospheric experiment: the calibration cell; `constants: cgas` would use it"
 
 
 def retrieve(
-    signals: xr.Dataset, constants: ConstantSet, settings: SamSettings
+    signals: xr.Dataset,
+    constants: ConstantSet,
+    settings: SamSettings,
+    level2: xr.Dataset | None = None,
 ) -> tuple[xr.Dataset, xr.Dataset]:
-    """Every scan with its flags and mixing ratios; and the results of regions and experiments."""
-    numbers = np.unique(signals.experiment).tolist() if "scan" in signals.dims else []
+    """Every scan with its flags and mixing ratios; and the results of regions and experiments.
+
+    `level2`, from `read_level2`, is evidence on the reading, and the aim of `constants: level2`.
+    """
+    level2 = xr.Dataset() if level2 is None else level2
     remarks = inherit(xr.Dataset(), [signals])
+    reject(remarks, rejections(signals))
+    scale = area_scale_of(signals)
+    experiments, cells = _prepared(signals, constants, settings, remarks)
+    choice = choose_reading(experiments, constants, scale, level2, settings)
+    constants = choice.constants
+    if settings.constants == tuning.CELL:
+        constants = tuning.tuned_to_cell(cells, constants, scale, settings.cell_error)
+    elif settings.constants == tuning.LEVEL2:
+        constants = tuning.tuned_to_level2(experiments, constants, scale, level2)
+    retrievals = [finish(one, constants, scale) for one in experiments]
+    for one in retrievals:
+        _note_experiment(remarks, one, constants)
+    scans = join([one.scans for one in retrievals], "scan")
+    results = _results([one for one in retrievals if one.pooled], constants, choice, settings)
+    record_checks(remarks, [choice.check])
+    if choice.trials:
+        _note_reading(remarks, choice)
+        _note_method(remarks, constants, settings.drift_correction)
+    for product in (scans, results):
+        reject(inherit(product, [remarks]), rejections(remarks))
+        product.attrs |= {
+            "reading": choice.name,
+            "reading_reason": choice.reason,
+            "area_scale": constants.area_scale,
+            "analysis_parameters": signals.attrs.get("analysis_parameters", "{}"),
+        }
+    return scans, results
+
+
+def _prepared(
+    signals: xr.Dataset, constants: ConstantSet, settings: SamSettings, remarks: xr.Dataset
+) -> tuple[list[Prepared], list[Prepared]]:
+    """The atmospheric experiments, and the runs of the calibration cell."""
+    numbers = np.unique(signals.experiment).tolist() if "scan" in signals.dims else []
     for number in sorted(settings.intervals.keys() - set(numbers)):
         note(remarks, "warnings", f"sam.intervals names {number}, which was not reprocessed")
-    parts, results, rejected = [], [], rejections(signals)
+    experiments, cells = [], []
     for number in numbers:
         scans = signals.isel(scan=signals.experiment.values == number)
         given = settings.intervals.get(number)
-        one = retrieve_experiment(scans, constants, given, settings.drift_correction)
-        parts.append(one.scans)
-        if not one.pooled:
-            reason = "; ".join(dict.fromkeys(one.failures.values()))
-            rejected.append((str(scans.file.values[0]), reason))
-            note(remarks, "warnings", f"experiment {number} gives no result: {reason}")
-            continue
-        results.append(one)
-        for warning in oddities(one, constants):
-            note(remarks, "warnings", f"experiment {number}: {warning}")
-    if results:
-        _note_method(remarks, constants, settings.drift_correction)
-    in_mean = _chosen_for_mean([int(one.scans.experiment[0]) for one in results], settings.mean_of)
-    products = (
-        join(parts, "scan"),
-        results_dataset(results, constants, in_mean) if results else xr.Dataset(),
+        one = prepare(scans, constants, given, settings.drift_correction, settings.isotope_ratios)
+        if admission(scans) != AS_CELL:
+            experiments.append(one)
+        elif settings.constants != tuning.CELL:
+            reject(remarks, [(str(scans.file.values[0]), _UNUSED_CELL)])
+        elif one.net:
+            cells.append(one)
+        else:
+            reason = "the calibration cell gives no result: no background, or no usable sample"
+            reject(remarks, [(str(scans.file.values[0]), reason)])
+    return experiments, cells
+
+
+def _results(
+    retrievals: list[Retrieval], constants: ConstantSet, choice: Choice, settings: SamSettings
+) -> xr.Dataset:
+    numbers = [int(one.scans.experiment[0]) for one in retrievals]
+    in_mean = _chosen_for_mean(numbers, settings.mean_of)
+    if not retrievals:
+        return xr.Dataset()
+    results = with_second_co2(
+        results_dataset(retrievals, constants, in_mean), settings.isotope_ratios
     )
-    for product in products:
-        reject(inherit(product, [remarks]), rejected)
-    return products
+    return with_both_readings(results, choice)
 
 
-def retrieve_experiment(
-    scans: xr.Dataset,
-    constants: ConstantSet,
-    intervals: Intervals | None = None,
-    drift_correction: bool = True,
-) -> Retrieval:
-    """One experiment, from its measured scans."""
-    scans = flag_scans(find_intervals(scans, intervals), tuple(constants.values[:, 0]))
-    result = Retrieval(scans)
-    by_scan: dict[int, Estimate] = {}
-    for mode, signals in net_signals(scans, drift_correction=drift_correction).items():
-        values = constants.values[mode]
-        if not (signals.net[:, [MASSES.index(22), MASSES.index(40)]] > 0).all():
-            continue
-        singles = [estimate(signals.select([row]), values) for row in range(len(signals.scans))]
-        by_scan |= dict(zip(signals.scans.tolist(), singles, strict=True))
-        result.pooled[mode] = widened_by_scatter(estimate(signals, values), singles)
-        for region in np.unique(signals.region).tolist():
-            members = signals.region == region
-            own = [single for single, inside in zip(singles, members, strict=True) if inside]
-            whole = estimate(signals.select(members), values)
-            result.by_region[region, mode] = widened_by_scatter(whole, own)
-    for mode in np.unique(scans.kind).tolist():
-        if mode != ScanKind.PARTIAL and mode not in result.pooled:
-            result.failures[mode] = why_no_result(scans, mode)
-    if not result.pooled and not result.failures:
-        result.failures[0] = why_no_result(scans, 0)
-    result.scans = with_scan_results(scans, by_scan, constants)
-    return result
+def _note_experiment(remarks: xr.Dataset, one: Retrieval, constants: ConstantSet) -> None:
+    number = int(one.scans.experiment[0])
+    if one.pooled:
+        found = oddities(one, constants)
+        note(remarks, "warnings", *(f"experiment {number}: {oddity}" for oddity in found))
+    else:
+        reason = "; ".join(dict.fromkeys(one.failures.values()))
+        reject(remarks, [(str(one.scans.file.values[0]), reason)])
+        note(remarks, "warnings", f"experiment {number} gives no result: {reason}")
+
+
+def _note_reading(remarks: xr.Dataset, choice: Choice) -> None:
+    used = (
+        f"area scale {choice.constants.area_scale:g}, unit a {choice.constants.values[0, 0]:.4g} s"
+    )
+    line = f"{choice.name} reading of the m/z 22 correction ({used}): {choice.reason}"
+    note(remarks, "calibration", line)
+    if choice.check.status == "fail":
+        note(remarks, "warnings", line)
 
 
 def _note_method(remarks: xr.Dataset, constants: ConstantSet, drift_correction: bool) -> None:
@@ -94,6 +130,8 @@ def _note_method(remarks: xr.Dataset, constants: ConstantSet, drift_correction: 
     )
     topic: Topic = "corrections_applied" if drift_correction else "corrections_skipped"
     note(remarks, topic, "pressure drift between the masses of a scan")
+    if constants.tuned_to == tuning.LEVEL2:
+        note(remarks, "warnings", "the constants were tuned to level 2: agreement is no test of it")
     if constants.synthetic:
         mark_synthetic(remarks)
 

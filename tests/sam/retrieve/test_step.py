@@ -239,7 +239,9 @@ def test_each_unusable_experiment_is_listed_and_the_others_run(tmp_path):
         25008: SHORT,
     }
     paths = {n: write_experiment(tmp_path, n, 45, run, random)[0] for n, run in runs.items()}
-    write_experiment(tmp_path, 25007, 45, SHORT, random, sequence="spyr")
+    write_experiment(
+        tmp_path, 25007, 45, replace(SHORT, gas=MARS | {"Ar": 0.002}), random, sequence="spyr"
+    )
     header, *rows = paths[25004].read_text().splitlines()
     kept = [row for row in rows if abs(float(row.split(",")[1]) - 14) > 0.5]
     paths[25004].write_text("\n".join([header, *kept]))
@@ -266,7 +268,8 @@ def test_level_1a_is_uncorrected_until_coefficients_can_be_had(tmp_path):
     assert "uncorrected" in results.attrs["corrections_skipped"]
     assert "uncorrected for dead time" in results.attrs["warnings"]
     assert abs(results.vmr.values / TRUTH - 1).max() > 0.01
-    write_experiment(tmp_path, 25002, 46, SHORT, None, levels=("1a", "1b"), sequence="spyr")
+    pyrolysis = replace(SHORT, gas={"CO2": 1.0})
+    write_experiment(tmp_path, 25002, 46, pyrolysis, None, levels=("1a", "1b"), sequence="spyr")
     results = reprocess(tmp_path)
     assert results.dead_time.values.tolist() == ["fitted"]
     assert abs(results.vmr.values / TRUTH - 1).max() < 1e-4
@@ -280,7 +283,7 @@ def test_the_best_level_and_version_is_used(tmp_path):
     for path in (best, best.with_suffix(".xml")):
         path.rename(path.with_name(path.name.upper()))
     results = reprocess(tmp_path)
-    assert results.attrs["inputs"].endswith("MASSDTC_0.TAB")
+    assert "MASSDTC_0.TAB" in results.attrs["inputs"] and "_9" not in results.attrs["inputs"]
     assert abs(results.vmr.values / TRUTH - 1).max() < 1e-4
 
 

@@ -1,0 +1,70 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from ionmill.sam.constants import CONSTANTS, load_constants
+from ionmill.simulate.sam import MARS, write_experiment, write_table
+from ionmill.simulate.sam_qms import ISOTOPE_RATIOS, Run, detect, stream
+
+SOUND = Run(MARS, background_cycles=6, sample_cycles=4)
+
+
+def detuned(name, mode, factor):
+    constants = load_constants().values
+    constants[mode, CONSTANTS.index(name)] *= factor
+    return constants
+
+
+@pytest.mark.parametrize(
+    ("run", "failed", "touches"),
+    [
+        (
+            replace(SOUND, pressures=(2.0,), constants=detuned("f_n2", 0, 1.4)),
+            "scan modes agree",
+            ("N2",),
+        ),
+        (
+            replace(
+                by_second_reading(SOUND),
+                isotope_ratios=ISOTOPE_RATIOS | {"45/44": 0.0139, "46/44": 0.0047},
+            ),
+            "two CO2 agree",
+            (),
+        ),
+        (replace(SOUND, gas=MARS | {"O2": 0.00002}), "m/z 32 correction size", ("O2",)),
+        (replace(SOUND, pressures=(3.3,)), "m/z 22 correction size", tuple(MARS)),
+    ],
+)
+def test_a_fault_fails_its_check_alone(lab, tmp_path, run, failed, touches):
+    write_experiment(tmp_path, 25012, 45, run, np.random.default_rng(1))
+    checks = lab.process(tmp_path)[2]
+    assert lab.failed(checks) == {failed}
+    assert checks[failed].touches == touches and checks[failed].advice
+
+
+@pytest.mark.parametrize(
+    ("extra", "failed"),
+    [
+        (lambda seconds: 6e4, {"background small"}),
+        (lambda seconds: 8e3 * np.exp(-seconds / 60), {"background steady"}),
+        (lambda seconds: 3e3, set()),
+    ],
+)
+def test_a_large_or_moving_background_fails(lab, tmp_path, extra, failed):
+    ions = stream(SOUND)
+    rates = ions.true_rate + extra(ions.seconds) * (abs(ions.mz - 32) < 0.35)
+    path = tmp_path / "sm25012f0045rdr1b_adir_qms_massdtc_1.tab"
+    write_table(path, "1b", ions, detect(rates, np.random.default_rng(1))[1])
+    checks = lab.process(tmp_path)[2]
+    assert lab.failed(checks) == failed
+    assert all(checks[name].touches == ("O2",) for name in failed)
+
+
+def test_a_fault_too_small_for_one_experiment_shows_in_their_sum(lab, tmp_path):
+    random = np.random.default_rng(3)
+    run = replace(SOUND, sample_cycles=2, constants=detuned("f_n2", 0, 1.25))
+    for number in range(6):
+        write_experiment(tmp_path, 25001 + number, 45, run, random)
+    check = lab.process(tmp_path)[2]["scan modes agree"]
+    assert check.status == "fail" and " in 250" not in check.measured
