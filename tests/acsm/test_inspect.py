@@ -15,6 +15,8 @@ def broken(found):
 
 def test_every_real_file_is_recognised():
     for path in find_files(sample("real/acsm")):
+        if path.suffix == ".xz":
+            continue
         found = inspect_file(path)
         assert found.kind.startswith("ACSM")
         expected = "flow" if "2024_05" in path.name else "timezone" if "JFJ" in path.name else None

@@ -39,13 +39,20 @@ def init(folder: Path, path: Path) -> None:
     write_text(path, "\n".join([_HEADING, *_sections(found)]) + "\n")
     for name, settings in found.items():
         for key, value in settings.items():
-            print(printable(f"{name}.{key}: {as_yaml(value) if value is not None else 'not set'}"))
+            shown = "not set: the files do not give it" if _is_open(value) else as_yaml(value)
+            print(printable(f"{name}.{key}: {shown}"))
     print(f"\nWrote {path}.")
     try:
         load_config(path)
     except ConfigError as error:
         print(printable(f"It needs an edit before it runs:\n{error}"))
     print(f"Look it over, then: ionmill run {shlex.quote(str(path))}")
+
+
+def _is_open(value: Any) -> bool:
+    """Whether the data leave a setting, or each in a group, to the user."""
+    is_group = isinstance(value, Mapping) and bool(value)
+    return all(map(_is_open, value.values())) if is_group else value is None
 
 
 def _as_typed(value: Any, base: Path) -> Any:
@@ -68,11 +75,16 @@ def _sections(found: Mapping[str, Mapping[str, Any]]) -> Iterator[str]:
 def _entries(model: type[BaseModel], found: Mapping[str, Any]) -> Iterator[str]:
     fields = model.model_fields
     for key in dict.fromkeys([*found, *fields]):
-        if found.get(key) is not None:
-            entry = f"{key}: {as_yaml(found[key])}"
+        text, value = meaning(fields[key]), found.get(key)
+        if key in found and _is_open(value):
+            text = f"TO SET: the files do not give this. {text}"
+        if not _is_open(value):
+            entry = f"{key}: {as_yaml(value)}"
+        elif value is not None:
+            entry = f"# {key}: {as_yaml(value)}"
         elif group_of(fields[key].annotation):
             continue
         else:
             entry = f"# {key}: {default(fields[key])}".rstrip()
-        comment = wrap(meaning(fields[key]), 96, initial_indent="  # ", subsequent_indent="  # ")
+        comment = wrap(text, 96, initial_indent="  # ", subsequent_indent="  # ")
         yield "\n".join([*comment, f"  {entry}"])

@@ -117,11 +117,15 @@ def _input_path(path: Path, info: ValidationInfo) -> Path:
     # Typed on Windows, or with accents composed otherwise than on the disk (macOS).
     typed = os.path.expanduser(path)  # noqa: PTH111 (pathlib's raises for an unknown user)
     forward = os.path.expanduser(str(path).replace("\\", "/"))  # noqa: PTH111
-    composed = (unicodedata.normalize("NFC", forward), unicodedata.normalize("NFD", forward))
-    for candidate in (base / spelling for spelling in (typed, forward, *composed)):
+    # A folder may be called $HOME, so the path is first tried as it was typed.
+    expanded = os.path.expandvars(forward)
+    composed = (unicodedata.normalize("NFC", expanded), unicodedata.normalize("NFD", expanded))
+    for candidate in (base / spelling for spelling in (typed, forward, expanded, *composed)):
         if os.path.exists(candidate) or find_files(candidate):  # noqa: PTH110 (never raises)
             return candidate
-    raise ValueError(f"{base / typed} does not exist")
+    if unset := re.findall(r"\$\{?(\w+)", expanded):
+        raise ValueError(f"{path}: the variable {unset[0]} is not set")
+    raise ValueError(f"{base / expanded} does not exist")
 
 
 def _path_text(value: Any) -> Any:

@@ -13,7 +13,7 @@ from ionmill.acsm.model.estimates import Estimate, product, slope
 from ionmill.acsm.model.species import CONCENTRATION_UNITS, MOLAR_MASS
 from ionmill.acsm.read.each import read_each
 from ionmill.acsm.read.parts import VARIABLES, says_synthetic, split_by_spectra, usual_step
-from ionmill.acsm.read.text import read_times
+from ionmill.acsm.read.times import read_times
 from ionmill.acsm.settings import AcsmSettings, CalibrationSettings
 from ionmill.acsm.signal.speciate import speciate
 from ionmill.common.provenance import described, inherit, mark_synthetic, note, reject, rejections

@@ -1,15 +1,38 @@
 """Merge the runs of many files in time."""
 
 import json
-from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ionmill.acsm.read.parts import CONCENTRATION_UNITS, SPECIES, VARIABLES, Part, usual_step
+from ionmill.acsm.model.species import CONCENTRATION_UNITS, SPECIES
+from ionmill.acsm.read.parts import VARIABLES, Part, usual_step
+from ionmill.common.provenance import described
+
+Times = NDArray[np.datetime64]
 
 _SHORTEST_STEP = np.timedelta64(2, "s")
+# One format may give the fraction of a second that another leaves out.
+_SAME_TIME = np.timedelta64(500, "ms")
+_ORGANIC = {"organic": "organic matrix as exported", "organic_error": "error of the organic matrix"}
+_SPECTRA = {
+    "difference": "sample less filter",
+    "closed": "filter",
+    "difference_error": "error of sample less filter, as exported",
+}
+_DESCRIPTIONS = {
+    **{name: (long_name, units) for name, (long_name, units, _) in VARIABLES.items()},
+    **{name: (f"{name} as exported", CONCENTRATION_UNITS) for name in SPECIES},
+    **{f"{name}_error": (f"error of {name} as exported", CONCENTRATION_UNITS) for name in SPECIES},
+    **{f"f{mz}": (f"share of m/z {mz} in the organics, as exported", "1") for mz in (43, 44, 60)},
+    "dwell_time": ("time spent on each m/z", "s"),
+    "pressure_ratio": ("reference inlet pressure over that of the run", "1"),
+}
+
+
+def describe(name: str) -> dict[str, str]:
+    return described(*_DESCRIPTIONS.get(name, ("factor of the fragmentation table", "1")))
 
 
 def merge(parts: list[Part], names: list[str]) -> tuple[xr.Dataset, list[list[str]], int]:
@@ -18,145 +41,248 @@ def merge(parts: list[Part], names: list[str]) -> tuple[xr.Dataset, list[list[st
     Of runs that share a time and differ, that of the first file is kept, and marked. A
     conflict is the time, the file kept, the file dropped, and what differs.
     """
-    source = np.repeat(np.arange(len(parts)), [len(part.time) for part in parts])
+    source = np.repeat(np.arange(len(parts), dtype=np.int32), [len(part.time) for part in parts])
     time = np.concatenate([part.time for part in parts])
-    values = {
-        name: np.concatenate([p.values.get(name, np.full(len(p.time), np.nan)) for p in parts])
-        for name in dict.fromkeys(name for part in parts for name in part.values)
-    }
-    spectra = _stack_spectra(parts)
-    order = np.argsort(time, kind="stable")
-    # One format may give the fraction of a second that another leaves out.
-    is_first = np.concatenate([[True], np.diff(time[order]) >= np.timedelta64(500, "ms")])
-    kept, later = order[is_first], order[~is_first]
-    earlier = kept[np.cumsum(is_first)[~is_first] - 1]
-    differing = {name: _differ(column[earlier], column[later]) for name, column in values.items()}
-    if spectra is not None:
-        pairs = zip(earlier, later, strict=True)
-        differing["spectrum"] = np.array([_differ(spectra[a], spectra[b]).any() for a, b in pairs])
-    in_conflict = np.any(list(differing.values()), axis=0).astype(bool)
-    for column in values.values():
-        # A repeat may bring housekeeping that the first file lacks.
-        fills = ~in_conflict & np.isnan(column[earlier]) & ~np.isnan(column[later])
-        column[earlier[fills]] = column[later[fills]]
-    if spectra is not None:
-        for first, repeat in zip(earlier[~in_conflict], later[~in_conflict], strict=True):
-            np.copyto(spectra[first], spectra[repeat], where=np.isnan(spectra[first]))
+    arrays = _stacked(parts)
+    kept, earlier, later = _repeats(time)
+    differing = {name: _differ(array[earlier], array[later]) for name, array in arrays.items()}
+    differing.pop("closed", None)
+    in_conflict = np.any([*differing.values(), np.zeros(len(later), bool)], axis=0)
+    for array in arrays.values():
+        _fill_gaps(array, earlier[~in_conflict], later[~in_conflict])
     conflicts = [
         [
             f"{np.datetime_as_string(time[earlier[row]], 's')}Z",
             names[source[earlier[row]]],
             names[source[later[row]]],
-            " ".join(name for name, differs in differing.items() if differs[row]),
+            " ".join(_as_said(name) for name, differs in differing.items() if differs[row]),
         ]
         for row in np.flatnonzero(in_conflict)
     ]
+    if not np.array_equal(kept, np.arange(len(time))):
+        arrays = {name: arrays.pop(name)[kept] for name in list(arrays)}
     runs = xr.Dataset(
-        {name: ("time", column[kept], describe(name)) for name, column in values.items()},
+        {
+            name: ("time", array, describe(name))
+            for name, array in arrays.items()
+            if array.ndim == 1
+        },
         {"time": ("time", time[kept], {"long_name": "end of the run (UTC)"})},
     )
     marks = np.isin(kept, earlier[in_conflict])
     runs["conflict"] = ("time", marks, {"long_name": "another file gives other values"})
-    if spectra is not None:
-        in_order = np.array_equal(kept, np.arange(len(time)))
-        _add_spectra(runs, spectra if in_order else spectra[kept], parts, source[kept])
+    runs["file_index"] = ("time", source[kept], described("number of the file that gave the run"))
+    if "difference" in arrays:
+        _add_spectra(runs, arrays, parts, source[kept])
+    _add_organics(runs, arrays)
+    if any(part.holds != "spectra" for part in parts):
+        for name in (name for name in SPECIES if name not in runs):
+            runs[name] = ("time", np.full(len(kept), np.nan), describe(name))
     return runs, conflicts, int((~in_conflict).sum())
 
 
-def describe(name: str) -> dict[str, str]:
-    if name in SPECIES:
-        return {"long_name": f"{name} as exported", "units": CONCENTRATION_UNITS}
-    long_name, units, _ = VARIABLES.get(name, ("factor of the fragmentation table", "1", ()))
-    return {"long_name": long_name, "units": units}
+def _as_said(name: str) -> str:
+    return "spectrum" if name == "difference" else name
 
 
-def _differ(one: NDArray[np.float64], other: NDArray[np.float64]) -> NDArray[np.bool_]:
-    """Two parsers of the same digits may differ in the last bit."""
-    return ~np.isclose(one, other, rtol=1e-7, atol=0) & ~np.isnan(one) & ~np.isnan(other)
+def _stacked(parts: list[Part]) -> dict[str, NDArray]:
+    """Every value and matrix for the rows of all parts, with NaN where a part lacks it."""
+    if len(parts) == 1:
+        return parts[0].values | parts[0].matrices
+    ends = np.cumsum([len(part.time) for part in parts]).tolist()
+    pieces: dict[str, list[tuple[int, NDArray]]] = {}
+    for part, end in zip(parts, ends, strict=True):
+        for name, array in (part.values | part.matrices).items():
+            pieces.setdefault(name, []).append((end, array))
+    arrays = {}
+    for name, own in pieces.items():
+        width = max(array.shape[1:] for _, array in own)
+        arrays[name] = stacked = np.full((ends[-1], *width), np.nan, dtype=own[0][1].dtype)
+        for end, array in own:
+            stacked[end - len(array) : end, *map(slice, array.shape[1:])] = array
+    return arrays
 
 
-def _stack_spectra(parts: list[Part]) -> NDArray[np.float64] | None:
-    matrices = [part.difference for part in parts if part.difference is not None]
-    if not matrices or len(parts) == 1:
-        return matrices[0] if matrices else None
-    stacked = np.full((sum(len(p.time) for p in parts), max(m.shape[1] for m in matrices)), np.nan)
-    row = 0
-    for part in parts:
-        if part.difference is not None:
-            stacked[row : row + len(part.time), : part.difference.shape[1]] = part.difference
-        row += len(part.time)
-    return stacked
+def _repeats(time: Times) -> tuple[NDArray[np.int_], NDArray[np.int_], NDArray[np.int_]]:
+    """The first row of each time, in order; and each further row with the first that it repeats."""
+    order = np.argsort(time, kind="stable")
+    is_first = np.concatenate([[True], np.diff(time[order]) >= _SAME_TIME])
+    kept = order[is_first]
+    return kept, kept[np.cumsum(is_first)[~is_first] - 1], order[~is_first]
+
+
+def _differ(one: NDArray, other: NDArray) -> NDArray[np.bool_]:
+    """By row. Two parsers of the same digits may differ in the last bit."""
+    differs = ~np.isclose(one, other, rtol=1e-7, atol=0) & ~np.isnan(one) & ~np.isnan(other)
+    return differs if differs.ndim == 1 else differs.any(axis=1)
+
+
+def _fill_gaps(array: NDArray, firsts: NDArray[np.int_], repeats: NDArray[np.int_]) -> None:
+    """A repeat may bring what the first file lacks."""
+    row, *column = np.nonzero(np.isnan(array[firsts]) & ~np.isnan(array[repeats]))
+    array[firsts[row], *column] = array[repeats[row], *column]
+
+
+def _widened(matrix: NDArray, size: int) -> NDArray:
+    if matrix.shape[1] >= size:
+        return matrix[:, :size]
+    return np.pad(matrix, ((0, 0), (0, size - matrix.shape[1])), constant_values=np.nan)
 
 
 def _add_spectra(
-    runs: xr.Dataset, spectra: NDArray[np.float64], parts: list[Part], source: NDArray[np.int_]
+    runs: xr.Dataset, arrays: dict[str, NDArray], parts: list[Part], source: NDArray[np.int32]
 ) -> None:
+    size, analyser = arrays["difference"].shape[1], parts[0].analyser
+    runs.coords["mz"] = ("mz", np.arange(size, dtype=np.int32), described("m/z"))
+    for name, long_name in _SPECTRA.items():
+        if name in arrays:
+            attrs = described(long_name, "s-1" if analyser == "tof" else "A")
+            runs[name] = (("mz", "time"), _widened(arrays[name], size).T, attrs)
+    spoiled = np.zeros(size, dtype=np.int32)
+    for counts in (part.spoiled for part in parts if part.spoiled is not None):
+        spoiled[: len(counts)] += counts
+    runs["spoiled"] = ("mz", spoiled, described("runs in which the cell was spoiled"))
+    runs.attrs["analyser"] = analyser
+    is_confirmed = any(part.air_peak_confirmed for part in parts)
+    runs.attrs["air_peak"] = "confirmed" if is_confirmed else "absent"
+    _add_setups(runs, parts, source)
+
+
+def _add_setups(runs: xr.Dataset, parts: list[Part], source: NDArray[np.int32]) -> None:
     """Files may differ in mass range, transmission and table: each such set-up is stored once."""
-    size, analyser = spectra.shape[1], parts[0].analyser
     setups: dict[tuple[str, bytes], int] = {}
     curves: list[NDArray[np.float64]] = []
     setup_of_part = []
     for part in parts:
-        if part.difference is None:
+        if part.spoiled is None:
             setup_of_part.append(-1)
             continue
         # The default curve, the measured one, and which channels were scanned.
-        rows = np.full((3, size), np.nan)
+        rows = np.full((3, runs.sizes["mz"]), np.nan)
         for row, name in enumerate(("default", "measured")):
             curve = part.transmission.get(name, np.empty(0))
             rows[row, : len(curve)] = curve
-        rows[2, : part.difference.shape[1]] = np.isfinite(part.difference).any(axis=0)
+        has_values = np.isfinite(part.matrices["difference"]).any(axis=0)
+        rows[2, : len(has_values)] = has_values | (part.spoiled > 0)
         key = (json.dumps(part.fragmentation), rows.tobytes())
         if key not in setups:
             setups[key] = len(curves)
             curves.append(rows)
         setup_of_part.append(setups[key])
     default, measured, scanned = np.transpose(curves, (1, 0, 2))
-    unit = {"units": "1"}
-    signal = {"long_name": "sample less filter", "units": "s-1" if analyser == "tof" else "A"}
-    runs.coords["mz"] = ("mz", np.arange(size, dtype=np.int32), {"long_name": "m/z", **unit})
-    runs["difference"] = (("mz", "time"), spectra.T, signal)
     setup = np.array(setup_of_part, dtype=np.int32)[source]
-    runs["setup_index"] = ("time", setup, {"long_name": "set-up; -1 without spectra", **unit})
+    runs["setup_index"] = ("time", setup, described("set-up; -1 without spectra"))
     for name, curve in (("default", default), ("measured", measured)):
-        attrs = {"long_name": f"{name} ion transmission", **unit}
-        runs[f"transmission_{name}"] = (("setup", "mz"), curve, attrs)
+        runs[f"transmission_{name}"] = (
+            ("setup", "mz"),
+            curve,
+            described(f"{name} ion transmission"),
+        )
     runs["scanned"] = (("setup", "mz"), scanned == 1, {"long_name": "the m/z was measured"})
-    runs.attrs["analyser"] = analyser
     runs.attrs["fragmentation_tables"] = f"[{','.join(table for table, _ in setups)}]"
 
 
-def _nearest(time: NDArray[np.datetime64], ordered: NDArray[np.datetime64]) -> NDArray[np.int_]:
+def _add_organics(runs: xr.Dataset, arrays: dict[str, NDArray]) -> None:
+    """Only the m/z that the matrix has."""
+    if "organic" not in arrays:
+        return
+    mz = np.flatnonzero(np.isfinite(arrays["organic"]).any(axis=0)).astype(np.int32)
+    runs.coords["organic_mz"] = ("organic_mz", mz, described("m/z of the organic matrix"))
+    for name, long_name in _ORGANIC.items():
+        if name in arrays:
+            matrix = _widened(arrays[name], arrays["organic"].shape[1])[:, mz]
+            runs[name] = (("time", "organic_mz"), matrix, described(long_name, CONCENTRATION_UNITS))
+
+
+def _nearest(time: Times, ordered: Times) -> NDArray[np.int_]:
     after = np.searchsorted(ordered, time).clip(max=len(ordered) - 1)
     before = (after - 1).clip(min=0)
     return np.where(np.abs(ordered[before] - time) <= np.abs(ordered[after] - time), before, after)
 
 
-def without_spectra(exports: list[Part], spectra: list[Part]) -> list[Part]:
-    """The runs of species-only files that lie more than half a step from every spectrum."""
-    if not exports:
+def _distance(time: Times, ordered: Times) -> NDArray[np.timedelta64]:
+    return np.abs(ordered[_nearest(time, ordered)] - time)
+
+
+def unmatched(parts: list[Part], better: list[Part]) -> list[Part]:
+    """The runs of the parts that lie half a step or more from all of the better ones."""
+    if not parts:
         return []
-    time = np.unique(np.concatenate([part.time for part in spectra]))
-    step = usual_step(time) or _SHORTEST_STEP
-    remaining = []
-    for part in exports:
-        if (rows := np.abs(time[_nearest(part.time, time)] - part.time) > step / 2).any():
-            values = {name: column[rows] for name, column in part.values.items()}
-            remaining.append(replace(part, time=part.time[rows], values=values))
-    return remaining
+    time = np.unique(np.concatenate([part.time for part in better]))
+    reach = (usual_step(time) or _SHORTEST_STEP) / 2
+    apart = [_distance(part.time, time) > reach for part in parts]
+    return [part.rows(rows) for part, rows in zip(parts, apart, strict=True) if rows.any()]
 
 
-def join_housekeeping(runs: xr.Dataset, part: Part) -> int:
-    """Fill what the runs lack from the part's nearest row, and count the runs that had one."""
-    time, order = runs["time"].values, np.argsort(part.time, kind="stable")
-    other = part.time[order]
-    nearest = _nearest(time, other)
-    step = usual_step(time) or usual_step(other) or _SHORTEST_STEP
-    matched = np.abs(other[nearest] - time) < step / 2
-    if not matched.any():
-        return 0
-    for name in sorted(part.values.keys() - set(SPECIES)):
-        own = runs[name].values if name in runs else np.full(len(time), np.nan)
-        filled = np.where(matched & np.isnan(own), part.values[name][order][nearest], own)
-        runs[name] = ("time", filled, describe(name))
-    return int(matched.sum())
+def join(runs: xr.Dataset, parts: list[Part]) -> list[bool]:
+    """Fill what the runs lack from the nearest rows of the parts. Whether each met any run."""
+    if not parts:
+        return []
+    time, other = runs["time"].values, np.concatenate([part.time for part in parts])
+    reach = (usual_step(time) or usual_step(other) or _SHORTEST_STEP) / 2
+    order = np.argsort(other, kind="stable")
+    matrices = {name: _by_mz(runs, name) for name in _ORGANIC if name in runs}
+    for name, array in _stacked(parts).items():
+        rows = order[~np.isnan(array).reshape(len(array), -1).all(axis=1)[order]]
+        offered = np.full((len(time), *array.shape[1:]), np.nan)
+        if len(rows):
+            nearest = rows[_nearest(time, other[rows])]
+            is_near = np.abs(other[nearest] - time) < reach
+            offered[is_near] = array[nearest[is_near]]
+        if np.isnan(offered).all():
+            continue
+        if array.ndim == 2:
+            matrices[name] = _completed(matrices.get(name), offered)
+        else:
+            own = runs[name].values if name in runs else offered
+            # One file's verdict of invalid is enough.
+            filled = (
+                np.fmax(own, offered) if name.endswith("_invalid") else _completed(own, offered)
+            )
+            runs[name] = ("time", filled, describe(name))
+    for name in (*_ORGANIC, "organic_mz"):
+        if name in runs.variables:
+            del runs[name]
+    _add_organics(runs, matrices)
+    return [bool((_distance(part.time, time) <= reach).any()) for part in parts]
+
+
+def _by_mz(runs: xr.Dataset, name: str) -> NDArray[np.float64]:
+    mz = runs["organic_mz"].values
+    matrix = np.full((runs.sizes["time"], mz.max(initial=0) + 1), np.nan)
+    matrix[:, mz] = runs[name].values
+    return matrix
+
+
+def _completed(own: NDArray | None, offered: NDArray) -> NDArray:
+    if own is None:
+        return offered
+    if own.ndim == 2:
+        size = max(own.shape[1], offered.shape[1])
+        own, offered = _widened(own, size), _widened(offered, size)
+    return np.where(np.isnan(own), offered, own)
+
+
+def settle_station_flags(runs: xr.Dataset) -> None:
+    """One verdict for each run. A species that has no value cannot make the others invalid."""
+    subjects = [subject for subject in ("run", *SPECIES) if f"{subject}_invalid" in runs]
+    if not subjects:
+        return
+    size = runs.sizes["time"]
+    has_spectra = runs["setup_index"].values >= 0 if "setup_index" in runs else np.zeros(size, bool)
+    given = {name: has_spectra | runs[name].notnull().values for name in SPECIES if name in runs}
+    is_empty = ~np.any([has_spectra, *given.values()], axis=0)
+    is_invalid, code = np.zeros(size, bool), np.zeros(size)
+    for subject in subjects:
+        counts = given.get(subject, True) | is_empty
+        says_invalid = (runs[f"{subject}_invalid"].values > 0) & counts
+        own_code = np.nan_to_num(runs[f"{subject}_flag"].values) * counts
+        code = np.where((says_invalid & ~is_invalid) | (code == 0), own_code, code)
+        is_invalid |= says_invalid
+        del runs[f"{subject}_invalid"], runs[f"{subject}_flag"]
+    runs["station_invalid"] = (
+        "time",
+        is_invalid,
+        {"long_name": "the station calls the run invalid"},
+    )
+    runs["station_flag"] = ("time", code, described("the station's own flag; 0 for none"))

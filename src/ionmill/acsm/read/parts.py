@@ -1,54 +1,68 @@
 """What one file, or one folder of single waves, adds to a campaign."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ionmill.acsm.settings import AcsmSettings
-from ionmill.errors import InputError
+from ionmill.acsm.model.species import SPECIES
+from ionmill.acsm.read.vocabulary import VOCABULARY
 
-SPECIES = ("Org", "NO3", "SO4", "NH4", "Chl")
-COLUMNS = (*SPECIES, "Chl_default")
-CONCENTRATION_UNITS = "ug m-3"
-MAX_MZ = 2000
-IGOR_EPOCH = np.datetime64("1904-01-01", "us")
-# 1992 to 2094 in Igor's seconds. Unix times lie below.
-_IGOR_SECONDS = (2.8e9, 6e9)
-
-#: Per run: long name, units, and the names under which files hold it.
+#: Calibration values and housekeeping, for each run: long name, units, and their names in files.
 VARIABLES: dict[str, tuple[str, str, tuple[str, ...]]] = {
-    "response_factor": ("response factor of nitrate", "A m3 ug-1", ("IE_NO3", "RF")),
-    "ionization_efficiency": ("ionization efficiency of nitrate", "pg-1", ("IE_ionspg", "IE")),
-    "rie_Org": ("RIE of organics", "1", ("RIE_Org", "RIE_OM")),
-    "rie_NO3": ("RIE of nitrate", "1", ("RIE_NO3",)),
-    "rie_SO4": ("RIE of sulfate", "1", ("RIE_SO4",)),
-    "rie_NH4": ("RIE of ammonium", "1", ("RIE_NH4",)),
-    "rie_Chl": ("RIE of chloride", "1", ("RIE_Chl", "RIE_Cl")),
-    **{f"ce_{name}": (f"collection efficiency of {name}", "1", ("CE",)) for name in SPECIES},
-    "airbeam_factor": ("airbeam and pressure correction", "1", ("smCorr_w",)),
-    "airbeam": ("airbeam", "A", ("Airbeam",)),
-    "airbeam_ions": ("airbeam", "s-1", ("AB_total", "ABsamp", "AB")),
-    "airbeam_reference": ("airbeam at the calibration", "s-1", ("ABref", "ABRefWave")),
-    "flow": ("flow into the lens", "cm3 s-1", ("Flow_ccs", "FlowRate_ccs", "flow")),
-    "inlet_pressure": ("inlet pressure", "Torr", ("InletP",)),
-    "vaporizer_temperature": (
-        "vaporizer temperature",
-        "degC",
-        ("VapT", "Heater_T", "VaporizerTemp_C"),
-    ),
-    "chamber_temperature": ("chamber temperature", "degC", ("ChamberT",)),
-    "relative_humidity": ("relative humidity in the sampling line", "percent", ("RH_Out", "RH")),
-    "status": ("status word of the instrument", "1", ("Status",)),
-    "pressure_alarm": ("pressure alarm of the instrument", "1", ("pressureAlarm",)),
-    "airbeam_alarm": ("airbeam alarm of the instrument", "1", ("airbeamAlarm",)),
+    name: (entry["long_name"], entry.get("units", "1"), tuple(entry["names"]))
+    for name, entry in VOCABULARY["variables"].items()
 }
-# Files write 0 for these where they have no value.
-_ZERO_IS_MISSING = ("response_factor", "ionization_efficiency", "rie_", "ce_", "relative_humidity")
-_MISSING_CODE = -9999.0
+
+
+@dataclass
+class Clock:
+    """How the times of a file were read."""
+
+    #: UTC, for every row; NaT where a row has no time that can be believed.
+    time: NDArray[np.datetime64]
+    column: str
+    #: The zone, and how it is known.
+    zone: str
+    #: Which moment of a run the times are, and how that is known.
+    stamp: str = "end"
+    stamp_origin: str = "assumed"
+    #: The program that writes such a column.
+    kind: str = ""
+    #: The order of day and month, where the dates prove one.
+    date_order: str | None = None
+    #: The reading of a PC's clock that goes with the first time, if the file's name gives it.
+    local: np.datetime64 | None = None
+    warnings: list[str] = field(default_factory=list)
+
+
+@dataclass
+class Account:
+    """What was understood of a file, and what was lost."""
+
+    #: The name in the file of each quantity that was taken.
+    taken: dict[str, str] = field(default_factory=dict)
+    ignored: list[str] = field(default_factory=list)
+    units: dict[str, None] = field(default_factory=dict)
+    conditions: str = "not stated"
+    #: How the station's flags were read.
+    flags: dict[str, None] = field(default_factory=dict)
+    rows: int = 0
+    #: How many rows were left out, by cause.
+    rows_lost: dict[str, int] = field(default_factory=dict)
+    cells: int = 0
+    cells_spoiled: int = 0
+
+    def counted(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The values, with spoiled cells as NaN."""
+        spoiled = np.isinf(values)
+        count = int(np.count_nonzero(spoiled))
+        self.cells += values.size
+        self.cells_spoiled += count
+        return np.where(spoiled, np.nan, values) if count else values
 
 
 @dataclass
@@ -56,13 +70,16 @@ class Part:
     """Runs as plain arrays: a station has tens of thousands of one-row files."""
 
     path: Path
-    kind: str
-    #: The end of each run, in UTC.
+    container: str
+    clock: Clock
+    #: UTC. The moment that `clock.stamp` names, until `times.move_to_ends` makes it the end.
     time: NDArray[np.datetime64]
-    #: Species, `VARIABLES`, and `series_<name>` for factors of the fragmentation table.
+    #: One value for each run. `merge.describe` lists them.
     values: dict[str, NDArray[np.float64]] = field(default_factory=dict)
-    #: Sample less filter, by run and m/z from 0.
-    difference: NDArray[np.float64] | None = None
+    #: By run and m/z from 0: `difference`, `closed`, `organic`, and errors.
+    matrices: dict[str, NDArray] = field(default_factory=dict)
+    #: By m/z from 0: in how many runs the difference was spoiled.
+    spoiled: NDArray[np.int_] | None = None
     #: `quadrupole` or `tof`, for spectra.
     analyser: str = ""
     #: The `default` and `measured` curves, by m/z from 0.
@@ -72,19 +89,35 @@ class Part:
     companions: list[Path] = field(default_factory=list)
     air_peak_confirmed: bool = False
     synthetic: bool = False
+    account: Account = field(default_factory=Account)
     warnings: list[str] = field(default_factory=list)
 
     @property
-    def has_species(self) -> bool:
-        return "Org" in self.values
+    def holds(self) -> str:
+        """The best that the part has, out of `HOLDINGS`."""
+        if "difference" in self.matrices:
+            return "spectra"
+        if any(name in self.values for name in SPECIES):
+            return "species"
+        if "organic" in self.matrices:
+            return "organic matrix"
+        if "organic_error" in self.matrices:
+            return "errors of an organic matrix"
+        return "flags" if any(name.endswith("invalid") for name in self.values) else "housekeeping"
 
-    def add(self, name: str, values: NDArray[np.float64]) -> None:
-        """Take a variable, with the instruments' codes for a missing value as NaN."""
-        missing = (values == _MISSING_CODE) | (np.abs(values) > 1e18)
-        if name.startswith(_ZERO_IS_MISSING):
-            missing |= values <= 0
-        # A flow that was not measured is a fault, so it must not look like a file without flow.
-        self.values[name] = np.where(missing, _MISSING_CODE if name == "flow" else np.nan, values)
+    @property
+    def kind(self) -> str:
+        program = f" of {self.clock.kind}" if self.clock.kind else ""
+        return f"{self.holds}{program} ({self.container})"
+
+    def rows(self, kept: NDArray[np.bool_]) -> "Part":
+        values = {name: column[kept] for name, column in self.values.items()}
+        matrices = {name: matrix[kept] for name, matrix in self.matrices.items()}
+        return replace(self, time=self.time[kept], values=values, matrices=matrices)
+
+
+#: What makes runs, from the best to the least. Other parts only add to runs that are there.
+HOLDINGS = ("spectra", "species", "organic matrix")
 
 
 def split_by_spectra(runs: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset | None]:
@@ -93,11 +126,13 @@ def split_by_spectra(runs: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset | None]:
         return runs, None
     spectra = runs.isel(time=has_spectra)
     exported = runs.drop_dims(["mz", "setup"]).isel(time=~has_spectra)
-    spectra, exported = (
-        half.drop_vars([name for name in VARIABLES if name in half and half[name].isnull().all()])
-        for half in (spectra, exported)
-    )
-    return spectra, exported
+    return _without_empty(spectra, ()), _without_empty(exported, SPECIES)
+
+
+def _without_empty(runs: xr.Dataset, kept: tuple[str, ...]) -> xr.Dataset:
+    optional = [name for name in runs.data_vars if runs[name].dims == ("time",)]
+    optional = [name for name in optional if name not in kept and "series_" not in str(name)]
+    return runs.drop_vars([name for name in optional if runs[name].isnull().all()])
 
 
 def mask_exported(species: xr.Dataset, names: tuple[str, ...] = ("Chl",)) -> xr.Dataset:
@@ -115,45 +150,3 @@ def usual_step(time: NDArray[np.datetime64]) -> np.timedelta64 | None:
     """The median time from one run to the next; None for a single run."""
     steps = np.diff(np.unique(time))
     return np.sort(steps)[(len(steps) - 1) // 2] if len(steps) else None
-
-
-def as_end(
-    time: NDArray[np.datetime64], path: Path, settings: AcsmSettings, stamp: str = "end"
-) -> NDArray[np.datetime64]:
-    """The end of each run, from times that are by default its `stamp`."""
-    if (settings.time_stamp or stamp) == "end":
-        return time
-    if (step := usual_step(time)) is None:
-        raise InputError(path, "gives the start of a single run, so its end cannot be told")
-    return time + step
-
-
-def from_igor_seconds(seconds: NDArray[np.float64], path: Path) -> NDArray[np.datetime64]:
-    outside = ~((seconds > _IGOR_SECONDS[0]) & (seconds < _IGOR_SECONDS[1]))
-    if outside.any():
-        raise InputError(
-            path, f"the time {seconds[outside][0]:.12g} is not in Igor's seconds since 1904-01-01"
-        )
-    return IGOR_EPOCH + np.round(seconds * 1e3).astype("timedelta64[ms]")
-
-
-def check_air_peak(part: Part, spectra: NDArray[np.float64], first_mz: int) -> None:
-    """Nitrogen dwarfs its neighbours, so it shows whether the columns are where we assume."""
-    if first_mz > 26 or first_mz + spectra.shape[1] < 31:
-        return
-    level = np.median(np.nan_to_num(spectra[:, 26 - first_mz : 31 - first_mz]), axis=0)
-    peak = int(np.argmax(level))
-    if peak not in (1, 2, 3) or level[peak] / 20 <= np.abs(np.delete(level, peak)).max():
-        return
-    if peak != 2:
-        raise InputError(
-            part.path,
-            f"its air peak is at m/z {26 + peak}, not 28, so its columns are not where we assume; "
-            "give the m/z of the first with SetScale/P y before saving",
-        )
-    part.air_peak_confirmed = True
-
-
-def from_mz_zero(spectra: NDArray[np.float64], first_mz: int) -> NDArray[np.float64]:
-    """Spectra whose column index is m/z."""
-    return np.pad(spectra, ((0, 0), (first_mz, 0)), constant_values=np.nan) if first_mz else spectra

@@ -1,17 +1,60 @@
 """The keys of the `acsm` section that say how its files are read."""
 
-from typing import Literal
+from datetime import datetime
+from typing import Annotated, Any, Literal
 
-from ionmill.common.settings import DateOrder, InputPath, Settings, Zone
+from pydantic import BeforeValidator, Field
+
+from ionmill.common.resources import load_resource
+from ionmill.common.settings import DateOrder, InputPath, Number, Settings, Time, Zone
+
+
+def _quantities() -> list[str]:
+    vocabulary = load_resource("acsm/vocabulary.yaml")
+    species = list(vocabulary["species"])
+    errors = [f"{name}_error" for name in species]
+    others = ["flag", "valid", "ce", "mz", "f43", "f44", "f60"]
+    return ["time", *species, *errors, *others, *vocabulary["matrices"], *vocabulary["variables"]]
+
+
+def _by_quantity(given: Any) -> Any:
+    """A pair may be typed either way round."""
+    if not isinstance(given, dict) or not given:
+        return given
+    quantities = {name.casefold(): name for name in _quantities()}
+    columns: dict[str, str | None] = {}
+    for pair in given.items():
+        left, right = (None if side is None else str(side).strip() for side in pair)
+        if str(left).casefold() not in quantities:
+            left, right = right, left
+        quantity = quantities.get(str(left).casefold())
+        if quantity is None:
+            known = ", ".join(quantities.values())
+            raise ValueError(f"neither {pair[0]!r} nor {pair[1]!r} is one of {known}")
+        if quantity in columns:
+            raise ValueError(f"{quantity} is given twice")
+        columns[quantity] = right
+    return columns
 
 
 class ReadingSettings(Settings):
     data: InputPath
     """A file, folder or glob of one instrument's exports. Formats are recognised by content."""
+    columns: Annotated[dict[str, str | None], BeforeValidator(_by_quantity)] = Field({})
+    """Your files' names for what is not recognised: `{time: Zeit, Org: Organik}`. `null` says
+    that they have no such column, or that it is not to be used."""
+    units: Literal["ug/m3", "ng/m3", "mg/m3"] = "ug/m3"
+    """The unit of concentrations whose file states none."""
     date_order: DateOrder | None = None
-    """How to read 02/09/2022 where the file itself does not show it."""
+    """How to read 02/09/2022 or 18/02/19, where the file itself does not show it."""
     timezone: Zone | None = None
-    """Zone of the times that are not marked as UTC: Tofware's, `acsm_local_time` and `time`."""
-    time_stamp: Literal["start", "end"] | None = None
-    """Whether the files stamp a run with its start or its end. Default: the start for Tofware,
-    else the end."""
+    """Zone of the times whose file does not state one, such as Europe/Zurich or +01:00."""
+    time_stamp: Literal["start", "middle", "end"] | None = None
+    """Which moment of a run its time is, where the file gives no end. Default: the start for
+    Tofware and for a column that is named so, else the end."""
+    run_seconds: Annotated[Number, Field(gt=0, le=31 * 86400)] | None = None
+    """The length of a run, to find its end from its start. Default: the usual step of the times."""
+    earliest: Time = datetime(2007, 1, 1)
+    """A time before this one, or in the future, is a fault of the clock or the file."""
+    station_flags: bool = True
+    """Flag the runs that the station's own flags call invalid."""

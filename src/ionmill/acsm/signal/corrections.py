@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ionmill.acsm.model.noise import Floats
-from ionmill.acsm.read.text import read_times
+from ionmill.acsm.read.times import read_times
 from ionmill.acsm.settings import AcsmSettings
 from ionmill.common.provenance import note
 from ionmill.errors import ConfigError, InputError

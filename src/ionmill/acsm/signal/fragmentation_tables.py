@@ -10,7 +10,7 @@ import xarray as xr
 
 from ionmill.acsm.model.fragmentation import Compiler, FragmentationError, FragmentationTable
 from ionmill.acsm.model.species import MAX_MZ
-from ionmill.acsm.read.igor import Waves, fragmentation_columns
+from ionmill.acsm.read.catalogue import Catalogue
 from ionmill.acsm.settings import AcsmSettings, FragmentationSettings
 from ionmill.common.resources import load_resource
 from ionmill.errors import InputError
@@ -151,7 +151,7 @@ def _check_edits(table: Columns, edits: FragmentationTable) -> None:
 def read_fragmentation(path: Path) -> Columns:
     """A table from Igor waves, or from delimited text with a column of m/z."""
     if igor_kind(path, read_head(path)):
-        columns = fragmentation_columns(Waves(read_waves(path)))
+        columns = Catalogue(read_waves(path), {}).fragmentation()
     else:
         table = read_table(path, [("mz", "m/z")])
         mz = table.numbers(("mz", "m/z"))

@@ -21,7 +21,10 @@ def read_contents(path: Path, is_known: Callable[[str], bool]) -> list[Contents]
         return read_workbook(path, is_known)
     if igor_kind(path, head):
         return [Contents("Igor", path, read_waves(path))]
-    text = read_text(path)
-    if is_nasa_ames(text):
-        return [read_nasa_ames(text, path)]
-    return [read_delimited(text, path, is_known)]
+    return [read_text_contents(read_text(path), path, is_known)]
+
+
+def read_text_contents(text: str, path: Path, is_known: Callable[[str], bool]) -> Contents:
+    return (
+        read_nasa_ames(text, path) if is_nasa_ames(text) else read_delimited(text, path, is_known)
+    )

@@ -36,7 +36,7 @@ def is_nasa_ames(text: str) -> bool:
 
 
 def _first_line(text: str) -> int | None:
-    """The index of the line that gives the header's length and the format. A title may precede it."""
+    """The index of the line with the header's length and the format. A title may precede it."""
     lines = text[:16_384].splitlines(keepends=True)
     for index, line in enumerate(lines[:_MOST_TITLE_LINES]):
         is_dated = any(

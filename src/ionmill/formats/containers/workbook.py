@@ -57,7 +57,7 @@ def read_workbook(path: Path, is_known: Callable[[str], bool]) -> list[Contents]
 
 
 def _check_size(content: bytes, path: Path) -> None:
-    """A small file may unpack to a large one, and a far cell makes a sheet as large as its place."""
+    """A small file may unpack to a large one, and one far cell makes a large sheet."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         if sum(member.file_size for member in archive.infolist()) > MAX_WORKBOOK_BYTES:
             raise InputError(path, f"unpacks to over the limit of {MAX_WORKBOOK_BYTES // MB} MB")

@@ -233,7 +233,7 @@ def test_a_table_saved_apart_serves_its_folder(tmp_path, write_itx, quadrupole):
     ("change", "reason"),
     [
         (lambda w: {k: w[k][:, 1:] for k in w if "mss" in k}, "air peak is at m/z 27"),
-        (lambda w: {"mssClosed_mzcorr": None}, "no wave mssclosed_mzcorr"),
+        (lambda w: {"mssClosed_mzcorr": None}, "no closed spectra .mssClosed_mzcorr"),
         (lambda w: {"acsm_utc_time": w["acsm_utc_time"][:3]}, "4 rows for 3 times"),
         (lambda w: {"acsm_utc_time": 1.6e9 + np.arange(4)}, "not in Igor's seconds"),
         (lambda w: {"smCorr_w": [1, 1]}, "smCorr_w has 2 values for 4 times"),

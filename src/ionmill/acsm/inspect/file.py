@@ -1,0 +1,234 @@
+"""What one file holds, how it was understood, and which of our assumptions it bears out."""
+
+from functools import partial
+from pathlib import Path
+from textwrap import fill
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ionmill.acsm.calibrate.step import read_counter
+from ionmill.acsm.calibrate.switching import analyse_switching, series_label
+from ionmill.acsm.check.diagnose import negative_stretch
+from ionmill.acsm.inspect.first_look import STAND_INS, read_with_stand_ins, role_of
+from ionmill.acsm.inspect.folder import lacking_calibration
+from ionmill.acsm.model.fragmentation import Compiler
+from ionmill.acsm.model.species import SPECIES
+from ionmill.acsm.read.account import losses, understood
+from ionmill.acsm.read.parts import HOLDINGS, VARIABLES, Part, usual_step
+from ionmill.acsm.read.recognise.step import no_campaign
+from ionmill.acsm.settings import AcsmSettings, FragmentationSettings, SwitchingSettings
+from ionmill.acsm.signal.fragmentation_tables import choose_table
+from ionmill.common.inspection import Assumption, Inspection
+from ionmill.common.provenance import is_synthetic
+from ionmill.errors import InputError, IonmillError
+from ionmill.formats.containers.nasa_ames import is_nasa_ames
+from ionmill.formats.containers.netcdf import is_netcdf
+from ionmill.formats.containers.workbook import is_workbook
+from ionmill.formats.field import Contents, Field
+from ionmill.formats.igor.waves import igor_kind, read_head, read_waves
+from ionmill.formats.text import first_lines
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# For each setting that a file may leave open: the assumption, and what is shown in its place.
+_OPEN_QUESTIONS = {
+    "timezone": ("The times name their zone", "shown here as UTC"),
+    "date_order": ("The order of day, month and year can be told", "shown here day first"),
+    "run_seconds": ("The end of the run can be told", "shown here at its start"),
+}
+_WIDTH = 78
+
+
+def inspect_file(path: Path) -> Inspection | None:
+    head = read_head(path)
+    role = role_of(path)
+    if role == "valve_switching.data":
+        return _switching(path)
+    if role == "calibration.counter":
+        return _counter(path)
+    # No other instrument of ours has these containers, so their faults are worth telling.
+    is_binary = is_netcdf(head) or is_workbook(path, head)
+    if role or is_binary or igor_kind(path, head) or is_nasa_ames(first_lines(path)):
+        return _campaign(path)
+    return None
+
+
+def _campaign(path: Path) -> Inspection:
+    found, stood_in = read_with_stand_ins([path])
+    if not found.parts:
+        if igor_kind(path, read_head(path)):
+            contents = Contents("Igor", path, read_waves(path))
+            if found.rejected[path] == no_campaign(contents):
+                return _loose_waves(contents)
+        raise InputError(path, found.rejected[path])
+    part = max(found.parts, key=lambda part: (part.holds in HOLDINGS, len(part.time)))
+    facts = _facts(part, stood_in)
+    if len(found.parts) > 1:
+        facts["sheets used"] = "; ".join(sheet.kind for sheet in found.parts)
+    checks = [*map(_open_question, stood_in), *_checks(part)]
+    if part.holds == "spectra":
+        _add_spectra(part, facts, checks)
+    elif part.holds == "species":
+        facts["chloride"] = "cannot be corrected: the file holds no spectra"
+    draw = partial(_draw, part) if part.holds in HOLDINGS else None
+    return Inspection(f"ACSM, {part.kind}", facts, checks, draw, part.synthetic)
+
+
+def _open_question(key: str) -> Assumption:
+    assumption, shown = _OPEN_QUESTIONS[key]
+    return Assumption(assumption, False, f"set acsm.{key}; {shown}")
+
+
+def _facts(part: Part, stood_in: list[str]) -> dict[str, str]:
+    facts = {"runs": _span(part.time)}
+    if (step := usual_step(part.time)) is not None:
+        facts["usual step"] = f"{step / np.timedelta64(1, 's'):.0f} s"
+    account = understood(part) | {"lost": losses([part])}
+    del account["format"]
+    if "timezone" in stood_in:
+        account["zone"] = "not stated"
+    facts |= {key: fill(text, _WIDTH) for key, text in account.items() if text}
+    for name, values in part.values.items():
+        if name in SPECIES:
+            facts[name] = f"{_range(values, 'µg/m³')}, {(values < 0).sum()} negative"
+        elif name in VARIABLES:
+            facts[name] = _range(values, VARIABLES[name][1])
+    if verdicts := [values for name, values in part.values.items() if name.endswith("_invalid")]:
+        facts["flagged by the station"] = f"{np.any(verdicts, axis=0).sum()} run(s)"
+    if (organic := part.matrices.get("organic")) is not None:
+        errors = "with" if "organic_error" in part.matrices else "without"
+        facts["organic matrix"] = f"{np.isfinite(organic).any(axis=0).sum()} m/z, {errors} errors"
+    return facts
+
+
+def _checks(part: Part) -> list[Assumption]:
+    repeats = len(part.time) - len(np.unique(part.time))
+    lost = losses([part])
+    checks = [
+        Assumption(
+            "Each run has its own time", not repeats, f"{repeats} repeat(s)" * bool(repeats)
+        ),
+        Assumption("Every row and cell can be read", not lost, lost),
+        *(Assumption("It can be taken as it is", None, warning) for warning in part.warnings),
+    ]
+    if part.clock.stamp_origin != "stated":
+        assumption = f"The file's time is the {part.clock.stamp} of a run"
+        checks.append(Assumption(assumption, None, "acsm.time_stamp"))
+    if (flow := part.values.get("flow")) is not None:
+        faults = int((flow <= 0).sum())
+        found = f"not in {faults}" * bool(faults)
+        checks.append(Assumption("The flow is above zero", not faults, found))
+    return checks
+
+
+def _span(time: np.ndarray) -> str:
+    first, last = (np.datetime_as_string(t, "s") for t in (time.min(), time.max()))
+    return f"{len(time)}, {first}Z to {last}Z"
+
+
+def _range(values: np.ndarray, units: str) -> str:
+    known = values[np.isfinite(values)]
+    if not len(known):
+        return "no value"
+    text = " to ".join(dict.fromkeys(f"{value:.4g}" for value in (known.min(), known.max())))
+    return text if units == "1" else f"{text} {units}"
+
+
+def _add_spectra(part: Part, facts: dict[str, str], checks: list[Assumption]) -> None:
+    difference = part.matrices["difference"]
+    scanned = np.flatnonzero(np.isfinite(difference).any(axis=0))
+    analyser = "ToF-ACSM" if part.analyser == "tof" else "Q-ACSM"
+    facts["spectra"] = f"{analyser}, m/z {scanned[0]} to {scanned[-1]}" if len(scanned) else "empty"
+    facts["transmission"] = ", ".join(part.transmission) or "no curve"
+    facts["fragmentation table"] = ", ".join(part.fragmentation) or "none; a built-in one is used"
+    evidence = "the air peak is at m/z 28" if part.air_peak_confirmed else "no air peak to go by"
+    checks.append(
+        Assumption("Columns are at the m/z assumed", part.air_peak_confirmed or None, evidence)
+    )
+    has_chloride = 35 in scanned and 36 in scanned
+    checks.append(Assumption("m/z 35 and 36 were measured", has_chloride))
+    if has_chloride:
+        signal = difference[np.argsort(part.time), 35]
+        facts["m/z 35"] = f"negative in {(signal < 0).mean():.0%} of runs"
+        if stretch := negative_stretch(signal):
+            onset = np.datetime_as_string(np.sort(part.time)[stretch[0]], "m")
+            facts["m/z 35"] += f", beyond noise from {onset}Z: chloride needs the correction"
+    keys = ["rie.NH4" if key == "rie" else key for key in lacking_calibration([part])]
+    advice = f"set {', '.join(f'acsm.{key}' for key in keys)}" * bool(keys)
+    checks.append(Assumption("The file gives its calibration", not keys, advice))
+    if part.fragmentation:
+        checks.append(_check_table(part))
+
+
+def _check_table(part: Part) -> Assumption:
+    assumption = "Its fragmentation table compiles"
+    series = [name.removeprefix("series_") for name in part.values if name.startswith("series_")]
+    try:
+        table = choose_table(part.fragmentation, FragmentationSettings())
+        for column in table.columns.values():
+            Compiler(table.default, 200, series).matrices(column)
+    except IonmillError as error:
+        return Assumption(assumption, False, str(error))
+    return Assumption(assumption, True, "; ".join(table.warnings))
+
+
+def _loose_waves(contents: Contents) -> Inspection:
+    waves = contents.fields
+    facts = {"waves": str(len(waves))}
+    columns = []
+    for wave in waves[:20]:
+        content = "text" if wave.is_text else _range(wave.values, "1")
+        size = " × ".join(map(str, wave.values.shape))
+        facts[f"{wave.folder}:{wave.name}".lstrip(":")] = f"{size} points, {content}"
+        if not wave.is_text and wave.values.ndim == 1:
+            columns.append(wave)
+    advice = f"it {no_campaign(contents)}. Single waves count with the others of their folder"
+    draw = partial(_draw, columns[0]) if columns else None
+    return Inspection(
+        "Igor file", facts, [Assumption("It is a whole campaign", False, advice)], draw
+    )
+
+
+def _counter(path: Path) -> Inspection:
+    settings, checks = AcsmSettings(data=path), []
+    while True:
+        try:
+            counter = read_counter(path, settings)
+            break
+        except InputError as error:
+            key = next((key for key in STAND_INS if f"acsm.{key}" in error.reason), None)
+            if key is None or getattr(settings, key):
+                raise
+            setattr(settings, key, STAND_INS[key])
+            checks.append(_open_question(key))
+    facts = {str(salt): _span(rows["time"].to_numpy()) for salt, rows in counter.groupby("salt")}
+    checks += [
+        Assumption(f"It has runs with {salt}", salt in facts) for salt in ("NH4NO3", "NH4Cl")
+    ]
+    kind = "ACSM, particle counter of a calibration"
+    return Inspection(kind, facts, checks, synthetic=counter.attrs["synthetic"])
+
+
+def _switching(path: Path) -> Inspection:
+    from ionmill.acsm.present.laboratory_figures import valve_trace
+
+    switching = analyse_switching(SwitchingSettings(data=path))
+    facts = {}
+    for index in range(switching.sizes["series"]):
+        series = switching.isel(series=index)
+        rise = series["rise_time"].values
+        facts[series_label(str(series["salt"].values), float(series["vaporizer_voltage"]))] = (
+            f"{int(series['cycles'])} cycles; rise of m/z 35 {rise[0]:.3g} s, 36 {rise[1]:.3g} s"
+        )
+    rises = bool((switching["whole_phase_difference"].sel(ion=36) > 0).all())
+    checks = [Assumption("m/z 36 is higher in the phase marked as sample", rises)]
+    draw = partial(valve_trace, switching)
+    return Inspection("ACSM, valve switching", facts, checks, draw, is_synthetic(switching))
+
+
+def _draw(shown: Part | Field) -> "Figure":
+    from ionmill.acsm.inspect.figures import draw_part, draw_wave
+
+    return draw_part(shown) if isinstance(shown, Part) else draw_wave(shown)

@@ -1,0 +1,172 @@
+"""The station's own verdict on each run, in whichever code it is given."""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ionmill.acsm.model.species import SPECIES
+from ionmill.acsm.read.recognise.species import Rows, Values, without_fills
+from ionmill.acsm.read.vocabulary import VOCABULARY, plain, squashed
+from ionmill.errors import InputError
+from ionmill.formats.field import Field
+
+_EBAS_VALID = frozenset(VOCABULARY["ebas_flags"]["valid"])
+_GOOD_WORDS = re.compile(r"|nan?|none|null|-|v\d?|valid\w*|good|ok|pass\w*|suspect|questionable")
+_BAD_MEANING = re.compile(r"bad|invalid|fail|missing", re.IGNORECASE)
+_GOOD_CODE = re.compile(r"(\d+) ?(?:[=:-]|is|for)? ?(?:good|valid|ok)")
+# Noise takes a small concentration below zero. Without those runs every mean would be too high.
+_BELOW_ZERO = re.compile(r"less than (?:the )?(?:valid|fail)_min", re.IGNORECASE)
+
+
+def add_station_flags(rows: Rows) -> None:
+    """For a species or the whole `run`: `_invalid`, and the station's code as `_flag`."""
+    for subject in ("run", *SPECIES):
+        for field in _flag_fields(rows, subject):
+            if field.values.shape != rows.timed.shape:
+                text = f"{field.name} has {field.values.size} values for {len(rows.timed)} times"
+                rows.part.warnings.append(f"{text}, so it is not used")
+                continue
+            try:
+                rows.catalogue.check_not_shared(field)
+            except InputError as error:
+                rows.part.warnings.append(error.reason)
+                continue
+            means_valid = rows.catalogue.meaning(field).quantity == "valid"
+            is_invalid, rule = _verdicts(field, means_valid=means_valid)
+            _store(rows, subject, field, is_invalid[rows.timed])
+            rows.part.account.flags[rule] = None
+            if rule.endswith("(assumed)") and is_invalid[rows.timed].any():
+                advice = "if that is not what it means, set acsm.station_flags to false"
+                rows.part.warnings.append(f"{field.name} was read as: {rule}; {advice}")
+
+
+def _flag_fields(rows: Rows, subject: str) -> list[Field]:
+    """EBAS's codes tell valid from invalid. A plain flag beside them may mark both."""
+    quantities = ["flag", "valid"] if subject == "run" else [f"{subject}_flag"]
+    fields = [field for quantity in quantities for field in rows.catalogue.candidates(quantity)]
+    if len(fields) > 1:
+        chosen = [field for field in fields if rows.catalogue.meaning(field).rank == (-1,)]
+        coded = [field for field in fields if re.search("numflag|outcome", plain(field.name))]
+        fields = chosen or coded or fields
+    return fields
+
+
+def _store(rows: Rows, subject: str, field: Field, is_invalid: NDArray[np.bool_]) -> None:
+    values = rows.part.values
+    codes = is_invalid.astype(float) if field.is_text else field.values[rows.timed]
+    # EBAS writes 456 as 0.456, and further flags behind it.
+    codes = np.where((codes > 0) & (codes < 1), np.floor(codes * 1000 + 1e-6), codes)
+    codes = np.where(np.isfinite(codes), codes, is_invalid)
+    rows.store(f"{subject}_flag", np.fmax(codes, values.get(f"{subject}_flag", 0)), field)
+    values[f"{subject}_invalid"] = np.fmax(is_invalid, values.get(f"{subject}_invalid", 0.0))
+    rows.catalogue.taken.add(field)
+
+
+def _verdicts(field: Field, *, means_valid: bool) -> tuple[NDArray[np.bool_], str]:
+    """Which rows are invalid, and the rule in words."""
+    if not field.is_text and (by_attributes := _by_attributes(field)):
+        return by_attributes
+    cells = field.values.tolist() if field.is_text else field.content.cells
+    cells = cells or ["" if np.isnan(code) else f"{code:.15g}" for code in field.values.tolist()]
+    is_invalid, rule = _rule(field, set(cells), means_valid=means_valid)
+    verdicts = {cell: _of_cell(plain(cell), is_invalid, means_valid) for cell in set(cells)}
+    return np.array([verdicts[cell] for cell in cells], dtype=bool), rule
+
+
+def _rule(field: Field, cells: set[str], *, means_valid: bool) -> tuple[Callable, str]:
+    """A test of the codes in one cell, and its description."""
+    codes = {code for cell in cells for code in _codes(cell)}
+    description = plain(
+        " ".join(str(field.attributes.get(key, "")) for key in ("long_name", "comment"))
+    )
+    if squashed(field.name) == "qcoutcome":
+        valid = set(VOCABULARY["valid_outcomes"])
+        return lambda codes: not set(codes) <= valid, "an outcome above 3 is invalid"
+    if good := {int(code) for code in _GOOD_CODE.findall(description)}:
+        return lambda codes: not set(codes) <= good, f"only {min(good)} is valid, as stated"
+    if means_valid:
+        return lambda codes: 0 in codes, "0 or false is invalid"
+    has_three_digits = codes - {0} and all(100 <= code <= 999 for code in codes - {0})
+    if "numflag" in plain(field.name) or has_three_digits:
+        return _is_invalid_in_ebas, "EBAS's codes"
+    return any, "anything but 0, false, valid or good is invalid (assumed)"
+
+
+def _is_invalid_in_ebas(codes: list[int]) -> bool:
+    return VOCABULARY["ebas_flags"]["overriding"] not in codes and not set(codes) <= _EBAS_VALID
+
+
+def _codes(cell: str) -> list[int]:
+    """0.456100 and 456:100 are both two codes. A fill value is none."""
+    if fraction := re.fullmatch(r"0[.,](\d+)", cell):
+        digits = fraction[1] + "00"
+        return [int(digits[start : start + 3]) for start in range(0, len(digits) - 2, 3)]
+    if re.fullmatch(r"-9{3,}(?:\.\d*)?|9\.9+", cell):
+        return []
+    return [int(code) for code in re.findall(r"(?<![\d.])\d{1,18}", cell)]
+
+
+def _of_cell(cell: str, is_invalid: Callable, means_valid: bool) -> bool:
+    if cell in ("true", "yes", "false", "no"):
+        return (cell in ("true", "yes")) != means_valid
+    if _GOOD_WORDS.fullmatch(cell):
+        return False
+    return bool(is_invalid(_codes(cell))) if re.match(r"[-+\d\[]", cell) else True
+
+
+def _by_attributes(field: Field) -> tuple[NDArray[np.bool_], str] | None:
+    """netCDF files say what each bit or value means, in ARM's way or in that of CF."""
+    attributes = field.attributes
+    codes = _whole(field.values)
+    shared = {key.removeprefix("qc_"): value for key, value in attributes.get("global", {}).items()}
+    for source in (attributes, shared):
+        assessed = [
+            m for key in source if (m := re.fullmatch(r"(bit|flag)_(\d\d?)_assessment", key))
+        ]
+        bad = [
+            int(found[2])
+            for found in assessed
+            if _BAD_MEANING.search(str(source[found[0]]))
+            and not _BELOW_ZERO.search(str(source.get(f"{found[1]}_{found[2]}_description")))
+        ]
+        if assessed and assessed[0][1] == "flag":
+            return np.isin(codes, bad), "values assessed as Bad are invalid"
+        if assessed:
+            mask = sum(1 << (bit - 1) for bit in bad if 0 < bit < 63)
+            return (
+                codes & mask != 0,
+                "bits assessed as Bad are invalid, but for values below valid_min",
+            )
+    return _by_meanings(attributes, codes)
+
+
+def _by_meanings(
+    attributes: dict, codes: NDArray[np.int64]
+) -> tuple[NDArray[np.bool_], str] | None:
+    key = next((key for key in ("flag_masks", "flag_values") if key in attributes), None)
+    listed = np.atleast_1d(attributes.get(key or "", []))
+    meanings = _words(attributes.get("flag_meanings", ""))
+    if listed.dtype.kind not in "iuf" or not len(listed) or len(meanings) != len(listed):
+        return None
+    assessments = _words(attributes.get("flag_assessments", ""))
+    # A bit with no assessment marks a failed test.
+    if len(assessments) != len(listed):
+        assessments = ["bad"] * len(listed) if key == "flag_masks" else meanings
+    bad = [
+        int(code)
+        for code, meaning, assessment in zip(listed, meanings, assessments, strict=True)
+        if _BAD_MEANING.search(assessment) and not _BELOW_ZERO.search(meaning)
+    ]
+    if key == "flag_masks":
+        return codes & np.bitwise_or.reduce([0, *bad]) != 0, "bits that mean a failure are invalid"
+    return np.isin(codes, bad), "values that mean bad, invalid or missing are invalid"
+
+
+def _words(attribute: str | list[str]) -> list[str]:
+    return attribute.split() if isinstance(attribute, str) else list(map(str, np.ravel(attribute)))
+
+
+def _whole(values: Values) -> NDArray[np.int64]:
+    return np.nan_to_num(without_fills(values), posinf=0, neginf=0).astype(np.int64)

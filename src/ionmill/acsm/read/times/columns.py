@@ -1,0 +1,146 @@
+"""The columns that may hold the time, from the best to the worst, and what their names say."""
+
+import re
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
+
+from ionmill.acsm.read.catalogue import Catalogue, numbers
+from ionmill.acsm.read.times.decode import stated_zone
+from ionmill.acsm.read.vocabulary import VOCABULARY, plain, squashed, words_of
+from ionmill.formats.dates import has_clock, is_date
+from ionmill.formats.field import Content, Field
+
+_STAMPS = {
+    "start": re.compile(r"start|begin"),
+    "middle": re.compile(r"mid(?!night)|cent(?:er|re)"),
+    "end": re.compile(r"stop|(?<![a-z])end|end(?![a-z])"),
+}
+_PREFERRED_STAMPS = ("end", None, "middle", "start")
+_CLOCK_ALONE = re.compile(r"\d\d?:\d\d(?::[\d.,]+)?(?: ?[ap]\.?m\.?)?Z?", re.IGNORECASE)
+_OWN_ZONE = re.compile(r":\d\d[\d.,]* ?(?:Z|UTC|GMT|[+-]\d\d:?\d*)$", re.IGNORECASE)
+_CALENDAR = {
+    "year": ("year", "yr", "yyyy"),
+    "month": ("month", "mon", "mo"),
+    "day": ("day", "dd"),
+    "hour": ("hour", "hr", "hh"),
+    "minute": ("minute", "min"),
+    "second": ("second", "sec", "ss"),
+}
+_SAMPLED_CELLS = 5
+_KNOWN = {squashed(name): entry for name, entry in VOCABULARY["times"].items()}
+
+
+@dataclass(frozen=True)
+class TimeName:
+    zone: str | None
+    #: The moment of a run that the name spells out.
+    stamp: str | None
+    #: Its entry in the vocabulary, if it has one.
+    known: dict | None = field(hash=False)
+
+
+@lru_cache(maxsize=1024)
+def time_name(name: str) -> TimeName:
+    known = _KNOWN.get("".join(words_of(name)[0]))
+    if known is not None:
+        return TimeName(stated_zone(name) or known.get("zone"), known.get("stamp"), known)
+    stamp = next((stamp for stamp, words in _STAMPS.items() if words.search(plain(name))), None)
+    return TimeName(stated_zone(name), stamp, None)
+
+
+def texts_of(column: Field) -> list[str] | None:
+    """The cells of a column that is mostly not numbers."""
+    if column.is_text:
+        return column.values.tolist()
+    cells = column.content.cells
+    return (
+        cells
+        if cells and np.isinf(column.values).sum() > np.isfinite(column.values).sum()
+        else None
+    )
+
+
+def states_zone(texts: list[str]) -> bool:
+    return bool(_OWN_ZONE.search(next(filter(None, texts), "")))
+
+
+def time_columns(catalogue: Catalogue) -> list[Field]:
+    """Those named as times; without any, those that hold dates. Split ones are put together."""
+    named = [column for column in catalogue.candidates("time") if column.values.ndim == 1]
+    if len(named) == 1 and time_name(named[0].name).known:
+        return named
+    others = []
+    if not any(time_name(column.name).known for column in named):
+        others = [column for column in catalogue.unknown if column.values.ndim == 1]
+    columns = _joined([*named, *others], catalogue)
+
+    def preference(column: Field) -> tuple[bool | int, ...]:
+        name, texts, rank = time_name(column.name), texts_of(column), catalogue.meaning(column).rank
+        has_zone = name.zone or "since" in column.content.units or (texts and states_zone(texts))
+        stamp = None if name.known and not name.known.get("varies") else name.stamp
+        return (
+            rank != (-1,),
+            column in others,
+            not has_zone,
+            name.known is None or bool(name.known.get("varies")),
+            _PREFERRED_STAMPS.index(stamp),
+            name.known is None,
+        )
+
+    return sorted(columns, key=preference)
+
+
+def _sample(column: Field) -> list[str]:
+    texts = texts_of(column)
+    if texts is None and re.search("dat[eu]", column.name, re.IGNORECASE):
+        texts = [f"{number:.0f}" for number in column.values[:_SAMPLED_CELLS] if number > 1.9e7]
+    return [text for text in (texts or [])[:1000] if text][:_SAMPLED_CELLS]
+
+
+def _joined(columns: list[Field], catalogue: Catalogue) -> list[Field]:
+    """A date with the first time of day that follows it, or year, month, day and so on."""
+    columns = sorted(columns, key=list(catalogue.meanings).index)
+    calendar = {
+        part: column
+        for column in columns
+        for part, names in _CALENDAR.items()
+        if "".join(words_of(column.name)[0]).removesuffix("utc") in names and not column.is_text
+    }
+    days = [c for c in columns if any(is_date(t) for t in _sample(c)) and _lacks_clock(c)]
+    clocks = [c for c in columns if any(map(_CLOCK_ALONE.fullmatch, _sample(c)))]
+    joined = []
+    for day in days:
+        later = [clock for clock in clocks if columns.index(clock) > columns.index(day)]
+        if clock := next(iter(later or clocks), None):
+            cells = zip(_days(day), clock.values.tolist(), strict=False)
+            joined.append(_field([day, clock], [f"{a} {b}" * bool(b) for a, b in cells], catalogue))
+    if {"year", "month", "day", "hour"} <= calendar.keys():
+        parts = [calendar[part] for part in _CALENDAR if part in calendar]
+        rows = zip(*(numbers(part).tolist() for part in parts), strict=False)
+        texts = ["{:g}-{:g}-{:g} {:g}:{:02g}:{:02g}".format(*row, 0, 0) for row in rows]
+        joined.append(_field(parts, texts, catalogue))
+    split = {*days, *clocks} if joined else set()
+    return [*joined, *(column for column in columns if column not in split)]
+
+
+def _lacks_clock(column: Field) -> bool:
+    """A spreadsheet may write a date with 00:00, or midnight without it."""
+    texts = (texts_of(column) or _sample(column))[:1000]
+    return not any(has_clock(re.sub(r"[ T]0?0:00(?::00)?$", "", text)) for text in texts)
+
+
+def _days(column: Field) -> list[str]:
+    texts = texts_of(column) or [f"{number:.0f}" for number in column.values.tolist()]
+    dashed = (re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", text) for text in texts)
+    return [re.sub(r"[ T]0?0:00(?::00)?$", "", text) for text in dashed]
+
+
+def _field(parts: list[Field], texts: list[str], catalogue: Catalogue) -> Field:
+    name = " + ".join(part.name for part in parts)
+    joined = Field.of(name, parts[0].path, Content(np.array(texts, dtype=object)), parts=parts)
+    ranks = [catalogue.meaning(part).rank for part in parts]
+    if (-1,) in ranks:
+        catalogue.meanings[joined] = catalogue.meaning(parts[ranks.index((-1,))])
+    return joined

@@ -1,0 +1,159 @@
+"""What the name of a column or wave means, by `resources/acsm/vocabulary.yaml`."""
+
+import re
+import unicodedata
+from dataclasses import dataclass, replace
+from functools import cache, lru_cache
+from typing import Any
+
+from ionmill.common.resources import load_resource
+
+VOCABULARY: dict[str, Any] = load_resource("acsm/vocabulary.yaml")
+#: Mass per volume, in a text that `plain` has been through: ug/m3, ng m-3, ug N/m3, ug_sm3.
+CONCENTRATION = re.compile(
+    r"(?<![a-z])(?P<prefix>u|micro|n|nano|m|milli|k|kilo|p|pico)?[ -]?g(?:rams?)?"
+    r"[ _]*(?P<element>[nsc](?=[ _]*(?:/|per)|[ _]+m))?[ _.*·]*(?:/|per)?[ _]*"
+    r"(?P<standard>s|std[ _.]*)?(?:m[ _^*{(]*-?3[)}]?|cubic met(?:er|re)s?)(?!\d)"
+)
+_BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+# Igor numbers a matrix's columns by their index: mssOpen_mzcorr[][35].
+_INDEXED = re.compile(r"(\w+)\[\]\[(\d{1,4})\]")
+_CHANNEL = re.compile(
+    r"(.*?)[ _.:=-]*(?:(?<![a-z])(?:m[/_. ]?[zq]|amu|m|x)[ _.:=]*)?(\d{1,4})(?:\.0+)?"
+)
+_TIME_WORDS = re.compile(r"time|date|utc|gmt|stamp|^t(?:$|[ _]|series)|datum|zeit|fecha|heure")
+
+
+@dataclass(frozen=True)
+class Meaning:
+    #: Such as `Org`, `Org_error`, `Org_flag`, `flow`, `difference` or `time`.
+    quantity: str
+    #: Of several names for one quantity, that of the lowest rank is taken.
+    rank: tuple[int, ...] = ()
+    #: The unit that the name states.
+    units: str = ""
+    #: For one column of a matrix.
+    mz: int | None = None
+    analyser: str = ""
+    is_corrected: bool = False
+    is_standard: bool = False
+
+
+@lru_cache(maxsize=4096)
+def plain(text: str) -> str:
+    """Lower case, with u for µ and plain digits, also where an encoding has garbled them."""
+    text = unicodedata.normalize("NFKC", text.replace("Â", "")).casefold()
+    text = re.sub(r"[μ\ufffd?](?=g)", "u", text).replace("\u2212", "-")
+    return re.sub(r"(?<=/m)[\ufffd?]", "3", text).strip(" \t\"'#")
+
+
+@lru_cache(maxsize=65_536)
+def squashed(text: str) -> str:
+    return re.sub(r"[\W_]+", "", plain(text))
+
+
+@cache
+def _meanings() -> dict[str, Meaning]:
+    """By squashed name."""
+    lists = {name: entry["names"] for name, entry in VOCABULARY["variables"].items()}
+    lists |= VOCABULARY["species"] | VOCABULARY["matrices"] | VOCABULARY["others"]
+    lists["time"] = list(VOCABULARY["times"])
+    meanings = {}
+    for quantity, names in lists.items():
+        for index, name in enumerate(names):
+            analyser = VOCABULARY["matrices"].get(quantity, {}).get(name) or ""
+            meanings[squashed(name)] = Meaning(quantity, (1, 0, index), analyser=analyser)
+    return meanings
+
+
+@lru_cache(maxsize=65_536)
+def words_of(name: str) -> tuple[tuple[str, ...], str]:
+    """The words of a name, and the unit that it states. Other remarks in brackets are dropped."""
+    text, units = re.sub(r"pm[ _]?2[._]5", "pm25", plain(name[:200])), ""
+    if concentration := CONCENTRATION.search(text):
+        text, units = text.replace(concentration[0], " "), concentration[0]
+    known = {word for words in VOCABULARY["words"].values() for word in words}
+    for remark in _BRACKETS.finditer(text):
+        if not set(re.findall(r"[^\W_]+", remark[1])) <= known or "%" in remark[1]:
+            text, units = text.replace(remark[0], " "), units or remark[1].strip()
+    return tuple(re.findall(r"[^\W_]+", text)), units
+
+
+@lru_cache(maxsize=65_536)
+def meaning_of(name: str) -> Meaning | None:
+    if indexed := _INDEXED.fullmatch(name.strip()):
+        return _of_index(indexed[1], int(indexed[2]))
+    words, units = words_of(name)
+    meaning = _meanings().get("".join(words)) or _of_species(words) or _of_channel(name)
+    if meaning is None and _TIME_WORDS.search(plain(name)):
+        meaning = Meaning("time", (2,))
+    return meaning and replace(meaning, units=units)
+
+
+def _of_species(words: tuple[str, ...]) -> Meaning | None:
+    """A species among words that say whether this is its value, its error or its flag."""
+    roles = VOCABULARY["words"]
+    has = {role: not set(words).isdisjoint(roles[role]) for role in roles}
+    beside = {word for role in roles if role != "other" for word in roles[role]}
+    core = "".join(
+        word for word in words if word not in beside and not re.fullmatch(r"\d{5}", word)
+    )
+    species = _meanings().get(core)
+    if species is None and (joined := re.fullmatch(r"(.+?)err(?:or)?", core)):
+        species, has["error"] = _meanings().get(joined[1]), True
+    if species is None or species.quantity not in VOCABULARY["species"]:
+        return None
+    if has["flag"] and has["error"]:
+        return None
+    suffix = "_flag" if has["flag"] else "_error" if has["error"] else ""
+    rank = (not has["corrected"], has["neutral"] + has["standard"], species.rank[-1])
+    return Meaning(
+        species.quantity + suffix, rank, is_corrected=has["corrected"], is_standard=has["standard"]
+    )
+
+
+def _of_index(name: str, index: int) -> Meaning | None:
+    matrix = _meanings().get(squashed(name))
+    if matrix is None or not matrix.analyser:
+        return None
+    return replace(matrix, mz=index + VOCABULARY["first_mz"][matrix.analyser])
+
+
+def _of_channel(name: str) -> Meaning | None:
+    if (channel := split_channel(name)) is None:
+        return None
+    stem, mz = channel
+    matrix = _meanings().get(stem) if stem else Meaning("unnamed")
+    if matrix and matrix.quantity == "Org":
+        matrix = Meaning("organic")
+    if matrix is None or matrix.quantity not in (*VOCABULARY["matrices"], "unnamed"):
+        return None
+    return replace(matrix, mz=mz)
+
+
+def split_channel(name: str) -> tuple[str, int] | None:
+    """The squashed name ahead of an m/z, which is empty for `m/Q 35`, and that m/z."""
+    text = _BRACKETS.sub("", plain(name[:200])).strip()
+    found = _CHANNEL.fullmatch(text)
+    if found is None or found[1][-1:].isdigit():
+        return None
+    return squashed(found[1]), int(found[2])
+
+
+def species_by_affix(names: list[str]) -> dict[str, str]:
+    """The names of the species, if just one set of them shares words that we do not know."""
+    families: dict[tuple[str, ...], dict[str, str]] = {}
+    not_values = {word for role in ("error", "flag", "other") for word in VOCABULARY["words"][role]}
+    for name in names:
+        words = words_of(name)[0]
+        for index, word in enumerate(words):
+            species = _meanings().get(word)
+            if (
+                species
+                and species.quantity in VOCABULARY["species"]
+                and not not_values & set(words)
+            ):
+                affix = (*words[:index], "", *words[index + 1 :])
+                families.setdefault(affix, {})[species.quantity] = name
+    whole = [family for family in families.values() if len(family) >= 4 and "Org" in family]
+    return whole[0] if len(whole) == 1 else {}
