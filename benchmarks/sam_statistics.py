@@ -1,4 +1,4 @@
-"""SAM on simulated archives: the choice of reading, false alarms, and a changing detector.
+"""SAM on simulated archives: the choice of reading, false alarms, the detector and its folds.
 
     python -m benchmarks.sam_statistics [TRIALS]
 
@@ -7,7 +7,6 @@ are drawn from their stated errors, so it is sound, but never exactly as ionmill
 """
 
 import sys
-from collections import Counter
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
@@ -25,7 +24,7 @@ from ionmill.sam.measure import measure_archive
 from ionmill.sam.retrieve import retrieve
 from ionmill.sam.settings import IsotopeRatios, SamSettings
 from ionmill.simulate.sam import MARS, with_level2_noise, write_experiment, write_level2
-from ionmill.simulate.sam_qms import LATE, Run, by_second_reading
+from ionmill.simulate.sam_qms import EARLY, LATE, SENSITIVITY, Counter, Run, by_second_reading
 
 #: Times the brightness that the reading expects on Mars.
 BRIGHTNESS = {"dim": (0.25, 0.7), "Mars": (0.7, 1.4), "bright": (1.4, 2.5)}
@@ -101,6 +100,24 @@ def mission(seed: int) -> dict[str, Any]:
         return judged(Path(folder), run, "second", force=False)
 
 
+def folded_argon(counter: Counter, level: str, modes: str, height: float) -> dict[str, Any]:
+    """A run whose m/z 40 is `height` times the rate at which the detector collapses."""
+    random = np.random.default_rng(round(100 * height))
+    argon = height * counter.collapse / SENSITIVITY / 8
+    gas = MARS | {"Ar": argon, "CO2": MARS["CO2"] + MARS["Ar"] - argon}
+    run = by_second_reading(Run(gas, (2.0,), modes=MODES[modes], counter=counter))
+    sol = 2500 if counter is LATE else 100
+    with TemporaryDirectory() as folder:
+        dim = replace(run, pressures=(2.0,))
+        write_experiment(Path(folder), 25001, sol, dim, random, levels=("1a", "1b"))
+        write_experiment(Path(folder), 25002, sol, run, random, levels=(level,))
+        settings = SamSettings(archive=folder)
+        results = retrieve(measure_archive(settings), load_constants(), settings)[1]
+    own = results.sel(gas="Ar").reindex(experiment=[25002])
+    pulls = abs(own.vmr - argon) / own.vmr_error
+    return {"gives a number": bool(pulls.notnull().any()), "wrong": bool((pulls > 3).any())}
+
+
 def show(table: pd.DataFrame, *by: str) -> None:
     measures = table.drop(columns=["failed", *LABELS], errors="ignore").astype(float)
     groups = measures.groupby([table[name] for name in by], sort=False)
@@ -120,7 +137,14 @@ def main(trials: int) -> None:
     missions = pd.DataFrame([mission(seed) for seed in range(3 * trials)]).assign(case="mission")
     show(missions, "case")
     for runs in (table, missions):
-        print("Failed checks:", dict(Counter(name for failed in runs.failed for name in failed)))
+        print("Failed checks:", runs.failed.explode().value_counts().to_dict(), "\n")
+    folds = [
+        {"case": f"m/z 40 at {height} of the collapse"}
+        | folded_argon(counter, level, modes, height)
+        for height in (0.3, 0.6, 0.9, 1.03, 1.06, 1.1, 1.15, 1.2, 1.3)
+        for counter, level, modes in product((EARLY, LATE), ("1a", "1b"), MODES)
+    ]
+    show(pd.DataFrame(folds), "case")
 
 
 if __name__ == "__main__":

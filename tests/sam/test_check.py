@@ -5,7 +5,7 @@ import pytest
 
 from ionmill.sam.constants import CONSTANTS, load_constants
 from ionmill.simulate.sam import MARS, write_experiment, write_table
-from ionmill.simulate.sam_qms import ISOTOPE_RATIOS, Run, detect, stream
+from ionmill.simulate.sam_qms import ISOTOPE_RATIOS, Run, by_second_reading, detect, stream
 
 SOUND = Run(MARS, background_cycles=6, sample_cycles=4)
 

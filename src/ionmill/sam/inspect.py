@@ -32,12 +32,11 @@ from ionmill.sam.flag import read_level2
 from ionmill.sam.measure.detector import USABLE_SHARE, lone_detector
 from ionmill.sam.measure.scans import ScanKind, measure_scans, with_traces
 from ionmill.sam.measure.step import labelled
-from ionmill.sam.model.names import GASES, MARKERS
+from ionmill.sam.model.names import GASES, LABELS, MARKERS
 from ionmill.sam.model.ratios import QUANTITIES
 from ionmill.sam.model.season import solar_longitude
 from ionmill.sam.present.evidence_tables import trace_table
 from ionmill.sam.present.figure_intervals import add_key, draw_intervals
-from ionmill.sam.present.figure_seasons import GAS_LABELS
 from ionmill.sam.present.tables import interval_table
 from ionmill.sam.read.archive import Product, parse_name
 from ionmill.sam.read.level2 import level2_columns, read_level2_file
@@ -103,7 +102,7 @@ def _draw_level2(regions: dict[int, np.ndarray]) -> Figure:
     for shift, (region, (values, errors)) in enumerate(regions.items()):
         places = np.arange(len(GASES)) + 0.12 * shift
         axes.errorbar(places, values, errors, fmt="o", label=f"Region {region}")
-    axes.set_xticks(range(len(GASES)), [GAS_LABELS[gas] for gas in GASES])
+    axes.set_xticks(range(len(GASES)), [LABELS[gas] for gas in GASES])
     axes.set(yscale="log", ylabel="Volume mixing ratio")
     axes.legend()
     return figure
@@ -124,7 +123,7 @@ def write_traces(path: Path, mz: Sequence[float] | None, folder: Path) -> list[P
     def draw() -> Figure:
         figure = new_figure(TWO_COLUMNS, 3.6)
         draw_intervals(axes := figure.subplots(), scans)
-        axes.set(xlabel="Time from the first reading (s)", ylabel="Rate (counts s$^{-1}$)")
+        axes.set(xlabel="Time from the first reading (s)", ylabel="Rate (counts s⁻¹)")
         axes.set_title(plain(path.name), loc="left")
         add_key(figure, scans)
         return figure
@@ -241,11 +240,11 @@ def _draw_telemetry(readings: xr.Dataset, scans: xr.Dataset) -> Figure:
         chosen, name = kinds == kind, kind.name.capitalize()
         mz = readings.mz.values[chosen]
         sweeps.plot(seconds[chosen], mz, ".", ms=1, color=colour, rasterized=True, label=name)
-    sweeps.set(xlabel="Time from the first reading (s)", ylabel="$m/z$")
+    sweeps.set(xlabel="Time from the first reading (s)", ylabel="m/z")
     sweeps.legend(ncols=3, markerscale=6, loc="lower left", bbox_to_anchor=(0, 1))
     history.sharex(sweeps)
     draw_intervals(history, scans)
-    history.set(xlabel="Time from the first reading (s)", ylabel="Rate (counts s$^{-1}$)")
+    history.set(xlabel="Time from the first reading (s)", ylabel="Rate (counts s⁻¹)")
     add_key(figure, scans)
     is_fractional = scans.kind.values == ScanKind.FRACTIONAL
     shown = int(np.lexsort((np.nansum(scans.spectrum.values, axis=1), is_fractional))[-1])
@@ -256,6 +255,6 @@ def _draw_telemetry(readings: xr.Dataset, scans: xr.Dataset) -> Figure:
     )
     for mass in scan.peak.values[scan.saturated.values == 1]:
         spectrum.axvspan(mass - 0.5, mass + 0.5, color=VERMILION, alpha=0.25, linewidth=0)
-    spectrum.set(yscale="log", ylim=(8, 2e7), xlabel="$m/z$", ylabel="Rate (counts s$^{-1}$)")
+    spectrum.set(yscale="log", ylim=(8, 2e7), xlabel="m/z", ylabel="Rate (counts s⁻¹)")
     spectrum.set_title(f"Scan at {float(scan.start):.0f} s; shaded peaks are saturated", loc="left")
     return figure

@@ -5,9 +5,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ionmill.common.plotting import GREY, TWO_COLUMNS, VERMILION, NothingToDrawError, new_figure
-from ionmill.sam.model.names import GASES
+from ionmill.sam.model.names import GASES, LABELS
 from ionmill.sam.present.evidence_tables import closure_table
-from ionmill.sam.present.figure_seasons import GAS_LABELS, MODE_STYLES
+from ionmill.sam.present.figure_seasons import MODE_STYLES
 from ionmill.sam.present.tables import is_tuned_to_level2
 
 
@@ -29,14 +29,14 @@ def closure(level2: xr.Dataset, results: xr.Dataset) -> Figure:
                     points = (rows.sol + side * span / 100, rows.ratio, rows.ratio_error)
                     axes.errorbar(*points, fmt=marker, color=colour, mfc=face, elinewidth=0.7)
         limits = (table.sol.min() - span / 10, table.sol.max() + span / 10)
-        axes.set(xlabel="Sol", ylabel=f"{GAS_LABELS[gas]}, ours / level 2", xlim=limits)
+        axes.set(xlabel="Sol", ylabel=f"{LABELS[gas]}, ours / level 2", xlim=limits)
         axes.set_title(f"({letter})", loc="left")
     handles = [
         Line2D([], [], color=colour, marker=marker, ls="", label=f"{mode.capitalize()} scans")
         for mode, (colour, marker) in MODE_STYLES.items()
     ]
     if is_revised.any():
-        label = "Level 2 with the N$_2$\nconstant of 2017"
+        label = "Level 2 with the N₂\nconstant of 2017"
         handles.append(Line2D([], [], color=GREY, marker="o", mfc="white", ls="", label=label))
     key.axis("off")
     key.legend(handles=handles, loc="center").set_in_layout(False)

@@ -52,7 +52,7 @@ def intervals(scans: xr.Dataset) -> Figure:
         axes.remove()
     for axes in panels[len(numbers) - columns : len(numbers)]:
         axes.set_xlabel("Time from the first reading (s)")
-    figure.supylabel("Rate (counts s$^{-1}$)", fontsize=8)
+    figure.supylabel("Rate (counts s⁻¹)", fontsize=8)
     add_key(figure, scans)
     return figure
 
@@ -96,10 +96,7 @@ def add_key(figure: Figure, scans: xr.Dataset) -> None:
         return Line2D([], [], color=colour, marker=marker, mfc=face, ls="", mew=0.5, label=label)
 
     handles = [
-        *(
-            symbol(f"$m/z$ {mz:g}", marker, colour)
-            for mz, (colour, marker) in _styles(scans).items()
-        ),
+        *(symbol(f"m/z {mz:g}", marker, colour) for mz, (colour, marker) in _styles(scans).items()),
         symbol("Not averaged", "x"),
         symbol("Saturated", "v", face="none"),
         Line2D([], [], color=BLACK, linestyle=":", linewidth=0.6, label="Saturation rate"),

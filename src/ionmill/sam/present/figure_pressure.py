@@ -22,7 +22,7 @@ from ionmill.sam.measure.step import join
 from ionmill.sam.model.names import MODES, Floats
 
 _NEEDS = "this needs a pressure series under sam.calibration, or two reprocessed regions"
-_SIGNALS = {"unit": "rate (10$^5$ counts s$^{-1}$)", "fractional": "peak area (10$^5$)"}
+_SIGNALS = {"unit": "rate (10⁵ counts s⁻¹)", "fractional": "peak area (10⁵)"}
 
 
 def _pressure_points(product: xr.Dataset) -> xr.Dataset:
@@ -70,8 +70,8 @@ def spectra(product: xr.Dataset) -> Figure:
         for mass in (22, 45):
             near = abs(ends.mz.values - mass) < 0.55
             panels[str(mass)].plot(ends.mz[near], rate[near] / 1e5, f"o{dashes}", color=colour)
-    panels["all"].set(yscale="log", ylim=(1e3, 1e8), xlim=(10.5, 47.5), xlabel="$m/z$")
-    panels["all"].set_ylabel("Net rate (counts s$^{-1}$)")
+    panels["all"].set(yscale="log", ylim=(1e3, 1e8), xlim=(10.5, 47.5), xlabel="m/z")
+    panels["all"].set_ylabel("Net rate (counts s⁻¹)")
     panels["all"].set_title("(a)", loc="left")
     panels["all"].legend(loc="upper left", ncols=2)
     if (ends.net.sel(mass=44).isnull()).all():
@@ -88,8 +88,8 @@ def _mark_growth(axes: Axes, ends: xr.Dataset, mass: int, letter: str) -> None:
     low, high = ends.spectrum.sel(mz=mass).values / 1e5
     box = [mass - 0.3, mass + 0.3]
     axes.fill_between(box, low, high, color=VERMILION, alpha=0.25, linewidth=0)
-    axes.set_title(f"({letter}) $m/z$ {mass}: area × {with_error(growth, error)}", loc="left")
-    axes.set(xlabel="$m/z$", ylabel="Net rate (10$^5$ counts s$^{-1}$)", ylim=(0, None))
+    axes.set_title(f"({letter}) m/z {mass}: area × {with_error(growth, error)}", loc="left")
+    axes.set(xlabel="m/z", ylabel="Net rate (10⁵ counts s⁻¹)", ylim=(0, None))
 
 
 def m22_correction(product: xr.Dataset) -> Figure:
@@ -113,7 +113,7 @@ def m22_correction(product: xr.Dataset) -> Figure:
                 )
         left.margins(y=0.3)
         left.axhline(1, color=GREY, linewidth=0.5, zorder=0)
-        left.set(xlabel=f"$m/z$ 45 {_SIGNALS[name]}", ylabel="Ratio over its mean")
+        left.set(xlabel=f"m/z 45 {_SIGNALS[name]}", ylabel="Ratio over its mean")
         _draw_correction(right, series, mode)
         for letter, axes in zip(letters, (left, right), strict=True):
             axes.set_title(f"({letter}) {name.capitalize()} scans", loc="left")
@@ -145,5 +145,5 @@ def _draw_correction(axes: Axes, series: xr.Dataset, mode: int) -> None:
     axes.errorbar(
         m22 / 1e5, scale * ratio, scale * error, fmt="o", c=VERMILION, label=series.origin
     )
-    axes.set(xlabel=f"Observed $m/z$ 22 {_SIGNALS[MODES[mode]]}", xlim=(0, span[-1] / 1e5))
-    axes.set_ylabel("Correction factor $F_{22}$")
+    axes.set(xlabel=f"Observed m/z 22 {_SIGNALS[MODES[mode]]}", xlim=(0, span[-1] / 1e5))
+    axes.set_ylabel("Correction factor F₂₂")

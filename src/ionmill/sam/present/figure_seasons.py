@@ -16,10 +16,9 @@ from ionmill.common.plotting import (
     NothingToDrawError,
     new_figure,
 )
-from ionmill.sam.model.names import GASES
+from ionmill.sam.model.names import GASES, LABELS
 from ionmill.sam.present.tables import is_tuned_to_level2
 
-GAS_LABELS = {"CO2": "CO$_2$", "Ar": "Ar", "N2": "N$_2$", "O2": "O$_2$", "CO": "CO"}
 MODE_STYLES = {"unit": (VERMILION, "s"), "fractional": (BLUE, "o")}
 _UNITS = {"O2": (1e6, "ppmv"), "CO": (1e6, "ppmv")}
 _PERCENT = (100, "vol. %")
@@ -27,7 +26,7 @@ _PERCENT = (100, "vol. %")
 
 def seasons(level2: xr.Dataset, results: xr.Dataset) -> Figure:
     """Each gas against solar longitude."""
-    figure = _gases_against("ls", "Solar longitude $L_s$ (°)", level2, results)
+    figure = _gases_against("ls", "Solar longitude Lₛ (°)", level2, results)
     for axes in figure.axes[: len(GASES)]:
         axes.set(xlim=(-5, 365), xticks=range(0, 361, 90))
     return figure
@@ -50,7 +49,7 @@ def _gases_against(axis: str, label: str, level2: xr.Dataset, results: xr.Datase
             _draw_archive(axes, axis, level2.sel(gas=gas), scale)
         if "vmr" in results:
             _draw_ours(axes, axis, results.sel(gas=gas), scale)
-        axes.set(xlabel=label, ylabel=f"{GAS_LABELS[gas]} ({unit})")
+        axes.set(xlabel=label, ylabel=f"{LABELS[gas]} ({unit})")
         axes.set_title(f"({letter})", loc="left")
         handles, names = axes.get_legend_handles_labels()
         entries |= dict(zip(names, handles, strict=True))
@@ -67,7 +66,7 @@ def _draw_archive(axes: Axes, axis: str, level2: xr.Dataset, scale: float) -> No
     is_revised = (level2.revised_n2_constant == 1).values & (level2.gas.item() == "N2")
     for name, chosen, face in (
         ("Level 2", ~is_flagged & ~is_revised, GREY),
-        ("Level 2, N$_2$ constant of 2017", ~is_flagged & is_revised, "white"),
+        ("Level 2, N₂ constant of 2017", ~is_flagged & is_revised, "white"),
     ):
         if chosen.any():
             points = level2.isel(entry=chosen)
