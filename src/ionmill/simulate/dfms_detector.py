@@ -103,7 +103,7 @@ def amplify(
     pixel = np.clip(nearest.astype(np.intp)[:, None] + _CLOUD, 0, PIXELS + 1)
     cell = (scan * len(ROWS) + row)[:, None] * (PIXELS + 2) + pixel
     signal = np.bincount(cell.ravel(), electrons.ravel(), centre.size * (PIXELS + 2))
-    return signal.reshape(*centre.shape, PIXELS + 2)[..., 1:-1]
+    return np.asarray(signal, float).reshape(*centre.shape, PIXELS + 2)[..., 1:-1]
 
 
 def step_gain(elapsed_days: Floats | float, row: Indices, step: Indices | int) -> Floats:

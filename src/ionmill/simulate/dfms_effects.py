@@ -4,7 +4,7 @@ The sizes are guesses, but for the natural isotopes. Positions are in pixels fro
 """
 
 from dataclasses import asdict, dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -65,7 +65,8 @@ class Effects:
     @classmethod
     def all(cls) -> Self:
         """Every effect that the archive alone can reveal."""
-        off, changes = asdict(cls()), {}
+        off = asdict(cls())
+        changes: dict[str, Any] = {}
         for name in EFFECTS.keys() - NEED_THE_USER:
             changes |= {key: on for key, on in asdict(EFFECTS[name]).items() if on != off[key]}
         return cls(**changes)

@@ -212,3 +212,11 @@ def test_smoothing_is_scipys(variance):
     values = np.random.default_rng(0).random((3, 512))
     expected = gaussian_filter1d(values, np.sqrt(variance), mode="nearest", truncate=8)
     np.testing.assert_allclose(gaussian_smooth(values, variance), expected, atol=1e-8)
+
+
+def test_an_archive_of_another_duration_is_warned_of(twins):
+    for usual, is_warned in ((20, False), (16, True)):
+        settings = DfmsSettings(archive=twins, read={"usual_duration_s": usual}, **tables(twins))
+        parts, _ = read_archive(twins / "archive" / LEVEL2, settings.read)
+        warnings = find_gains(parts, settings).attrs.get("warnings", "")
+        assert ("duration of 20 s, not 16 s" in warnings) == is_warned

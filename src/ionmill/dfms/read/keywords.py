@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -32,6 +33,7 @@ UNTIMED_WARNING = (
 # A label may give its times to the second only.
 _TIME_ROUNDING_S = 1.0
 _LONGEST_S = 3600.0
+_DATE_LENGTH = len("2014-08-06")
 
 Texts = NDArray[np.bytes_]
 
@@ -134,18 +136,19 @@ def _numbers(texts: Texts, pattern: str, default: float) -> Floats:
 def _times(texts: Texts) -> Times:
     """NaT for what is no time."""
     plain = np.strings.rstrip(texts, b"Zz")
+    times = np.full(len(plain), np.datetime64("NaT", "us"))
     # numpy is quick, but would take a year alone, or a word such as "today".
-    if (np.strings.find(plain, b"T") == len("2014-08-06")).all():
-        try:
-            return plain.astype("datetime64[us]")
-        except (ValueError, UserWarning):
-            pass
-    listed = [text.decode("latin-1") for text in plain.tolist()]
+    is_usual = np.strings.startswith(plain, b"20") & (np.strings.find(plain, b"T") == _DATE_LENGTH)
+    with suppress(ValueError):
+        times[is_usual] = plain[is_usual].astype(times.dtype)
+    others = np.isnat(times)
+    distinct, which = np.unique(plain[others], return_inverse=True)
+    listed = [text.decode("latin-1") for text in distinct.tolist()]
     try:
-        return parse_times(listed)
+        times[others] = parse_times(listed)[which]
     except DateError:
-        found = {text: _time_or_missing(text) for text in set(listed)}
-        return np.array([found[text] for text in listed], dtype="datetime64[us]")
+        times[others] = np.array([_time_or_missing(text) for text in listed])[which]
+    return times
 
 
 def _time_or_missing(text: str) -> np.datetime64:

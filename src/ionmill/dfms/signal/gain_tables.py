@@ -11,7 +11,7 @@ import xarray as xr
 from ionmill.common.provenance import described, note
 from ionmill.common.settings import DateOrder
 from ionmill.dfms.model.arrays import Floats, Mask, days
-from ionmill.dfms.model.detector import ELECTRONS_PER_COUNT, PIXELS, ROWS
+from ionmill.dfms.model.detector import ELECTRONS_PER_COUNT, INTEGRATION_TIME, PIXELS, ROWS
 from ionmill.dfms.model.gain import GainModel, History, gaussian_smooth
 from ionmill.dfms.model.offset import OffsetModel
 from ionmill.dfms.read.gain_files import read_pixel_gain, read_step_gain
@@ -64,6 +64,7 @@ def find_gains(parts: Sequence[xr.Dataset], settings: DfmsSettings) -> xr.Datase
         raise ConfigError(f"dfms: level 2 spectra cannot be calibrated without gains. {_WAYS_IN}")
     gains["level"] = ((), np.int8(level), described("processing level of the products in use"))
     gains.attrs["gain_source"] = source
+    _warn_of_duration(gains, parts, settings.read.usual_duration_s)
     return gains
 
 
@@ -158,6 +159,20 @@ def gain_table(gains: xr.Dataset, name: str) -> pd.DataFrame:
     series = gains[_BY_STEPS if grouped else name].swap_dims(epoch="time").to_series()
     table = series.dropna().rename("gain").reset_index()
     return table[["time", "row", "pixel", "gain", "first_step"]] if grouped else table
+
+
+def _warn_of_duration(gains: xr.Dataset, parts: Sequence[xr.Dataset], usual: float) -> None:
+    """Equation 1 needs Δt beside the gain, and how labels give it is our assumption."""
+    typical = np.median(np.concatenate([part.integration_time.values for part in parts]))
+    if typical != INTEGRATION_TIME:
+        duration = typical / INTEGRATION_TIME * usual
+        note(
+            gains,
+            "warnings",
+            f"a typical label gives a duration of {duration:.4g} s, not {usual:g} s. If that stands "
+            f"for the paper's {INTEGRATION_TIME} s, set dfms.read.usual_duration_s to it: until "
+            f"then, rates and densities are {usual / duration:.3g} of what they should be",
+        )
 
 
 def _twin_sums(parts: Sequence[xr.Dataset], twins: pd.DataFrame, offset: OffsetModel) -> Floats:
