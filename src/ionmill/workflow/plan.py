@@ -24,6 +24,7 @@ from ionmill.workflow.freshness.sweep import spare_real_results, sweep
 from ionmill.workflow.freshness.watched import paths_in, user_files_digest
 from ionmill.workflow.lock import ERRORS_FOLDER, LOCK_HELD_VARIABLE, lock_folder
 from ionmill.workflow.report.guard import ReportGuard
+from ionmill.workflow.slurm.executor import use_watchful_executor
 from ionmill.workflow.warm.start import escape_python_path, send_jobs_to_server
 from ionmill.workflow.warm.usage import correct_benchmarks
 
@@ -72,6 +73,7 @@ class Plan:
             return
         self._verdict = judge(self._workflow.rules)
         self._report_guard.watch()
+        use_watchful_executor()
 
         # Not before a job is planned, so that `--lint` and the like work in any folder.
         @cache
