@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ionmill.common.checks import Check
 from ionmill.dfms.aggregate.step import aggregate
 from ionmill.dfms.calibrate.step import calibrate
+from ionmill.dfms.check import check_results
 from ionmill.dfms.fit.step import fit_spectra
 from ionmill.dfms.flag.locate import locate
 from ionmill.dfms.flag.step import flag_spectra
@@ -28,6 +30,10 @@ class Trial:
     calibration: xr.Dataset
     rates: xr.Dataset
     ratios: xr.Dataset
+    settings: DfmsSettings
+
+    def checks(self) -> list[Check]:
+        return check_results(self.rates, self.settings)
 
     def deviations(self, estimator: str = "counts") -> dict[str, tuple[float, float]]:
         """Each ratio's relative deviation from the truth, and its relative random error."""
@@ -83,4 +89,4 @@ def run_trial(mission: Mission, seed: int, days: list[Day] | None = None, **opti
         calibration = calibrate(parts, gains, settings)
         fits, _ = fit_spectra(parts, gains, calibration, settings)
         rates = flag_spectra(fits, locate(fits, settings), settings)
-    return Trial(mission, days, calibration, rates, aggregate(rates, settings))
+    return Trial(mission, days, calibration, rates, aggregate(rates, settings), settings)

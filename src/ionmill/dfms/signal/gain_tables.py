@@ -169,9 +169,9 @@ def _warn_of_duration(gains: xr.Dataset, parts: Sequence[xr.Dataset], usual: flo
         note(
             gains,
             "warnings",
-            f"a typical label gives a duration of {duration:.4g} s, not {usual:g} s. If that stands "
-            f"for the paper's {INTEGRATION_TIME} s, set dfms.read.usual_duration_s to it: until "
-            f"then, rates and densities are {usual / duration:.3g} of what they should be",
+            f"a typical label gives a duration of {duration:.4g} s, not {usual:g} s. If that "
+            f"stands for the paper's {INTEGRATION_TIME} s, rates and densities are "
+            f"{usual / duration:.3g} times what they should be: set dfms.read.usual_duration_s",
         )
 
 
