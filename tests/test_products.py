@@ -87,3 +87,10 @@ def test_times_of_any_resolution_come_back(tmp_path, unit):
     product = open_product(tmp_path / "a.nc")
     np.testing.assert_array_equal(product.time.values, times)
     np.testing.assert_array_equal(product.end.values, ends)
+
+
+@pytest.mark.parametrize("names", [["a.tab", "données/MC_1.TAB"], [""], []])
+def test_file_names_come_back(tmp_path, names):
+    files = xr.Variable("spectrum", np.array(names, dtype=str), {"long_name": "file"})
+    write_product(xr.Dataset({"file": files}), tmp_path / "a.nc", "files")
+    assert open_product(tmp_path / "a.nc").file.values.tolist() == names

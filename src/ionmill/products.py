@@ -110,6 +110,9 @@ def _describe(product: xr.Dataset, name: str) -> dict[str, Any]:
     variable = product.variables[name]
     attrs = variable.attrs
     encoding: dict[str, Any] = {"_FillValue": None} if name in product.dims else {}
+    if name == "file" and _is_text(variable) and variable.size:
+        # As characters: xarray reads strings of variable length even when it opens a file lazily.
+        encoding["dtype"] = "S1"
     if variable.dtype.kind == "M":
         attrs.setdefault("long_name", "time (UTC)")
         attrs.update(standard_name="time", units_metadata="leap_seconds: none")

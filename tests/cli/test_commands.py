@@ -2,6 +2,7 @@ import os
 import re
 import shutil
 from importlib import metadata
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -58,7 +59,7 @@ def product(tmp_path):
 def test_the_version_and_the_help(say):
     assert say("--version") == f"ionmill {metadata.version('ionmill')}\n"
     overview = say(status=2)
-    for command in ("run", "init", "inspect", "fetch", "simulate"):
+    for command in ("run", "init", "inspect", "traces", "fetch", "simulate"):
         assert f"\n    {command} " in overview
         assert say(command, "--help").startswith(f"usage: ionmill {command} ")
 
@@ -133,6 +134,12 @@ def test_inspect_knows_each_instrument(say, simulated, tmp_path, instrument, pat
     assert instrument.upper() in said.splitlines()[0].removeprefix(str(path))
     assert "\n  confirmed " in said
     assert Image.open(tmp_path / "plot.png").width > 900
+
+
+def test_traces_writes_the_files_that_it_names(say, simulated):
+    path = max(sorted((simulated / "simulated" / "sam").rglob("*.tab")), key=os.path.getsize)
+    said = say("traces", path, "--mz", 40, 44, "--out", "here")
+    assert sorted(said.splitlines()) == sorted(f"Wrote {file}" for file in Path("here").iterdir())
 
 
 def test_inspect_tells_a_real_netcdf_file_from_a_product(say):

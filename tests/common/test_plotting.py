@@ -28,3 +28,18 @@ def test_a_figure_is_a_column_wide_and_the_same_in_any_style(tmp_path, monkeypat
 def test_only_synthetic_data_are_labelled(tmp_path, synthetic):
     save_figure(draw, [tmp_path / "f.svg"], synthetic=synthetic)
     assert ("SYNTHETIC DATA" in (tmp_path / "f.svg").read_text(encoding="utf-8")) == synthetic
+
+
+def test_ticks_keep_their_powers_and_offsets_without_mathematics(tmp_path):
+    drawn = []
+
+    def draw_axes():
+        limits = {"yscale": "log", "xlim": (-2e-9, 2e-9), "ylim": (1e-3, 1e-1)}
+        drawn.append(new_figure().subplots(subplot_kw=limits))
+        return drawn[0].figure
+
+    save_figure(draw_axes, [tmp_path / "f.png"], synthetic=False)
+    (axes,) = drawn
+    assert {"10⁻³", "10⁻²", "10⁻¹"} <= {label.get_text() for label in axes.get_yticklabels()}
+    assert "−2" in [label.get_text() for label in axes.get_xticklabels()]
+    assert axes.xaxis.get_offset_text().get_text() == "×10⁻⁹"

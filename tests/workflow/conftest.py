@@ -1,3 +1,4 @@
+import shutil
 from types import SimpleNamespace
 
 import pytest
@@ -25,3 +26,9 @@ def small_run(tmp_path_factory):
     output = folder.parent / "results"
     done = ionmill("run", config, "--cores", 2, cwd=folder.parent)
     return SimpleNamespace(config=config, archive=archive, output=output, done=done)
+
+
+@pytest.fixture
+def output(small_run, tmp_path):
+    """A copy of that run's output folder."""
+    return shutil.copytree(small_run.output, tmp_path / "results")

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 import yaml
 from PIL import Image
-from support import BIN, CHECKOUT, assert_cf_compliant
+from support import BIN, CHECKOUT, assert_cf_compliant, released
 
 from ionmill.common.plotting import NOT_DRAWN_KEY
 from ionmill.config import INSTRUMENTS
@@ -65,6 +65,11 @@ def test_every_figure_is_drawn(checkout):
             assert figure.with_suffix(".pdf").read_bytes().startswith(b"%PDF")
 
 
+def test_every_product_of_the_releases_is_still_made(checkout):
+    names = [name for (name,) in released("product")]
+    assert [name for name in names if not (checkout / "results" / name).is_file()] == []
+
+
 def test_every_product_is_cf_and_says_that_it_is_synthetic(checkout):
     products = [
         path for name in INSTRUMENTS for path in (checkout / "results" / name).rglob("*.nc")
@@ -96,19 +101,19 @@ def test_a_second_run_does_nothing(checkout):
     ("file", "old", "new", "rules"),
     [
         (
-            "config/demo.yaml",
+            "config/config.yaml",
             "dfms:\n",
             "dfms:\n  fit: {width_prior: 0.02}\n",
             {"dfms_calibrate", "dfms_fit", "dfms_sum", *AFTER_FIT},
         ),
         (
-            "config/demo.yaml",
+            "config/config.yaml",
             "dfms:\n",
             "dfms:\n  flags: {dust_factor: 9}\n",
             {"dfms_flag", *AFTER_FLAGS},
         ),
-        ("config/demo.yaml", "dfms:\n", "dfms:\n  ratios: [H34S+/35Cl+]\n", AFTER_FLAGS),
-        ("config/demo.yaml", "dfms:\n", "dfms:  # a remark\n", set()),
+        ("config/config.yaml", "dfms:\n", "dfms:\n  ratios: [H34S+/35Cl+]\n", AFTER_FLAGS),
+        ("config/config.yaml", "dfms:\n", "dfms:  # a remark\n", set()),
         ("src/ionmill/dfms/leda.py", "\n", "\n\n", {"dfms_flag", *AFTER_FLAGS}),
         ("src/ionmill/dfms/calibration_figure.py", "\n", "\n\n", {"dfms_draw", "report"}),
         ("src/ionmill/cli/init.py", "\n", "\n\n", set()),

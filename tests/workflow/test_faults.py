@@ -1,14 +1,17 @@
 """Whatever befalls a run, its products are those of an undisturbed one, or absent."""
 
+import fcntl
 import os
 import signal
 import subprocess
+import sys
 import time
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
 import pytest
+import xarray as xr
 from support import BIN, ionmill, run_workflow
 
 from ionmill.errors import IonmillError
@@ -160,3 +163,14 @@ def test_a_full_disk_is_named_and_a_read_only_archive_is_enough(small_run, tmp_p
     assert TABLE in products(tmp_path / "100m"), (tmp_path / "100m.txt").read_text()
     assert products(tmp_path / "100m").items() <= expected.items()
     assert "cannot be written: Read-only file system" in (tmp_path / "read-only.txt").read_text()
+
+
+def test_netcdf_is_read_where_files_cannot_be_locked(tmp_path):
+    path = tmp_path / "a.nc"
+    xr.Dataset({"x": ("x", [1])}).to_netcdf(path, engine="netcdf4")
+    # Whatever a job imports first, HDF5 must not try: here its lock would be refused.
+    program = "import ionmill.acsm.read, netCDF4, sys; netCDF4.Dataset(sys.argv[1])"
+    environment = {name: value for name, value in os.environ.items() if "HDF5" not in name}
+    with path.open("rb") as file:
+        fcntl.flock(file, fcntl.LOCK_EX)
+        subprocess.run([sys.executable, "-c", program, path], env=environment, check=True)

@@ -24,7 +24,7 @@ def git_url(folder):
 
 @pytest.mark.parametrize("source", [wheel, git_url])
 def test_an_installed_copy_runs(source, small_run, tmp_path):
-    target = tmp_path / "site"
+    target = tmp_path / "my site"
     subprocess.run([*PIP, "install", *OFFLINE, "--target", target, source(tmp_path)], check=True)
 
     def run(*arguments):
@@ -41,6 +41,7 @@ def test_an_installed_copy_runs(source, small_run, tmp_path):
         snakefile.write("print('the installed copy', file=sys.stderr)\n")
     plan = run("--out", "demo", "--", "-n")
     assert all(text in plan for text in ("the installed copy", "dfms_fit", "sam_draw", "acsm_read"))
-    run(small_run.config)
     table = "sam/mixing_ratios.csv"
+    # The report needs files that are not Python. Once is enough to find them.
+    run(small_run.config, *(() if source is wheel else ("--", table)))
     assert (tmp_path / "results" / table).read_bytes() == (small_run.output / table).read_bytes()

@@ -1,15 +1,9 @@
 """What `ionmill run` says, and Snakemake's own report."""
 
-import shutil
+import csv
 import subprocess
 
-import pytest
 from support import BIN, CHECKOUT, ionmill
-
-
-@pytest.fixture
-def output(small_run, tmp_path):
-    return shutil.copytree(small_run.output, tmp_path / "results")
 
 
 def test_a_run_shows_progress_and_ends_with_its_results(small_run):
@@ -33,7 +27,28 @@ def test_one_figure_is_rebuilt_by_name_and_no_old_result_is_shown(small_run, out
 def test_the_demo_does_not_replace_real_results(output):
     done = ionmill("run", cwd=output.parent, check=False)
     assert "holds results of real data" in done.stderr
+    command = [BIN / "snakemake", "--snakefile", CHECKOUT / "Snakefile", "--cores", "2"]
+    # Real products are known without their summary, too.
+    (output / "sam" / "summary.json").unlink()
+    done = subprocess.run(command, cwd=output.parent, capture_output=True, text=True)
+    assert done.returncode and "holds results of real data" in done.stderr
     assert not (output / "simulated").exists()
+    assert (output / "sam" / "mixing_ratios.csv").exists()
+
+
+def test_a_dry_run_is_known_however_it_is_spelled(small_run, output):
+    before = (output / "report.html").stat().st_mtime_ns
+    done = ionmill("run", small_run.config, "--out", output, "--", "-nF")
+    assert "rule sam_tabulate" in done.stdout
+    assert "CO₂" not in done.stdout + done.stderr
+    assert (output / "report.html").stat().st_mtime_ns == before
+
+
+def test_a_jobs_benchmark_is_that_of_its_worker(small_run):
+    with (small_run.output / "logs" / "sam_draw_seasons.tsv").open() as file:
+        (row,) = csv.DictReader(file, delimiter="\t")
+    # The launcher, which Snakemake sees, takes about 10 MB.
+    assert float(row["max_rss"]) > 60
 
 
 def test_a_failed_run_ends_with_its_own_cause(tmp_path):

@@ -110,7 +110,7 @@ def _add_traces(commands: Any) -> None:
     purpose = "write and draw chosen m/z of a SAM table against time"
     add = _command(commands, "traces", purpose, "traces:traces").add_argument
     add("path", type=Path, metavar="FILE", help="any SAM level 1 table")
-    add("--mz", nargs="+", type=float, metavar="MZ", help="such as 18 44 (default: the strongest)")
+    add("--mz", nargs="+", type=float, metavar="MZ", help="default: 14 22 40 44")
     add("--out", dest="folder", type=Path, default=Path(), metavar="DIR", help="default: this one")
 
 

@@ -1,0 +1,82 @@
+"""A Slurm that refuses, strands or kills jobs. The messages are those of Slurm 22.05."""
+
+import os
+import re
+import subprocess
+
+import pytest
+import yaml
+from support import BIN, CHECKOUT, ionmill
+
+from ionmill.workflow.slurm.advice import ending, explain
+
+REFUSAL = "sbatch: error: Batch job submission failed: "
+
+
+def stand_in_slurm(folder, **programs):
+    """An environment in which Slurm's commands are these shell scripts."""
+    quiet = dict.fromkeys(["sacct", "sacctmgr", "scancel", "scontrol", "squeue", "sshare"], "")
+    (folder / "bin").mkdir()
+    for name, script in (quiet | {"sinfo": "echo 'main*'"} | programs).items():
+        (folder / "bin" / name).write_text(f"#!/bin/sh\n{script}\n")
+        (folder / "bin" / name).chmod(0o755)
+    return os.environ | {"PATH": f"{folder / 'bin'}{os.pathsep}{os.environ['PATH']}"}
+
+
+def test_a_refused_group_of_steps_ends_the_run_with_slurms_reason(small_run, tmp_path):
+    reason = f"{REFUSAL}Invalid account or account/partition combination specified"
+    slurm = stand_in_slurm(tmp_path, sbatch=f"echo '{reason}' >&2; exit 1")
+    arguments = ["run", small_run.config, "--", "--profile=slurm"]
+    done = ionmill(*arguments, cwd=tmp_path, env=slurm, check=False, timeout=100)
+    assert done.returncode == 1
+    assert reason in done.stderr
+    assert "--default-resources slurm_account=NAME" in done.stderr
+
+
+def test_a_job_that_can_never_start_is_cancelled_under_plain_snakemake(small_run, tmp_path):
+    slurm = stand_in_slurm(
+        tmp_path,
+        sbatch="echo 7",
+        squeue="echo '7|PENDING|PartitionTimeLimit'",
+        scancel=f"echo $@ >> '{tmp_path}/cancelled'",
+    )
+    command = [BIN / "snakemake", "--configfile", small_run.config]
+    command += ["--config", f"output={tmp_path}/out", "--profile", "workflow/profiles/slurm"]
+    command += ["--slurm-init-seconds-before-status-checks", "1"]
+    done = subprocess.run(
+        command, cwd=CHECKOUT, env=slurm, capture_output=True, text=True, timeout=100
+    )
+    assert done.returncode == 1
+    assert "Slurm can never start job 7: PartitionTimeLimit" in done.stderr
+    assert "runtime=MINUTES" in done.stderr
+    assert (tmp_path / "cancelled").read_text() == "7\n"
+
+
+@pytest.mark.parametrize(
+    ("reason", "remedy"),
+    [
+        (f"{REFUSAL}Invalid partition name specified", "`sinfo` lists"),
+        (f"{REFUSAL}Requested time limit is invalid (missing or exceeds some limit)", "less time"),
+        ("sbatch: error: Memory specification can not be satisfied", "less memory"),
+        (ending("7", "SLURM status is: 'TIMEOUT'", ""), "longer: --set-resources fit:runtime="),
+        (ending("7", "SLURM status is: 'OUT_OF_MEMORY'", ""), "more memory"),
+        (
+            ending("7", "SLURM status is: 'FAILED'", "slurmstepd: error: Detected 1 oom-kill event"),
+            "more memory: --set-resources fit:mem_mb=",
+        ),
+    ],
+)
+def test_each_reason_has_its_remedy(reason, remedy):
+    said = explain(reason, ["fit"], {"runtime": 20, "mem_mb": 1500})
+    assert said.startswith(reason)
+    assert "runtime=20, mem_mb=1500" in said
+    assert remedy in said
+
+
+def test_every_short_step_has_a_group():
+    profile = yaml.safe_load((CHECKOUT / "workflow/profiles/slurm/config.yaml").read_text())
+    text = "".join(path.read_text() for path in (CHECKOUT / "workflow" / "rules").iterdir())
+    rules = set(re.findall(r"^ *rule (\w+):", text, re.MULTILINE))
+    # These grow with the archive, or run on the login node.
+    alone = {"dfms_read", "dfms_fit", "report"}
+    assert profile["groups"].keys() == rules - alone
