@@ -6,6 +6,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -97,20 +98,24 @@ class Section:
 
 
 def read_section(
-    output: Path, instrument: str, captions: Mapping[str, str], products: Sequence[str]
+    output: Path,
+    instrument: str,
+    captions: Mapping[str, str],
+    products: Sequence[str],
+    threads: int = 1,
 ) -> Section:
     """Gather an instrument's part. `products` are the run's files, named from `output`."""
     summary = Summary.read(output / instrument / "summary.json")
     plots = [read_plot(output, instrument, series) for series in summary.series]
+    pictures = [output / instrument / "figures" / f"{name}.png" for name in captions]
+    with ThreadPoolExecutor(threads) as pool:
+        figures = list(pool.map(_preview, pictures, captions.values()))
     return Section(
         instrument=instrument,
         summary=summary,
         rejected=_excerpt(output, f"{instrument}/rejected.csv", "Rejected files"),
         tables=[_excerpt(output, f"{instrument}/{n}", text) for n, text in summary.tables.items()],
-        figures=[
-            _preview(output / instrument / "figures" / f"{name}.png", caption)
-            for name, caption in captions.items()
-        ],
+        figures=figures,
         plots=[plot for plot in plots if plot.lines],
         files=sorted({name for name in products if name.startswith(f"{instrument}/")}),
     )
@@ -149,8 +154,8 @@ def _preview(path: Path, caption: str) -> Preview:
             small = image.convert("RGB")
     except OSError as error:
         raise InputError(path, f"cannot be shown in the report: {error}") from None
-    small.thumbnail((inches[0] * _PREVIEW_DPI, inches[1] * _PREVIEW_DPI), Image.Resampling.HAMMING)
-    small.save(encoded := io.BytesIO(), "webp", quality=85, method=2)
+    small.thumbnail((inches[0] * _PREVIEW_DPI, inches[1] * _PREVIEW_DPI), Image.Resampling.BILINEAR)
+    small.save(encoded := io.BytesIO(), "webp", quality=85, method=0)
     source = "data:image/webp;base64," + base64.b64encode(encoded.getvalue()).decode()
     width, height = (round(length * _SCREEN_DPI) for length in inches)
     return Preview(path.stem, caption, source=source, width=width, height=height)
