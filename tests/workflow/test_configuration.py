@@ -28,8 +28,15 @@ def test_the_default_is_the_demo_by_either_name(tmp_path):
 
 def test_nothing_of_the_demo_leaks_into_a_users_run(tmp_path):
     (tmp_path / "mine.yaml").write_text("sam: {archive: .}\n")
-    for config in (configuration(tmp_path, "mine.yaml"), configuration(tmp_path, sam={"archive": "."})):
-        assert (config.instruments, config.simulate, config.sam.calibration) == (["sam"], None, None)
+    for config in (
+        configuration(tmp_path, "mine.yaml"),
+        configuration(tmp_path, sam={"archive": "."}),
+    ):
+        assert (config.instruments, config.simulate, config.sam.calibration) == (
+            ["sam"],
+            None,
+            None,
+        )
 
 
 def test_a_working_folder_has_a_default_of_its_own():

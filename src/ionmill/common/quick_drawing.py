@@ -21,7 +21,7 @@ def settle_layout(figure: Figure) -> None:
     # Measured as in the PNG, whose drawing then finds the text's sizes cached.
     FigureCanvasAgg(figure)
     figure.set_dpi(matplotlib.rcParams["savefig.dpi"])
-    if engine := figure.get_layout_engine():
+    if figure.axes and (engine := figure.get_layout_engine()):
         engine.execute(figure)
     with matplotlib.rc_context({"figure.constrained_layout.use": False}):
         figure.set_layout_engine(None)

@@ -1,6 +1,5 @@
 """The user's files whose change makes a rule run again."""
 
-
 import pytest
 
 from ionmill.config import load_config

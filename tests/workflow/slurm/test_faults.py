@@ -37,7 +37,9 @@ def test_a_job_that_can_never_start_is_cancelled_under_plain_snakemake(small_run
     slurm = stand_in_slurm(
         tmp_path,
         sbatch="echo 7",
-        squeue="echo '7|PENDING|PartitionTimeLimit'",
+        # At the first look, neither command answers.
+        sacct="exit 1",
+        squeue=f"mkdir '{tmp_path}/asked' || echo '7|PENDING|PartitionTimeLimit'",
         scancel=f"echo $@ >> '{tmp_path}/cancelled'",
     )
     command = [BIN / "snakemake", "--configfile", small_run.config]
@@ -61,7 +63,9 @@ def test_a_job_that_can_never_start_is_cancelled_under_plain_snakemake(small_run
         (ending("7", "SLURM status is: 'TIMEOUT'", ""), "longer: --set-resources fit:runtime="),
         (ending("7", "SLURM status is: 'OUT_OF_MEMORY'", ""), "more memory"),
         (
-            ending("7", "SLURM status is: 'FAILED'", "slurmstepd: error: Detected 1 oom-kill event"),
+            ending(
+                "7", "SLURM status is: 'FAILED'", "slurmstepd: error: Detected 1 oom-kill event"
+            ),
             "more memory: --set-resources fit:mem_mb=",
         ),
     ],
@@ -79,4 +83,5 @@ def test_every_short_step_has_a_group():
     rules = set(re.findall(r"^ *rule (\w+):", text, re.MULTILINE))
     # These grow with the archive, or run on the login node.
     alone = {"dfms_read", "dfms_fit", "report"}
-    assert profile["groups"].keys() == rules - alone
+    simulating = {rule for rule in rules if rule.endswith("_simulate")}
+    assert profile["groups"].keys() == rules - alone - simulating

@@ -1,7 +1,7 @@
 """Snakemake's Slurm executor, made watchful.
 
-The plugin's own waits for ever on a job that can never start, or whose end `sacct` does not
-record. It pauses for up to three minutes, and drops the reason when a group of steps fails.
+The plugin's own waits for ever on a job that can never start, and on all jobs once `sacct` has
+failed. It pauses for up to three minutes, and drops the reason when a group of steps fails.
 """
 
 import asyncio
@@ -37,26 +37,26 @@ class WatchfulExecutor(Executor):
     def __init__(self, workflow: Any, logger: Any) -> None:
         self._giving_up = False
         self._told: set[str] = set()
-        self._first_pause = workflow.executor_settings.init_seconds_before_status_checks
+        self._ended: set[str] = set()
         super().__init__(workflow, logger)
 
     async def check_active_jobs(self, active_jobs: list[Any]) -> AsyncIterator[Any]:
-        if not active_jobs:
-            self.next_seconds_between_status_checks = self._first_pause
-            return
-        queue = _queue(self.run_uuid)
-        undecided = [job for job in active_jobs if not self._settle(job, queue)]
-        waiting = [job async for job in super().check_active_jobs(undecided)]
+        queue = _queue(self.run_uuid) if active_jobs else {}
+        others = [job for job in active_jobs if not self._follow(job, queue)]
+        async for _ in super().check_active_jobs(others):
+            pass
+        # The plugin forgets the jobs of a query that failed, so its answer is not used.
+        waiting = [job for job in active_jobs if job.external_jobid not in self._ended]
         if self._giving_up:
             self.cancel_jobs(waiting)
             for job in waiting:
-                super().report_job_error(job, msg="Cancelled, as another job has failed. ")
+                self.report_job_error(job, msg="Cancelled, as another job has failed. ")
         else:
             for job in waiting:
                 yield job
 
-    def _settle(self, job: Any, queue: dict[str, tuple[str, str]]) -> bool:
-        """Report a job whose fate the queue shows. False if it is still open."""
+    def _follow(self, job: Any, queue: dict[str, tuple[str, str]]) -> bool:
+        """Act on what the queue shows of a job. False if the plugin must find out."""
         state, reason = queue.get(job.external_jobid, ("", ""))
         if state == "COMPLETED":
             self.report_job_success(job)
@@ -67,15 +67,18 @@ class WatchfulExecutor(Executor):
         elif state == "PENDING" and HOPELESS.fullmatch(reason):
             self.cancel_jobs([job])
             self._give_cause(job.job, f"Slurm can never start job {job.external_jobid}: {reason}")
-            super().report_job_error(job, msg=f"It could never start: {reason}. ")
-        else:
-            if state == "PENDING" and reason not in (*_USUAL_WAITS, *self._told):
-                self._told.add(reason)
-                print(f"ionmill: progress: a job waits in Slurm's queue: {reason}", file=sys.stderr)
-            return False
-        return True
+            self.report_job_error(job, msg=f"It could never start: {reason}. ")
+        elif state == "PENDING" and reason not in (*_USUAL_WAITS, *self._told):
+            self._told.add(reason)
+            print(f"ionmill: progress: a job waits in Slurm's queue: {reason}", file=sys.stderr)
+        return state in ("PENDING", "RUNNING", "COMPLETING", "COMPLETED", *_FAILED)
+
+    def report_job_success(self, job_info: Any) -> None:
+        self._ended.add(job_info.external_jobid)
+        super().report_job_success(job_info)
 
     def report_job_error(self, job_info: Any, msg: str | None = None, **details: Any) -> None:
+        self._ended.add(job_info.external_jobid)
         if job_info.external_jobid is None:
             self._give_cause(job_info.job, refusal(msg or ""))
         elif not any(ERRORS_FOLDER.glob("*.txt")):
