@@ -12,7 +12,7 @@ from ionmill.acsm.read.account import as_text, record_account
 from ionmill.acsm.read.folders import Findings, read_files
 from ionmill.acsm.read.merge import join, merge, settle_station_flags, unmatched
 from ionmill.acsm.read.parts import HOLDINGS, Part
-from ionmill.acsm.settings.reading import ReadingSettings
+from ionmill.acsm.settings.reading import ReadingSettings, flag_files_beside
 from ionmill.common.files import find_files
 from ionmill.common.provenance import reject
 from ionmill.errors import NoUsableInputError
@@ -25,7 +25,7 @@ def read(settings: ReadingSettings, source: Path | None = None) -> xr.Dataset:
     used, the times for which two files differ, and what was understood of each file.
     """
     source = source or settings.data
-    files = find_files(source)
+    files = find_files(source) + flag_files_beside(source)
     if not files:
         raise NoUsableInputError(f"{source}: no file found")
     base = os.path.commonpath([file.absolute().parent for file in files])

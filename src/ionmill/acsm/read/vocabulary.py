@@ -21,7 +21,10 @@ _INDEXED = re.compile(r"(\w+)\[\]\[(\d{1,4})\]")
 _CHANNEL = re.compile(
     r"(.*?)[ _.:=-]*(?:(?<![a-z])(?:m[/_. ]?[zq]|amu|m|x)[ _.:=]*)?(\d{1,4})(?:\.0+)?"
 )
-_TIME_WORDS = re.compile(r"time|date|utc|gmt|stamp|^t(?:$|[ _]|series)|datum|zeit|fecha|heure")
+_TIME_WORDS = re.compile(
+    r"time|date|(?<!o)utc|gmt|stamp|datum|zeit|fecha|heure"
+    r"|^(?:t[ _]?)?(?:series|wave|start|stop|end|begin|mid)$|^t$"
+)
 
 
 @dataclass(frozen=True)

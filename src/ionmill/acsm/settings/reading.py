@@ -1,12 +1,29 @@
 """The keys of the `acsm` section that say how its files are read."""
 
+import re
 from datetime import datetime
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
+from ionmill.common.files import find_files
 from ionmill.common.resources import load_resource
 from ionmill.common.settings import DateOrder, InputPath, Number, Settings, Time, Zone
+
+
+def flag_files_beside(source: Path) -> list[Path]:
+    """The files of station flags that go with those of `source`, but are not among them.
+
+    That of JFJ_2024.txt is JFJ_FLAGS_2024.txt.
+    """
+    files = set() if source.is_dir() else set(find_files(source))
+    return [
+        sibling
+        for folder in sorted({file.parent for file in files})
+        for sibling in sorted(folder.glob("*_[Ff][Ll][Aa][Gg][Ss]*"))
+        if sibling not in files and folder / re.sub("(?i)_flags", "", sibling.name) in files
+    ]
 
 
 def _quantities() -> list[str]:

@@ -55,7 +55,10 @@ def read_body(
     """The columns below line `first`. Rows that are left out are listed in `contents`."""
 
     def rows(lost: list[str]) -> Iterator[list[str]]:
+        numbered: Iterator[tuple[int, str]]
         numbered = islice(enumerate(lines_of(text, contents.path), start=1), first, None)
+        if '"' in text:
+            numbered = _with_quotes_closed(numbered, separator, len(names))
         return _whole_rows(numbered, separator, names, lost)
 
     damage = find_damage(text, separator)
@@ -184,6 +187,28 @@ def _rows_of_units(
                 units = [unit or cell for unit, cell in zip(units, cells, strict=False)]
         first += 1
     return units, first
+
+
+def _with_quotes_closed(
+    lines: Iterator[tuple[int, str]], separator: str, width: int
+) -> Iterator[tuple[int, str]]:
+    """A quoted remark may take several lines. A stray quotation mark must not swallow rows."""
+    pending: list[tuple[int, str]] = []
+    for number, line in lines:
+        is_odd = line.count('"') % 2 == 1
+        if pending and (line.count(separator) >= width - 1 and not is_odd):
+            yield from pending
+            pending = []
+        if not pending and not is_odd:
+            yield number, line
+            continue
+        pending.append((number, line))
+        if is_odd and len(pending) > 1:
+            joined = " ".join(text.rstrip("\n") for _, text in pending)
+            is_row = len(_split(joined, separator)) == width and line.count(separator) < width - 1
+            yield from [(pending[0][0], joined)] if is_row else pending
+            pending = []
+    yield from pending
 
 
 def _whole_rows(

@@ -1,0 +1,90 @@
+import csv
+import io
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from ionmill.errors import InputError
+from ionmill.formats.containers.table import read_delimited
+from ionmill.formats.field import SPOILED
+
+
+def contents(*lines):
+    return read_delimited("\n".join(lines) + "\n", Path("t.csv"), lambda name: name in ("a", "b"))
+
+
+def columns(*lines):
+    return {field.name: field.values.tolist() for field in contents(*lines).fields}
+
+
+@settings(max_examples=60, derandomize=True)
+@given(
+    st.lists(st.tuples(*[st.floats(-1e6, 1e6)] * 2), min_size=1, max_size=6),
+    st.sampled_from([(",", "."), (";", "."), (";", ","), ("\t", ","), ("|", "."), (" ", ".")]),
+    st.sampled_from([[], ["Station; 47,5 N, 2018", ""]]),
+    st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
+)
+def test_what_csv_writes_is_read_back(values, style, title, quoting):
+    separator, mark = style
+    cells = [[f"{number:.17e}".replace(".", mark) for number in row] for row in values]
+    writer = csv.writer(text := io.StringIO(), delimiter=separator, quoting=quoting)
+    writer.writerows([["t", "a", "b"], *(["2023-05-18 10:00", *row] for row in cells)])
+    read = columns(*title, *text.getvalue().splitlines())
+    assert list(zip(read["a"], read["b"], strict=True)) == values
+    assert read["t"] == ["2023-05-18 10:00"] * len(values)
+
+
+@settings(max_examples=200, derandomize=True)
+@given(st.lists(st.text('ab01.,;\t"# -:/(e', max_size=12), max_size=6))
+def test_any_text_gives_even_columns_or_an_input_error(lines):
+    try:
+        fields = contents(*lines).fields
+    except InputError as error:
+        assert error.path == "t.csv"
+    else:
+        assert len({len(field.values) for field in fields}) <= 1
+
+
+def test_a_broken_row_or_cell_costs_only_itself():
+    read = contents("a,b,c", "1,#DIV/0!,3", "4,5", "6,7,8,9", '1,"2,3', "1,2,3", "4,5,6")
+    assert [field.values.tolist() for field in read.fields[:2]] == [[1, 1, 4], [SPOILED, 2, 5]]
+    assert [reason[:6] for reason in read.rows_lost] == ["line 3", "line 4", "line 5"]
+
+
+def test_a_remark_may_take_several_lines():
+    assert columns("a,note,b", '1,"new', 'filament",2', "3,,4")["b"] == [2, 4]
+
+
+def test_joined_files_may_order_their_columns_otherwise():
+    assert columns("a,b,c", "1,2,3", "c,a,b", "6,4,5") == {"a": [1, 4], "b": [2, 5], "c": [3, 6]}
+
+
+def test_spaces_part_cells_but_not_a_time_from_its_date():
+    read = columns("t a (ug/m3) b", "2023-05-18 10:00   1.5  2")
+    assert read == {"t": ["2023-05-18 10:00"], "a (ug/m3)": [1.5], "b": [2]}
+
+
+@pytest.mark.parametrize("marks", [".,", ",."])
+@pytest.mark.parametrize(
+    ("cells", "expected"),
+    [
+        # Every value of 1 or more has had its mark taken for one of thousands.
+        ("0.0305545 -231.391 7,91E+00 1.56", [0.0305545, SPOILED, SPOILED, 1.56]),
+        ("0.0305545 1.234.567 7.081", [0.0305545, SPOILED, SPOILED]),
+        ("0.0305545 231.391 173.118 16.538", [0.0305545, SPOILED, SPOILED, SPOILED]),
+        # 2.31391 shows that large values came through.
+        (
+            "0.0305545 2.31391 231.391 173.118 16.538",
+            [0.0305545, 2.31391, 231.391, 173.118, 16.538],
+        ),
+        ("0.0305545 2.31391 231.391 7,91E+00 3.141", [0.0305545, 2.31391, SPOILED, SPOILED, 3.141]),
+        ("0.0305545 231.391", [0.0305545, 231.391]),
+        ("0.03 1.234 12.345 123.456 234.567", [0.03, 1.234, 12.345, 123.456, 234.567]),
+    ],
+)
+def test_cells_that_a_spreadsheet_has_spoiled(marks, cells, expected):
+    cells = cells.translate(str.maketrans(".,", marks)).split()
+    np.testing.assert_array_equal(columns("a;b", *(f"0;{cell}" for cell in cells))["b"], expected)
