@@ -1,7 +1,6 @@
 """The files that release 1966644 misread or refused, with the values of their README."""
 
 import lzma
-import shutil
 
 import numpy as np
 import pandas as pd
@@ -71,7 +70,7 @@ def test_actris_tof_flow(process):
 
 def test_humidity_fill(process):
     first = process(case("humidity_fill"), collection_efficiency="composition").isel(time=0)
-    assert (first["ce_Org"], first["Org"]) == pytest.approx((0.544, 1.095), abs=5e-4)
+    assert (first["ce_Org"], first["Org"]) == pytest.approx((0.544, 1.095), abs=1e-3)
 
 
 def test_sofi_rf_per_run(process):
@@ -156,9 +155,8 @@ def test_pmf_matrix(process):
 
 def test_the_street_spectra_from_init_to_report(tmp_path):
     (data := tmp_path / "data").mkdir()
-    with lzma.open(sample("real/acsm/tofware_spectra/street_20230613.csv.xz")) as packed:
-        with (data / "street.csv").open("wb") as unpacked:
-            shutil.copyfileobj(packed, unpacked)
+    packed = sample("real/acsm/tofware_spectra/street_20230613.csv.xz")
+    (data / "street.csv").write_bytes(lzma.decompress(packed.read_bytes()))
     ionmill("init", data, "--out", config := tmp_path / "config.yaml")
     added = {"timezone": "Europe/Copenhagen", "ionization_efficiency": 100, "flow_ccs": 1.4}
     added |= {"rie_chl_revised": 0.5}

@@ -59,7 +59,7 @@ def test_units_apart_from_the_names(read_text, above, below, given, factor):
 def test_units_that_are_not_the_species_mass(read_text):
     nitrogen = read_text(HEADER.replace("NO3", "NO3 (ug N/m3)"), *rows(""))
     assert first(nitrogen)[1] == pytest.approx(2 * 62.004 / 14.007, rel=1e-3)
-    for wrong in ("Org (ug C/m3)", "Org (Hz)", "Org [%]"):
+    for wrong in ("Org (ug C/m3)", "Org (ions/s)", "Org [%]"):
         with pytest.raises(NoUsableInputError, match="gives Org"):
             read_text(HEADER.replace("Org", wrong), *rows(""))
     assert "set acsm.units" in read_text(HEADER, *rows("", before="4200,2,3,4,1")).attrs["warnings"]

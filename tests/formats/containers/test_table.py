@@ -55,7 +55,7 @@ def test_a_broken_row_or_cell_costs_only_itself():
 
 
 def test_a_remark_may_take_several_lines():
-    assert columns("a,note,b", '1,"new', 'filament",2', "3,,4")["b"] == [2, 4]
+    assert columns("a,note,b", '5,"new', 'filament",2', "3,,4")["b"] == [2, 4]
 
 
 def test_joined_files_may_order_their_columns_otherwise():

@@ -101,7 +101,7 @@ def record_account(
         mark_synthetic(runs)
 
 
-def _rows(used: list[Part], names: dict[Path, str]) -> list[dict[str, str | int]]:
+def _rows(used: list[Part], names: dict[Path, str]) -> list[dict[str, object]]:
     alike: dict[tuple, list[Part]] = {}
     for index, part in enumerate(used):
         own_row = index if len(used) <= _TABULATED_FILES else None

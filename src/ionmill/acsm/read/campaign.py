@@ -61,7 +61,8 @@ def _choose(found: Findings) -> tuple[list[Part], list[Part]]:
     analyser = max(runs_by_analyser, key=runs_by_analyser.__getitem__, default="")
     held = {part.holds for part in found.parts}
     best = next((holding for holding in HOLDINGS if holding in held), None)
-    main, others = [], []
+    main: list[Part] = []
+    others: list[Part] = []
     for part in sorted(found.parts, key=lambda part: part.path):
         if part.analyser not in ("", analyser):
             found.rejected[part.path] = "holds spectra of another kind of ACSM than the other files"

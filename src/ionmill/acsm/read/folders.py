@@ -96,8 +96,8 @@ def _read_sheets(sheets: list[Contents], settings: ReadingSettings) -> list[Part
             faults.append((len(contents.fields), contents.container, error))
     if not parts:
         raise max(faults, key=lambda fault: fault[0])[2]
-    for _, container, error in faults:
-        parts[0].warnings.append(f"{container} is not used: it {error.reason.partition('. ')[0]}")
+    for _, container, fault in faults:
+        parts[0].warnings.append(f"{container} is not used: it {fault.reason.partition('. ')[0]}")
     return parts
 
 

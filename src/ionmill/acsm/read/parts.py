@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ionmill.acsm.model.species import SPECIES
 from ionmill.acsm.read.vocabulary import VOCABULARY
+from ionmill.formats.dates import DateOrder
 
 #: Calibration values and housekeeping, for each run: long name, units, and their names in files.
 VARIABLES: dict[str, tuple[str, str, tuple[str, ...]]] = {
@@ -33,7 +34,7 @@ class Clock:
     #: The program that writes such a column.
     kind: str = ""
     #: The order of day and month, where the dates prove one.
-    date_order: str | None = None
+    date_order: DateOrder | None = None
     #: The reading of a PC's clock that goes with the first time, if the file's name gives it.
     local: np.datetime64 | None = None
     warnings: list[str] = field(default_factory=list)

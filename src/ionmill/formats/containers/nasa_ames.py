@@ -16,7 +16,9 @@ from ionmill.formats.field import SPOILED, Content, Contents, Field
 
 MAX_HEADER_LINES = 5000
 _MOST_TITLE_LINES = 20
-_FIRST_LINE = re.compile(r"[ \t\"]*\d+[ \t,;]+([1-4]0[012][01])(?:[ \t,;]+V[\w.]+)?[ \t,;\"]*\n")
+_FIRST_LINE = re.compile(
+    r"[ \t\"]*\d+[ \t,;]+([1-4][0-3][0-6][01])(?:[ \t,;]+V[\w.]+)?[ \t,;\"]*\n"
+)
 # ICARTT's codes for values above and below the limits of detection.
 _LIMIT_CODES = re.compile(r"^[UL]LOD_FLAG:\s*(-\d+)", re.MULTILINE | re.IGNORECASE)
 _TIME_NAME = re.compile(r"time|utc|(?<![a-z])(?:start|stop|end|mid)(?![a-z])", re.IGNORECASE)

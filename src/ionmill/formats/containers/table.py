@@ -115,7 +115,7 @@ def _find_separator(head: list[str]) -> str:
     lines = [line for line in head if line.strip()][-_SAMPLED_ROWS:]
     lines = [line for line in lines if any(map(str.isdigit, line[:40]))] or lines
     present = [separator for separator in _SEPARATORS if any(separator in line for line in lines)]
-    if "\t" in present or ";" in present:
+    if lines and ("\t" in lines[-1] or ";" in lines[-1]):
         present = [separator for separator in present if separator != " "]
     if len(present) <= 1:
         return present[0] if present else ","

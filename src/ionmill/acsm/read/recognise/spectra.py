@@ -118,7 +118,7 @@ def _with_mz(rows: Rows, field: Field) -> Matrix:
     return Matrix(values, mz.astype(int), field, field.name)
 
 
-def _mz_of(catalogue: Catalogue, field: Field, values: Values, axis: int) -> Values:
+def _mz_of(catalogue: Catalogue, field: Field, values: Values, axis: int) -> NDArray:
     """By the wave's scale, else by a wave of m/z, else by the custom of the instrument."""
     count, (start, step) = values.shape[1], field.scale(axis)
     if step != 1 or start % 1 != 0 or start < 0:
@@ -220,7 +220,7 @@ def _cleaned(rows: Rows, values: Values) -> Values:
 def _filled(rows: Rows, matrix: Matrix) -> Values:
     """Rows are made ahead of the runs that fill them. Zeros there are not clean air."""
     values = _cleaned(rows, matrix.values)
-    is_filled = ((values > 0) | (values < 0)).any(axis=1)
+    is_filled = np.asarray(((values > 0) | (values < 0)).any(axis=1))
     if is_filled.all() or not is_filled.any():
         return values
     return np.where(is_filled[:, None], values, np.nan)

@@ -133,13 +133,10 @@ def _from_texts(
         return None
     if len(set(filled)) < len(filled) and not any(map(dates.has_clock, filled)):
         return None  # Days, with no time of day.
-    order = settings.date_order
-    if order is None and not filled[0][:4].isdigit():
-        sample = list({text.split()[0]: text for text in filled}.values())
-        clock.date_order = dates.proven_order(sample) or _order_from_two_clocks(texts, catalogue)
-        # Dates with points need no order, and must not be given one.
-        order = clock.date_order if re.match(r"\d+[-/]", filled[0]) else None  # type: ignore[assignment]
-    clock.time = decode.from_texts(texts, order, zone, path)
+    if settings.date_order is None and re.match(r"\d\d?[-/]\d", filled[0]):
+        days = list(dict.fromkeys(text.split()[0] for text in filled))
+        clock.date_order = dates.proven_order(days) or _order_from_two_clocks(texts, catalogue)
+    clock.time = decode.from_texts(texts, settings.date_order or clock.date_order, zone, path)
     if states_zone(texts):
         clock.zone = "stated with each time"
     return clock
@@ -175,20 +172,22 @@ def _by_size(column: Field, catalogue: Catalogue) -> tuple[Times, str | None] | 
 
 def _by_units(clock: Clock, column: Field, catalogue: Catalogue) -> tuple[Times, str | None] | None:
     """CF's `seconds since`, with ARM's base_time where those units are wrong, and the bounds."""
-    counted = decode.from_units(column.values, column.content.units)
+    units = catalogue.units(column)
+    counted = decode.from_units(column.values, units)
     time, zone = counted or (None, None)
-    if zone is None and "local" not in column.name.casefold():
+    # UTC is the default of CF, but not of a table's header.
+    if zone is None and "global" in column.attributes and "local" not in column.name.casefold():
         zone = "UTC"
     bounds = catalogue.named(str(column.attributes.get("bounds", f"{column.name}_bounds")))
-    to_end = np.timedelta64(0, "s")
+    to_end = np.zeros(len(column.values), "timedelta64[us]")
     if counted and bounds and bounds.values.shape == (len(column.values), 2):
-        ends = decode.from_units(numbers(bounds).max(axis=1), column.content.units)
-        to_end, clock.stamp, clock.stamp_origin = (ends or counted)[0] - time, "end", "stated"
+        ends = decode.from_units(numbers(bounds).max(axis=1), units)
+        to_end = (ends or counted)[0] - counted[0]
+        clock.stamp, clock.stamp_origin = "end", "stated"
         catalogue.taken.add(bounds)
     if (from_base := _from_base_time(column, time, catalogue)) is not None:
         clock.column, time, zone = "base_time + time_offset", from_base, "UTC"
         if column.name != "time_offset":
-            units = column.content.units
             clock.warnings.append(f"the units of time, {units!r}, are wrong, so base_time is used")
     return None if time is None else (time + to_end, zone)
 

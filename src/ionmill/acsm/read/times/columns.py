@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ionmill.acsm.read.catalogue import Catalogue, numbers
+from ionmill.acsm.read.catalogue import Catalogue
 from ionmill.acsm.read.times.decode import stated_zone
 from ionmill.acsm.read.vocabulary import VOCABULARY, plain, squashed, words_of
 from ionmill.formats.dates import has_clock, is_date
@@ -83,6 +83,7 @@ def time_columns(catalogue: Catalogue) -> list[Field]:
         return (
             rank != (-1,),
             column in others,
+            len(column.values) > 1 and bool((column.values == column.values[0]).all()),
             not has_zone,
             name.known is None or bool(name.known.get("varies")),
             _PREFERRED_STAMPS.index(stamp),
@@ -106,23 +107,39 @@ def _joined(columns: list[Field], catalogue: Catalogue) -> list[Field]:
         part: column
         for column in columns
         for part, names in _CALENDAR.items()
-        if "".join(words_of(column.name)[0]).removesuffix("utc") in names and not column.is_text
+        if "".join(words_of(column.name)[0]).removesuffix("utc") in names
+        and not column.is_text
+        and column.values.shape == columns[0].values.shape
     }
     days = [c for c in columns if any(is_date(t) for t in _sample(c)) and _lacks_clock(c)]
     clocks = [c for c in columns if any(map(_CLOCK_ALONE.fullmatch, _sample(c)))]
     joined = []
+    if not days and {"year", "month", "day"} <= calendar.keys():
+        days = [_date(calendar, catalogue)]
+    if days and not clocks and "hour" in calendar:
+        clocks = [_time_of_day(calendar, catalogue)]
+    columns += [column for column in (*days, *clocks) if column not in columns]
     for day in days:
         later = [clock for clock in clocks if columns.index(clock) > columns.index(day)]
         if clock := next(iter(later or clocks), None):
             cells = zip(_days(day), clock.values.tolist(), strict=False)
             joined.append(_field([day, clock], [f"{a} {b}" * bool(b) for a, b in cells], catalogue))
-    if {"year", "month", "day", "hour"} <= calendar.keys():
-        parts = [calendar[part] for part in _CALENDAR if part in calendar]
-        rows = zip(*(numbers(part).tolist() for part in parts), strict=False)
-        texts = ["{:g}-{:g}-{:g} {:g}:{:02g}:{:02g}".format(*row, 0, 0) for row in rows]
-        joined.append(_field(parts, texts, catalogue))
     split = {*days, *clocks} if joined else set()
     return [*joined, *(column for column in columns if column not in split)]
+
+
+def _date(calendar: dict[str, Field], catalogue: Catalogue) -> Field:
+    parts = [calendar[part] for part in ("year", "month", "day")]
+    rows = zip(*(part.values.tolist() for part in parts), strict=False)
+    return _field(parts, ["{:g}-{:g}-{:g}".format(*row) for row in rows], catalogue)
+
+
+def _time_of_day(calendar: dict[str, Field], catalogue: Catalogue) -> Field:
+    units = {"hour": 3600, "minute": 60, "second": 1}
+    parts = {calendar[part]: unit for part, unit in units.items() if part in calendar}
+    seconds = np.round(np.sum([part.values * unit for part, unit in parts.items()], axis=0))
+    texts = [f"{s // 3600:g}:{s // 60 % 60:02g}:{s % 60:02g}" for s in seconds.tolist()]
+    return _field(list(parts), texts, catalogue)
 
 
 def _lacks_clock(column: Field) -> bool:
@@ -139,7 +156,8 @@ def _days(column: Field) -> list[str]:
 
 def _field(parts: list[Field], texts: list[str], catalogue: Catalogue) -> Field:
     name = " + ".join(part.name for part in parts)
-    joined = Field.of(name, parts[0].path, Content(np.array(texts, dtype=object)), parts=parts)
+    sources = [source for part in parts for source in part.attributes.get("parts", [part])]
+    joined = Field.of(name, parts[0].path, Content(np.array(texts, dtype=object)), parts=sources)
     ranks = [catalogue.meaning(part).rank for part in parts]
     if (-1,) in ranks:
         catalogue.meanings[joined] = catalogue.meaning(parts[ranks.index((-1,))])

@@ -62,8 +62,8 @@ def from_units(counts: NDArray[np.float64], units: str) -> tuple[Times, str | No
     except ValueError:
         return None
     epoch += np.timedelta64(round(float(found[7] or 0) * 1e6), "us")
-    zone = re.sub(r"^(?=\d)", "+", found[8].strip())
-    zone = "UTC" if re.fullmatch(r"[+-]0[0:]*", zone) else stated_zone(f"({zone})")
+    offset = re.sub(r"^(?=\d)", "+", found[8].strip())
+    zone = "UTC" if re.fullmatch(r"[+-]0[0:]*", offset) else stated_zone(f"({offset})")
     return after(epoch, counts, _SECONDS[found[1].lower()]), zone
 
 
