@@ -1,3 +1,5 @@
+from functools import cache
+
 import numpy as np
 import pytest
 
@@ -5,6 +7,7 @@ from ionmill.acsm.flag import flag
 from ionmill.acsm.quantify import quantify
 from ionmill.acsm.read.campaign import read
 from ionmill.acsm.settings import AcsmSettings
+from ionmill.simulate import acsm as simulator
 
 # 2018-02-20T00:00:00 in seconds since 1904.
 FIRST_TIME = 3601929600
@@ -67,3 +70,22 @@ def process():
         return flag(quantify(read(settings), settings), settings)
 
     return run
+
+
+@pytest.fixture(scope="session")
+def simulated(tmp_path_factory):
+    """A campaign of simulated ion counts, its runs as read, and settings that flag its salts."""
+
+    @cache
+    def make(level, runs=1200):
+        made = simulator.campaign(seed=3, runs=runs, level=np.asarray(level))
+        path = tmp_path_factory.mktemp("simulated") / "campaign.itx"
+        simulator.write_igor_text(path, made.waves)
+        salts = made.time[made.truth["Org"].isna()].astype(str).reshape(3, -1)
+        excluded = [{"start": times[0], "end": times[-1], "reason": "salt"} for times in salts]
+        settings = AcsmSettings(
+            data=path, rie_chl_revised=simulator.RIE_CHL_REVISED, excluded=excluded
+        )
+        return made, read(settings), settings
+
+    return make

@@ -201,6 +201,7 @@ rule acsm_diagnose:
         hour=multiext("acsm/hourly", ".nc", ".csv"),
         day=multiext("acsm/daily", ".nc", ".csv"),
         cycles="acsm/daily_cycles.csv",
+        files="acsm/files.csv",
         diagnosis="acsm/diagnosis.nc",
         summary="acsm/summary.json",
         checks="acsm/checks.csv",

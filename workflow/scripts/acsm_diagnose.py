@@ -4,6 +4,7 @@ from ionmill.acsm.aggregate import aggregate, daily_cycles
 from ionmill.acsm.check.diagnose import diagnose
 from ionmill.acsm.present.summary import summarise
 from ionmill.acsm.present.tables import diagnosis_table, means_table, statistics_table, write_table
+from ionmill.acsm.read import files_table
 from ionmill.acsm.settings import AcsmSettings
 from ionmill.common.provenance import rejections
 from ionmill.common.tables import with_failed_checks, write_csv, write_rejected
@@ -33,5 +34,6 @@ with running(snakemake) as job:
     with job.read(given.runs, lazy=True) as runs, job.read(given.matrix, lazy=True):
         rejected = rejections(runs, calibration, switching)
         write_rejected(rejected, Path(output.rejected))
+        write_csv(files_table(runs), Path(output.files), synthetic=job.synthetic)
         summary = summarise(species, diagnosis, calibration, switching, len(rejected), runs)
     job.write_summary(summary, output.summary)

@@ -123,12 +123,13 @@ def _air(rng: np.random.Generator, hours: NDArray[np.float64]) -> pd.DataFrame:
 
     smog = np.exp(0.6 * weather(40) + 0.25 * weather(5))
     night = np.exp(0.4 * np.cos(2 * np.pi * (hours - 2) / 24))
-    rush_hours = np.exp(0.7 * np.cos(2 * np.pi * (hours - 7.5) / 12))
+    # Each kind of organics all but vanishes at times, which lets PMF tell them apart.
+    rush_hours = np.exp(1.2 * np.cos(2 * np.pi * (hours - 7.5) / 12))
     air = pd.DataFrame(
         {
-            "traffic": 1.6 * smog * rush_hours * np.exp(0.6 * weather(6)),
-            "wood": 2.4 * smog * night**2 * np.exp(0.7 * weather(12)),
-            "aged": 4 * smog**0.6 * np.exp(0.6 * weather(25)),
+            "traffic": 1.3 * smog * rush_hours * np.exp(0.8 * weather(6)),
+            "wood": 1.8 * smog * night**3 * np.exp(1.0 * weather(12)),
+            "aged": 3.5 * smog**0.6 * np.exp(1.0 * weather(25)),
             "NO3": 3.5 * smog * np.exp(0.35 * weather(20)),
             "SO4": 2 * smog**0.6 * np.exp(0.3 * weather(30)),
             "Chl": 1.1 * smog * night * np.exp(0.35 * weather(9)),

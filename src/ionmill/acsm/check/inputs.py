@@ -76,7 +76,7 @@ def spoiled_cells(runs: xr.Dataset, species: xr.Dataset) -> Check:
     if not failed:
         return Check(name, "warn", measured, limit, advice)
     measured += f"; runs lost: {', '.join(f'{each} {lost[each]:.0%}' for each in failed)}"
-    subject = ", ".join("The organics" if each == "Org" else each for each in failed)
+    subject = "The organics" if "Org" in failed else " and ".join(failed)
     advice = (
         f"{subject} cannot be believed: a spreadsheet spoils numbers by their size, the largest "
         f"peaks among them, so the runs that remain are no fair sample. {advice}"

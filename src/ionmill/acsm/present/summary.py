@@ -52,7 +52,7 @@ def summarise(
         records=species.sizes["time"],
         records_kept=valid.sizes["time"],
         flag_counts=count_flags(species["qc"]),
-        tables=tables,
+        tables={"files.csv": "What was understood of each file."} | tables,
         notes={"warnings": [*_losses(rejected, runs), *_flag_warnings(species, valid)]},
     )
 

@@ -1,0 +1,125 @@
+import os
+import re
+import subprocess
+
+import netCDF4
+import numpy as np
+import pandas as pd
+import pytest
+from support import CHECKOUT, assert_cf_compliant, sample
+
+from ionmill.acsm.flag import flag
+from ionmill.acsm.pmf import organic_matrix, write_matrices
+from ionmill.acsm.quantify import quantify
+from ionmill.acsm.read import read
+from ionmill.acsm.settings import AcsmSettings
+from ionmill.products import write_product
+from ionmill.simulate.acsm import ORGANIC_FACTORS
+
+
+def export(folder, settings, runs=None):
+    runs = read(settings) if runs is None else runs
+    species = flag(quantify(runs, settings), settings)
+    matrix = organic_matrix(runs, species, settings)
+    write_matrices(matrix, folder)
+    return species, matrix
+
+
+def tables(folder):
+    names = ("organics", "errors", "weighted_errors")
+    return [pd.read_csv(folder / f"{name}.csv", index_col="time") for name in names]
+
+
+def test_the_real_arm_matrix_keeps_the_vendors_signal_to_noise(tmp_path):
+    path = next(sample("real/acsm/arm").iterdir())
+    rescaled = {"collection_efficiency": 0.4, "exported": {"collection_efficiency": 1}}
+    species, _ = export(tmp_path, AcsmSettings(data=path, **rescaled))
+    with netCDF4.Dataset(path) as file:
+        file.set_auto_mask(False)
+        values, errors, mz = (file[name][:] for name in ("org_mx", "org_mx_err", "amus"))
+    valid = species["qc"].values == 0
+    organics, our_errors, weighted = tables(tmp_path)
+    assert organics.columns.astype(int).tolist() == mz.tolist()
+    assert valid.sum() >= 44
+    np.testing.assert_allclose(organics, values[valid] / 0.4, rtol=1e-6)
+    np.testing.assert_allclose(organics / our_errors, (values / errors)[valid], rtol=2e-6)
+    ratio = np.sqrt((values[valid] ** 2).sum(axis=0) / (errors[valid] ** 2).sum(axis=0))
+    factors = np.where(ratio < 2, 2, 1) * np.where(np.isin(mz, [16, 17, 18, 44]), 2, 1)
+    np.testing.assert_allclose(weighted, our_errors * factors, rtol=2e-6)
+    np.testing.assert_allclose(pd.read_csv(tmp_path / "columns.csv")["downweighting"], factors)
+
+
+@pytest.mark.parametrize("level", [0.05, 5.0])
+def test_the_matrix_from_spectra_is_the_planted_one_within_its_errors(tmp_path, simulated, level):
+    made, runs, settings = simulated(level)
+    species, matrix = export(tmp_path, settings, runs)
+    organics, errors, _ = tables(tmp_path)
+    valid, mz = species["qc"].values == 0, organics.columns.astype(int)
+    planted = made.truth[list(ORGANIC_FACTORS)].values @ np.array(list(ORGANIC_FACTORS.values()))
+    pulls = (organics - planted[valid][:, mz]) / errors
+    assert pulls.std().between(0.75, 1.1).all()
+    assert (mz[0], mz[-1], len(mz)) == (12, 100, 73)
+    assert matrix["mz"][matrix["copy_of_44"]].values.tolist() == [16, 17, 18, 44]
+    left_out = pd.read_csv(tmp_path / "left_out.csv")
+    assert left_out["time"].count() == (~valid).sum()
+    assert {"empty", "flagged: excluded", "flagged: vaporizer"} <= set(left_out["reason"])
+
+
+def test_f44_is_the_planted_one(simulated):
+    made, runs, settings = simulated(5.0)
+    planted = sum(made.truth[name] * spectrum[44] for name, spectrum in ORGANIC_FACTORS.items())
+    found = quantify(runs, settings)["f44"].values
+    assert np.nanmedian(np.abs(found / (planted / made.truth["Org"]) - 1)) < 0.02
+
+
+def test_our_igor_text_is_read_back_and_is_not_weighted_twice(tmp_path, simulated):
+    _, runs, settings = simulated(0.05)
+    export(tmp_path / "first", settings, runs)
+    again = AcsmSettings(data=tmp_path / "first/organics.itx", limits={"negative_factor": 100})
+    _, matrix = export(tmp_path / "second", again)
+    assert matrix.attrs["synthetic"] == "yes"
+    for first, second in zip(tables(tmp_path / "first"), tables(tmp_path / "second"), strict=True):
+        pd.testing.assert_frame_equal(first, second, rtol=2e-6, atol=0)
+
+
+def test_down_weighting_can_be_turned_off(tmp_path):
+    settings = AcsmSettings(data=sample("real/acsm/arm"), pmf={"downweight": False, "max_mz": 60})
+    _, matrix = export(tmp_path, settings)
+    _, errors, weighted = tables(tmp_path)
+    assert errors.equals(weighted)
+    assert errors.columns[-1] == "60"
+    assert "switched off" in matrix.attrs["corrections_skipped"]
+
+
+def test_without_a_matrix_the_files_are_empty_and_say_why(tmp_path):
+    _, matrix = export(tmp_path, AcsmSettings(data=sample("real/acsm/acsm_local")))
+    assert all(table.empty for table in tables(tmp_path))
+    assert "neither spectra nor an organic matrix" in matrix.attrs["corrections_skipped"]
+    write_product(matrix, tmp_path / "organics.nc", "Organics")
+    assert_cf_compliant(tmp_path / "organics.nc")
+
+
+@pytest.mark.skipif("ESAT_PYTHON" not in os.environ, reason="set ESAT_PYTHON to a Python with esat")
+def test_esat_recovers_three_factors_by_the_manuals_recipe(tmp_path, simulated):
+    made, runs, settings = simulated(1.0)
+    species, matrix = export(tmp_path / "results/acsm/pmf", settings, runs)
+    manual = (CHECKOUT / "docs/acsm-pmf.md").read_text()
+    recipe = next(
+        code for code in re.findall(r"```python\n(.*?)```", manual, re.S) if "esat" in code
+    )
+    recipe += "np.savez('fit.npz', profiles=model.H, series=model.W)"
+    subprocess.run([os.environ["ESAT_PYTHON"], "-c", recipe], cwd=tmp_path, check=True, timeout=120)
+    fit = np.load(tmp_path / "fit.npz")
+    matched = set()
+    for name, spectrum in ORGANIC_FACTORS.items():
+        r = [np.corrcoef(spectrum[matrix["mz"]], profile)[0, 1] for profile in fit["profiles"]]
+        matched.add(best := int(np.argmax(r)))
+        in_time = np.corrcoef(made.truth[name][species["qc"].values == 0], fit["series"][:, best])
+        print(f"{name}: r = {r[best]:.4f} of the spectrum, {in_time[0, 1]:.4f} in time")
+        assert min(r[best], in_time[0, 1]) > 0.95
+    assert len(matched) == 3
+    organics, errors, _ = tables(tmp_path / "results/acsm/pmf")
+    q = (((organics.values - fit["series"] @ fit["profiles"]) / errors.values) ** 2).sum()
+    expected = organics.size - 3 * sum(organics.shape)
+    print(f"Q / expected = {q / expected:.3f}")
+    assert q == pytest.approx(expected, rel=0.2)
