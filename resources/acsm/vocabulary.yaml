@@ -11,7 +11,7 @@ species:
 
 # Words that may stand beside the name of a species. So may Tofware's number of five digits.
 words:
-  error: [err, error, errors, unc, uncertainty, precision]
+  error: [err, error, errors, unc, uncertainty, precision, prec]
   flag: [numflag, flag, flags, qc]
   corrected: [cdce, corr, corrected]
   standard: [stp]

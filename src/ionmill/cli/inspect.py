@@ -24,7 +24,8 @@ def inspect(path: Path, plot: Path | None) -> None:
     check_size(path, sys.maxsize)
     found = next(filter(None, (inspect_file(path) for inspect_file in _inspectors())), None)
     if found is None:
-        raise InputError(path, "is not a DFMS, SAM or ACSM file that we know, nor a product")
+        reason = "is not a DFMS, SAM or ACSM file that we know, nor a product"
+        raise InputError(path, reason + import_module("ionmill.acsm.inspect").naming_hint(path))
     print(printable("\n".join(_lines(path, found))))
     if plot:
         from ionmill.common.plotting import save_figure

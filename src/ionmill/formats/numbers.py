@@ -10,6 +10,7 @@ _MISSING = frozenset(["", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--"]
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?:[.,]\d{3})+")
 _FIGURES = re.compile(r"[+-]?[\d.,]+(?:[eE][+-]?\d+)?")
 _NUMBER = re.compile(r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|inf)", re.IGNORECASE)
+_PLAIN_SIGNS = str.maketrans("\u2212－＋．，０１２３４５６７８９", "--+.,0123456789")
 _SPACE_IN_THOUSANDS = re.compile(r"(?<=\d)[ '’\u00a0\u202f](?=\d{3}(?!\d))")
 
 
@@ -33,7 +34,7 @@ class NumberStyle:
 
     def read(self, cell: str) -> float:
         """The number in a cell, NaN for an empty one, or ValueError."""
-        text = _SPACE_IN_THOUSANDS.sub("", cell.strip()).replace("\u2212", "-")
+        text = _SPACE_IN_THOUSANDS.sub("", cell.strip()).translate(_PLAIN_SIGNS)
         if text.casefold() in _MISSING:
             return np.nan
         # A lone 1.234 among decimal commas may be a thousand, or typed by another hand.

@@ -4,8 +4,10 @@ import pytest
 from support import sample
 
 from ionmill.acsm.inspect import discover, inspect_file
+from ionmill.cli.inspect import inspect
 from ionmill.common.files import find_files
 from ionmill.common.plotting import save_figure
+from ionmill.errors import InputError
 from ionmill.simulate.acsm import simulate
 
 
@@ -45,6 +47,28 @@ def test_spectra():
     assert found.synthetic
     assert "needs the correction" in found.facts["m/z 35"]
     assert broken(found) == []
+
+
+def test_it_says_what_was_understood():
+    facts = inspect_file(sample("cases/acsm/time_utc_header/PD_Chemical_Composition.txt")).facts
+    assert [facts[key] for key in ("time", "zone", "stamp", "units", "ignored")] == [
+        *("Time (UTC)", "UTC (stated)", "end (assumed)", "ug/m3 (assumed)", "Time (Local)")
+    ]
+
+
+def test_every_case_is_recognised_and_found():
+    for folder in sample("cases/acsm").iterdir():
+        assert all(inspect_file(path).kind.startswith("ACSM") for path in folder.iterdir())
+        assert set(find_files(discover(folder)["data"])) == set(folder.iterdir())
+    assert discover(sample("cases/acsm/tof_real_time")).keys() == {
+        *("data", "ionization_efficiency", "flow_ccs", "rie", "rie_chl_revised")
+    }
+
+
+def test_an_unknown_table_is_refused_with_its_columns(tmp_path):
+    (path := tmp_path / "a.csv").write_text("Zeit;Organik;Nitrat;Sulfat\n18.05.2023 10:00;1;2;3\n")
+    with pytest.raises(InputError, match=r"Zeit, Organik, Nitrat, Sulfat.*acsm\.columns"):
+        inspect(path, None)
 
 
 def test_discover(tmp_path):

@@ -112,6 +112,18 @@ def test_errors_follow_their_species(read_text):
     assert (errors, float(runs["SO4"][0])) == (pytest.approx([0.0005, 0.2, 0.6]), 6)
 
 
+def test_errors_share_the_unknown_words_of_their_species(read_text):
+    names = [f"{name}_lt_1um_JIMENEZ" for name in ("OA", "NO3", "SO4", "NH4", "Chl", "OA_prec")]
+    runs = read_text(",".join(["time_utc", *names, "AMS_flag"]), *rows("0.5,1"))
+    assert (first(runs)[0], runs["Org_error"][0], runs["station_invalid"][0]) == (1, 0.5, True)
+
+
+def test_a_power_cut_costs_one_row(read_text):
+    lines = rows("", "", "")
+    runs = read_text(HEADER, lines[0], lines[1][:21] + "\0" * 300 + lines[2])
+    assert (runs.sizes["time"], runs.attrs["rows_lost"]) == (2, 1)
+
+
 def test_a_response_is_told_by_its_size_and_housekeeping_by_its_unit(read_text):
     runs = read_text(f"{HEADER},RF,VapT (K),InletP [hPa]", *rows("150,873.15,2"))
     assert "response_factor" not in runs

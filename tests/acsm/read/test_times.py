@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 
+from ionmill.acsm.read import read
+from ionmill.acsm.settings import AcsmSettings
 from ionmill.common.provenance import rejections
 from ionmill.errors import NoUsableInputError
 
@@ -94,6 +96,20 @@ def test_one_file_shows_the_order_of_dates_for_the_others(read_text):
     assert times(runs) == ["2023-03-02T12:00", "2023-03-13T12:00"]
     runs = read_text(*table("utc", "03/04/2023 12:00"), name="another_program.csv")
     assert [file for file, _ in rejections(runs)] == ["another_program.csv"]
+
+
+def test_dates_that_a_spreadsheet_has_swapped_are_not_guessed(read_text):
+    cells = ["2023-11-02 10:00", "2023-12-02 10:00", "13/02/2023 10:00", "14/02/2023 10:00"]
+    runs = read_text(*table("time_utc", *cells))
+    assert times(runs) == ["2023-02-13T10:00", "2023-02-14T10:00"]
+    assert "swapped day and month" in runs.attrs["warnings"]
+
+
+def test_of_several_time_waves_the_one_that_fits(write_itx, quadrupole):
+    waves = quadrupole({36: 2})
+    waves |= {"t_base": waves.pop("acsm_utc_time"), "calibration_utc": [3.5e9, 3.55e9]}
+    runs = read(AcsmSettings(data=write_itx(waves), timezone="UTC"))
+    assert times(runs)[0] == "2018-02-20T00:30"
 
 
 def test_a_stated_end_is_not_moved(read_text):

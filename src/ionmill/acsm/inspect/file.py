@@ -16,12 +16,13 @@ from ionmill.acsm.model.fragmentation import Compiler
 from ionmill.acsm.model.species import SPECIES
 from ionmill.acsm.read.account import losses, understood
 from ionmill.acsm.read.parts import HOLDINGS, VARIABLES, Part, usual_step
-from ionmill.acsm.read.recognise.step import no_campaign
+from ionmill.acsm.read.recognise.step import is_known, listed, no_campaign
 from ionmill.acsm.settings import AcsmSettings, FragmentationSettings, SwitchingSettings
 from ionmill.acsm.signal.fragmentation_tables import choose_table
 from ionmill.common.inspection import Assumption, Inspection
 from ionmill.common.provenance import is_synthetic
 from ionmill.errors import InputError, IonmillError
+from ionmill.formats.containers import read_text_contents
 from ionmill.formats.containers.nasa_ames import is_nasa_ames
 from ionmill.formats.containers.netcdf import is_netcdf
 from ionmill.formats.containers.workbook import is_workbook
@@ -53,6 +54,18 @@ def inspect_file(path: Path) -> Inspection | None:
     if role or is_binary or igor_kind(path, head) or is_nasa_ames(first_lines(path)):
         return _campaign(path)
     return None
+
+
+def naming_hint(path: Path) -> str:
+    """For a table that nobody knows: its columns, and how to tell us what they are."""
+    try:
+        fields = read_text_contents(first_lines(path), path, is_known).fields
+    except InputError:
+        return ""
+    if sum(not field.is_text and field.values.size > 0 for field in fields) < 3:
+        return ""
+    columns = listed([field.name for field in fields])
+    return f". It has {columns}. If it is an ACSM's, name these in acsm.columns"
 
 
 def _campaign(path: Path) -> Inspection:

@@ -49,7 +49,7 @@ def _role(contents: Contents) -> str | None:
         return None
     catalogue = Catalogue(contents.fields, {})
     times = catalogue.candidates("time")
-    has_species = len(catalogue.species) > 2 and "Org" in catalogue
+    has_species = len(catalogue.species) > 2
     may_have_matrix = catalogue.channels or contents.container == "netCDF"
     has_spectra = (
         bool(times or len(contents.fields) > 20) and may_have_matrix and has_matrix(catalogue)
@@ -63,7 +63,7 @@ def _role_of_waves(path: Path, kind: str) -> str | None:
     if kind == "text":
         declared = " ".join(re.findall(r"^\s*WAVES\S*(.*)", first_lines(path), re.I | re.M))
         names = ["".join(name) for name in re.findall(r"'([^']+)'|([^\s,;']+)", declared)]
-        waves = [Field(name, path, lambda: Content(np.empty(0))) for name in names]
+        waves = [Field(name, path, lambda: Content(np.empty((0, 0)))) for name in names]
     else:
         waves = read_waves(path)
     catalogue = Catalogue(waves, {})

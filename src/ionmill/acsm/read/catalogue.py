@@ -14,7 +14,7 @@ from ionmill.acsm.read.vocabulary import (
     VOCABULARY,
     Meaning,
     meaning_of,
-    species_by_affix,
+    meanings_by_affix,
     split_channel,
     squashed,
     words_of,
@@ -86,10 +86,10 @@ class Catalogue:
     def _add_species_by_affix(self, columns: Columns) -> None:
         if any(meaning and meaning.quantity == "Org" for meaning in self.meanings.values()):
             return
-        unknown = {field.name: field for field in self.unknown}
-        for species, name in species_by_affix(list(unknown)).items():
-            if species not in columns:
-                self.meanings[unknown[name]] = Meaning(species, (2,), words_of(name)[1])
+        meanings = meanings_by_affix([field.name for field in self.unknown])
+        for field in self.unknown:
+            if (meaning := meanings.get(field.name)) and meaning.quantity not in columns:
+                self.meanings[field] = meaning
 
     def __contains__(self, quantity: str) -> bool:
         return quantity in self._found
@@ -115,24 +115,30 @@ class Catalogue:
 
     def _order(self, field: Field) -> tuple[bool, bool, tuple[int, ...]]:
         rank = self.meaning(field).rank
-        is_away = field.folder.rpartition(":")[2] not in _HOME_FOLDERS
-        return rank != _NAMED_BY_USER, is_away, rank
+        return not self.is_named_by_user(field), is_a_copy(field), rank
+
+    def is_named_by_user(self, field: Field) -> bool:
+        return self.meaning(field).rank == _NAMED_BY_USER
 
     def take(self, quantity: str) -> Field | None:
         """The best field that holds anything. Two that are as good must agree."""
         filled = (field for field in self.candidates(quantity) if field.values.size)
         if (best := next(filled, None)) is None:
             return None
-        for other in self.candidates(quantity):
+        self.take_among(best, self.candidates(quantity))
+        return best
+
+    def take_among(self, best: Field, rivals: Iterable[Field]) -> None:
+        for other in rivals:
             if other is best or self._order(other) != self._order(best):
                 continue
             if other.values.size and not same_values(best, other):
                 places = " and ".join(map(_place, (best, other)))
+                what = self.meaning(best).quantity or "waves"
                 advice = "name one in acsm.columns, or remove the other"
-                raise InputError(best.path, f"has two different {quantity}, {places}; {advice}")
+                raise InputError(best.path, f"has two different {what}, {places}; {advice}")
             self.taken.add(other)
         self.taken.add(best)
-        return best
 
     def check_not_shared(self, field: Field) -> None:
         if field.name.casefold() in self.shared:
@@ -149,19 +155,21 @@ class Catalogue:
 
     def fragmentation(self) -> dict[str, dict[int, str]]:
         """The `frag_*` text waves. Row 0 is m/z 1."""
-        columns: dict[str, dict[int, str]] = {}
-        chosen: dict[str, Field] = {}
-        waves = (field for field in self.meanings if field.name.casefold().startswith("frag_"))
-        for wave in sorted(waves, key=self._order):
-            first = chosen.setdefault(wave.name.casefold(), wave)
-            if self._order(first) == self._order(wave) and not same_values(first, wave):
-                places = " and ".join(map(_place, (first, wave)))
-                raise InputError(wave.path, f"has two different waves of one name, {places}")
-            self.taken.add(wave)
-            if wave is first and wave.is_text and wave.values.ndim == 1:
+        by_name: dict[str, list[Field]] = {}
+        for field in self.meanings:
+            if field.name.casefold().startswith("frag_"):
+                by_name.setdefault(field.name.casefold(), []).append(field)
+        columns = {}
+        for waves in by_name.values():
+            self.take_among(wave := min(waves, key=self._order), waves)
+            if wave.is_text and wave.values.ndim == 1:
                 rows = enumerate(wave.values[:MAX_MZ], start=1)
                 columns[wave.name] = {mz: text for mz, text in rows if text.strip()}
         return columns
+
+
+def is_a_copy(field: Field) -> bool:
+    return field.folder.rpartition(":")[2] not in _HOME_FOLDERS
 
 
 def _place(field: Field) -> str:
@@ -184,7 +192,7 @@ def _with_runs_stacked(fields: list[Field]) -> list[Field]:
     stems: dict[str, dict[str, Field]] = {}
     others = []
     for field in fields:
-        found = _OF_ONE_RUN.fullmatch(field.name) if field.name[-4:-3] in "0123456789_-:" else None
+        found = _OF_ONE_RUN.fullmatch(field.name)
         if found and meaning_of(found[1]):
             stems.setdefault(found[1].casefold(), {})[re.sub(r"\D", "", found[2])] = field
         else:

@@ -101,6 +101,8 @@ def _of_species(words: tuple[str, ...]) -> Meaning | None:
     core = "".join(
         word for word in words if word not in beside and not re.fullmatch(r"\d{5}", word)
     )
+    if not core and has["flag"] and not has["error"]:
+        return Meaning("flag", (1, 1))
     species = _meanings().get(core)
     if species is None and (joined := re.fullmatch(r"(.+?)err(?:or)?", core)):
         species, has["error"] = _meanings().get(joined[1]), True
@@ -127,7 +129,7 @@ def _of_channel(name: str) -> Meaning | None:
         return None
     stem, mz = channel
     matrix = _meanings().get(stem) if stem else Meaning("unnamed")
-    if matrix and matrix.quantity == "Org":
+    if matrix and matrix.quantity == "Org" and mz < 1000:
         matrix = Meaning("organic")
     if matrix is None or matrix.quantity not in (*VOCABULARY["matrices"], "unnamed"):
         return None
@@ -143,20 +145,22 @@ def split_channel(name: str) -> tuple[str, int] | None:
     return squashed(found[1]), int(found[2])
 
 
-def species_by_affix(names: list[str]) -> dict[str, str]:
-    """The names of the species, if just one set of them shares words that we do not know."""
-    families: dict[tuple[str, ...], dict[str, str]] = {}
+def meanings_by_affix(names: list[str]) -> dict[str, Meaning]:
+    """What names mean if the species, and just one set of them, share words that we do not know."""
+    families: dict[frozenset[str], set[str]] = {}
     not_values = {word for role in ("error", "flag", "other") for word in VOCABULARY["words"][role]}
+    for own in (set(words_of(name)[0]) for name in names):
+        for word in own if own.isdisjoint(not_values) else ():
+            if (species := _meanings().get(word)) and species.quantity in VOCABULARY["species"]:
+                families.setdefault(frozenset(own - {word}), set()).add(species.quantity)
+    affixes = [affix for affix, family in families.items() if len(family) >= 4 and "Org" in family]
+    if len(affixes) != 1:
+        return {}
+    found = {}
     for name in names:
-        words = words_of(name)[0]
-        for index, word in enumerate(words):
-            species = _meanings().get(word)
-            if (
-                species
-                and species.quantity in VOCABULARY["species"]
-                and not not_values & set(words)
-            ):
-                affix = (*words[:index], "", *words[index + 1 :])
-                families.setdefault(affix, {})[species.quantity] = name
-    whole = [family for family in families.values() if len(family) >= 4 and "Org" in family]
-    return whole[0] if len(whole) == 1 else {}
+        words, units = words_of(name)
+        meaning = _of_species(tuple(word for word in words if word not in affixes[0]))
+        if meaning and affixes[0] <= set(words):
+            is_standard = not set(words).isdisjoint(VOCABULARY["words"]["standard"])
+            found[name] = replace(meaning, units=units, is_standard=is_standard)
+    return found

@@ -1,15 +1,19 @@
 """Any file of data as named fields. Its container is recognised by content."""
 
+import re
 from collections.abc import Callable
 from pathlib import Path
 
+from ionmill.common.files import read_bytes
 from ionmill.formats.containers.nasa_ames import is_nasa_ames, read_nasa_ames
 from ionmill.formats.containers.netcdf import is_netcdf, read_netcdf
 from ionmill.formats.containers.table import read_delimited
 from ionmill.formats.containers.workbook import is_workbook, read_workbook
 from ionmill.formats.field import Contents
 from ionmill.formats.igor.waves import igor_kind, read_head, read_waves
-from ionmill.formats.text import read_text
+from ionmill.formats.text import MAX_TEXT_BYTES, decode, marked_encoding
+
+_CONTROL_CODE = rb"[\x01-\x08\x0e-\x19]"
 
 
 def read_contents(path: Path, is_known: Callable[[str], bool]) -> list[Contents]:
@@ -21,7 +25,17 @@ def read_contents(path: Path, is_known: Callable[[str], bool]) -> list[Contents]
         return read_workbook(path, is_known)
     if igor_kind(path, head):
         return [Contents("Igor", path, read_waves(path))]
-    return [read_text_contents(read_text(path), path, is_known)]
+    content = _without_gaps(read_bytes(path, MAX_TEXT_BYTES))
+    return [read_text_contents(decode(content, path), path, is_known)]
+
+
+def _without_gaps(content: bytes) -> bytes:
+    """A power cut leaves zero bytes in a file that is being added to. They spoil their row."""
+    start = content.find(b"\0")
+    if start < 0 or marked_encoding(content) not in (None, "utf-8-sig"):
+        return content
+    is_text = re.search(rb"[\r\n]", content[:start]) and not re.search(_CONTROL_CODE, content)
+    return re.sub(rb"\0+", b"?\n", content) if is_text else content
 
 
 def read_text_contents(text: str, path: Path, is_known: Callable[[str], bool]) -> Contents:

@@ -34,8 +34,11 @@ class Damage:
     #: Whether some number of 1 or more has kept all its decimals.
     is_partial: bool
 
-    def is_mangled(self, cell: str) -> bool:
-        return bool(_PATTERNS[self.mark]["mangled"].search(cell))
+    def mangled(self, cells: Sequence[str]) -> NDArray[np.bool_]:
+        """Where large values came through, a whole column of such cells is just its style."""
+        found = np.array([bool(_PATTERNS[self.mark]["mangled"].search(cell)) for cell in cells])
+        is_style = self.is_partial and found.sum() == sum(bool(cell.strip()) for cell in cells) > 1
+        return found & (not is_style)
 
     def is_doubtful(self, cell: str) -> bool:
         return bool(_PATTERNS[self.mark]["doubtful"].fullmatch(cell.strip()))
@@ -108,6 +111,8 @@ class _Column:
             values = np.array(list(map(self.style.quick, cells)))
         except ValueError:
             values = np.array(list(map(self._number, cells)))
+            if self.damage:
+                values[self.damage.mangled(cells)] = SPOILED
             if np.isinf(values).any():
                 self.cells[len(self.batches)] = cells
         self.batches.append(values)
@@ -115,8 +120,6 @@ class _Column:
             self.doubtful += map(self.damage.is_doubtful, cells)
 
     def _number(self, cell: str) -> float:
-        if self.damage and self.damage.is_mangled(cell):
-            return SPOILED
         try:
             return self.style.read(cell)
         except ValueError:

@@ -21,7 +21,7 @@ _FIRST_LINE = re.compile(
 )
 # ICARTT's codes for values above and below the limits of detection.
 _LIMIT_CODES = re.compile(r"^[UL]LOD_FLAG:\s*(-\d+)", re.MULTILINE | re.IGNORECASE)
-_TIME_NAME = re.compile(r"time|utc|(?<![a-z])(?:start|stop|end|mid)(?![a-z])", re.IGNORECASE)
+_LATER_TIME = re.compile(r"(?:^|[\W_]|time|utc)(?:stop|end|mid)", re.IGNORECASE)
 
 
 @dataclass
@@ -121,7 +121,7 @@ def _date_times(variables: list[_Variable], epoch: date, comments: str) -> None:
     zone = re.search(r"^Timezone:\s*(\S+)", comments, re.MULTILINE | re.IGNORECASE)
     units = f"{unit[0] if unit else 'second'}s since {epoch} 00:00 {zone[1] if zone else 'UTC'}"
     for variable in variables[1:3]:
-        if _TIME_NAME.search(variable.name) and "local" not in variable.name.casefold():
+        if _LATER_TIME.search(variable.name) and "local" not in variable.name.casefold():
             variable.units = units
     time.units = units
 

@@ -177,6 +177,7 @@ def _rows_of_units(
     for line in head[first : first + _MOST_ROWS_OF_UNITS]:
         cells = [cell.strip() for cell in _split(line.lstrip("#"), separator)]
         is_words = not _count_figures(cell for cell in cells if cell != "1")
+        is_words &= line.count('"') % 2 == 0
         if not is_words or any(
             re.search(r"\d:\d\d", cell) for cell in cells if "since" not in cell
         ):

@@ -134,6 +134,8 @@ def add_species(rows: Rows) -> None:
         if field := rows.take(name):
             values = _concentration(rows, field, name)
             rows.store(name, values, field)
+            if len(values) > 1 and np.isnan(values).all():
+                rows.part.warnings.append(f"{field.name} has no values")
             _add_error(rows, name, field)
     _say_what_was_taken(rows)
     _add_fractions(rows)

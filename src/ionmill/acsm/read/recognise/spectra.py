@@ -33,8 +33,9 @@ class Matrix:
 
 
 def has_matrix(catalogue: Catalogue) -> bool:
-    """Whether there are spectra or an organic matrix. Nothing is loaded."""
-    if any(name in catalogue for name in VOCABULARY["matrices"]):
+    """Whether there are spectra or an organic matrix."""
+    named = (field for name in VOCABULARY["matrices"] for field in catalogue.candidates(name))
+    if any(_may_be_matrix(field, catalogue) for field in named):
         return True
     wide = any(_is_matrix(catalogue, name) for name in catalogue.channels)
     return wide or ("mz" in catalogue and bool(catalogue.unknown) and not catalogue.species)

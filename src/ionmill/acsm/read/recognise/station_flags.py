@@ -47,7 +47,7 @@ def _flag_fields(rows: Rows, subject: str) -> list[Field]:
     quantities = ["flag", "valid"] if subject == "run" else [f"{subject}_flag"]
     fields = [field for quantity in quantities for field in rows.catalogue.candidates(quantity)]
     if len(fields) > 1:
-        chosen = [field for field in fields if rows.catalogue.meaning(field).rank == (-1,)]
+        chosen = [field for field in fields if rows.catalogue.is_named_by_user(field)]
         coded = [field for field in fields if re.search("numflag|outcome", plain(field.name))]
         fields = chosen or coded or fields
     return fields

@@ -37,13 +37,15 @@ def find_clock(catalogue: Catalogue, settings: ReadingSettings, path: Path) -> C
         clock = _read(column, catalogue, settings, path)
         is_named = catalogue.meaning(column).quantity == "time"
         if clock is None:
-            if time_name(column.name).known or catalogue.meaning(column).rank == (-1,):
+            if time_name(column.name).known or catalogue.is_named_by_user(column):
                 faults.append(_holds_no_times(column))
             continue
         if fault := _drop_implausible(clock, settings):
             faults += [fault] * is_named
             continue
-        catalogue.taken.update([column, *column.attributes.get("parts", [])])
+        twins = [other for other in catalogue.candidates("time") if other.name == column.name]
+        catalogue.take_among(column, twins)
+        catalogue.taken.update(column.attributes.get("parts", []))
         clock.warnings += [f"{fault}, so {column.name} is taken" for fault in faults]
         if settings.time_stamp and clock.stamp_origin != "stated":
             clock.stamp, clock.stamp_origin = settings.time_stamp, "acsm.time_stamp"
@@ -89,7 +91,9 @@ def _read(
         clock.stamp_origin = "assumed, and such files differ"
     stated = name.zone or decode.stated_zone(f"({column.content.units})")
     zone = stated or settings.timezone
-    clock.zone = f"{zone} ({'stated' if stated else 'acsm.timezone'})"
+    is_custom = known.get("zone") and "utc" not in column.name.casefold()
+    origin = "the custom of such files" if is_custom else "stated" if stated else "acsm.timezone"
+    clock.zone = f"{zone} ({origin})"
     if squashed(column.name) == "stopdoy":
         return _from_day_of_year(clock, column, catalogue)
     if (texts := texts_of(column)) is not None:
@@ -136,15 +140,20 @@ def _from_texts(
     if settings.date_order is None and re.match(r"\d\d?[-/]\d", filled[0]):
         days = list(dict.fromkeys(text.split()[0] for text in filled))
         clock.date_order = dates.proven_order(days) or _order_from_two_clocks(texts, catalogue)
-    clock.time = decode.from_texts(texts, settings.date_order or clock.date_order, zone, path)
+    order = settings.date_order or clock.date_order
+    clock.time = decode.from_texts(texts, order, zone, path)
     if states_zone(texts):
         clock.zone = "stated with each time"
+    if (is_swapped := decode.swapped_by_a_spreadsheet(clock.time, texts, order)).any():
+        clock.time[is_swapped] = _NOT_A_TIME
+        text = "a spreadsheet seems to have swapped day and month where it could"
+        clock.warnings.append(f"{text}; those rows are left out")
     return clock
 
 
 def _order_from_two_clocks(texts: list[str], catalogue: Catalogue) -> dates.DateOrder | None:
     """Read the wrong way round, local and UTC dates across midnight are a month apart."""
-    others = [texts_of(other) for other in catalogue.candidates("time") if other.values.ndim == 1]
+    others = [texts_of(other) for other in time_columns(catalogue)]
     other = next((cells for cells in others if cells and cells != texts), None)
     orders: tuple[dates.DateOrder, ...] = ("day_first", "month_first")
     possible = []

@@ -6,9 +6,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from ionmill.acsm.read.catalogue import Catalogue
+from ionmill.acsm.read.catalogue import Catalogue, is_a_copy
 from ionmill.acsm.read.times.decode import stated_zone
 from ionmill.acsm.read.vocabulary import VOCABULARY, plain, squashed, words_of
+from ionmill.errors import InputError
 from ionmill.formats.dates import has_clock, is_date
 from ionmill.formats.field import Content, Field
 
@@ -68,20 +69,25 @@ def states_zone(texts: list[str]) -> bool:
 
 def time_columns(catalogue: Catalogue) -> list[Field]:
     """Those named as times; without any, those that hold dates. Split ones are put together."""
-    named = [column for column in catalogue.candidates("time") if column.values.ndim == 1]
+    named = [column for column in catalogue.candidates("time") if _is_column(column)]
     if len(named) == 1 and time_name(named[0].name).known:
         return named
     others = []
     if not any(time_name(column.name).known for column in named):
-        others = [column for column in catalogue.unknown if column.values.ndim == 1]
+        others = [column for column in catalogue.unknown if _is_column(column)]
     columns = _joined([*named, *others], catalogue)
 
+    data = (catalogue.candidates(name)[:1] for name in ("Org", *VOCABULARY["matrices"]))
+    sizes = {size for fields in data for field in fields for size in field.values.shape}
+
     def preference(column: Field) -> tuple[bool | int, ...]:
-        name, texts, rank = time_name(column.name), texts_of(column), catalogue.meaning(column).rank
+        name, texts = time_name(column.name), texts_of(column)
         has_zone = name.zone or "since" in column.content.units or (texts and states_zone(texts))
         stamp = None if name.known and not name.known.get("varies") else name.stamp
         return (
-            rank != (-1,),
+            not catalogue.is_named_by_user(column),
+            is_a_copy(column),
+            len(column.values) not in sizes,
             column in others,
             len(column.values) > 1 and bool((column.values == column.values[0]).all()),
             not has_zone,
@@ -91,6 +97,14 @@ def time_columns(catalogue: Catalogue) -> list[Field]:
         )
 
     return sorted(columns, key=preference)
+
+
+def _is_column(field: Field) -> bool:
+    """An experiment may hold waves that we cannot read, and do not need."""
+    try:
+        return field.values.ndim == 1
+    except InputError:
+        return False
 
 
 def _sample(column: Field) -> list[str]:
@@ -158,7 +172,6 @@ def _field(parts: list[Field], texts: list[str], catalogue: Catalogue) -> Field:
     name = " + ".join(part.name for part in parts)
     sources = [source for part in parts for source in part.attributes.get("parts", [part])]
     joined = Field.of(name, parts[0].path, Content(np.array(texts, dtype=object)), parts=sources)
-    ranks = [catalogue.meaning(part).rank for part in parts]
-    if (-1,) in ranks:
-        catalogue.meanings[joined] = catalogue.meaning(parts[ranks.index((-1,))])
+    for part in filter(catalogue.is_named_by_user, parts):
+        catalogue.meanings[joined] = catalogue.meaning(part)
     return joined

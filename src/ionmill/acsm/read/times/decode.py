@@ -127,6 +127,25 @@ def from_texts(
         raise InputError(path, str(error)) from None
 
 
+def swapped_by_a_spreadsheet(
+    time: Times, texts: list[str], order: dates.DateOrder | None
+) -> NDArray[np.bool_]:
+    """One that expects the other order rewrites 12/02/2024 as 2 December, and leaves 13/02/2024.
+
+    The rows that it rewrote are out of order, and would be in order with day and month swapped.
+    """
+    swapped = np.zeros(len(time), dtype=bool)
+    rows = np.flatnonzero(~np.isnat(time))
+    if not (np.diff(time[rows]) < -np.timedelta64(20, "D")).any():
+        return swapped
+    as_written = dates.parse_times([texts[row] for row in rows], order)
+    days = as_written.astype("datetime64[D]").tolist()
+    others = [day.replace(month=day.day, day=day.month) if day.day <= 12 else day for day in days]
+    if others == sorted(others):
+        swapped[rows] = [day != other for day, other in zip(days, others, strict=True)]
+    return swapped
+
+
 def to_utc(time: Times, zone: str | None, path: Path) -> Times:
     if zone is None:
         raise UnsettledError(path, "has local times with no zone", "timezone")
