@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
+from scipy.special import ndtri
 
 from ionmill.common.checks import Check, Status, checks_of, grade
 from ionmill.sam.constants import published
@@ -16,8 +17,10 @@ from ionmill.sam.retrieve.remarks import M32_MARGIN
 from ionmill.sam.retrieve.tuning import LEVEL2
 from ionmill.sam.settings import IsotopeRatios
 
-#: In errors. Some hundred comparisons in a mission then fail by chance in one run in a hundred.
+#: In errors. Among many comparisons the limits rise, so that chance passes them no more often than
+#: in these shares of the runs.
 WARN_SIGMAS, FAIL_SIGMAS = 3.0, 4.0
+WARN_CHANCE, FAIL_CHANCE = 0.01, 0.002
 #: Shares of the signal past which a correction, or the background, decides the result.
 LARGEST_M22, LARGEST_M32 = 0.25, 0.9
 BACKGROUND_WARN, BACKGROUND_FAIL = 0.25, 0.6
@@ -60,18 +63,22 @@ def _agreement(name: str, by_gas: Mapping[str, Differences], advice: str, lack: 
     findings = []
     for gas, differences in by_gas.items():
         if len(differences):
-            number, *single = differences.worst()
-            pairs = {"": differences.pooled(), f" in {number}": tuple(single)}
-            findings += [(abs(v) / e, gas, where, v, e) for where, (v, e) in pairs.items()]
+            number, value, error = differences.worst()
+            findings.append((abs(value) / error, gas, f" in {number}", value, error))
+            value, error = differences.pooled()
+            findings.append((abs(value) / error, gas, "", value, error))
     if not findings:
         return Check(name, "not_run", advice=lack)
     sigmas, gas, where, value, error = max(findings, key=lambda finding: finding[0])
-    status = grade(sigmas, warn=WARN_SIGMAS, fail=FAIL_SIGMAS)
-    failed = {finding[1] for finding in findings if finding[0] > FAIL_SIGMAS}
+    tails = 2 * sum(len(differences) + 1 for differences in by_gas.values())
+    warn = max(WARN_SIGMAS, -ndtri(WARN_CHANCE / tails))
+    fail = max(FAIL_SIGMAS, -ndtri(FAIL_CHANCE / tails))
+    status = grade(sigmas, warn=warn, fail=fail)
+    failed = {finding[1] for finding in findings if finding[0] > fail}
     measured = f"{gas} {100 * value:+.2g} ± {100 * error:.2g} %{where} ({sigmas:.1f} errors)"
     # A fault of CO2 or of its ratio to Ar moves every gas.
     touches = () if failed - set(GASES[1:]) else tuple(gas for gas in GASES if gas in failed)
-    limit = f"{FAIL_SIGMAS:g} errors"
+    limit = f"{fail:.2g} errors"
     return Check(name, status, measured, limit, "" if status == "pass" else advice, touches)
 
 
@@ -108,9 +115,8 @@ def _closure(results: xr.Dataset, level2: xr.Dataset) -> Check:
 
 def _correction_size(results: xr.Dataset, mass: int) -> Check:
     """The paper gives both sizes for fractional scans. In unit scans only an excess is judged."""
-    name, largest, margin = (
-        (M22_SIZE, LARGEST_M22, 0) if mass == 22 else (M32_SIZE, LARGEST_M32, M32_MARGIN)
-    )
+    name, largest = (M22_SIZE, LARGEST_M22) if mass == 22 else (M32_SIZE, LARGEST_M32)
+    margin = M32_MARGIN if mass == 32 else 0
     low, high = published("usual_corrections")[f"m{mass}"]
     shares = results[f"m{mass}_correction"]
     mode = MODES[bool(shares.sel(scan_mode="fractional").notnull().any())]
