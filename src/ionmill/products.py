@@ -1,7 +1,6 @@
 """The one writer of netCDF products, and their reader."""
 
 import json
-import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -16,8 +15,6 @@ from ionmill.errors import InputError
 
 FORMAT_VERSION = 1
 SYNTHETIC_LABEL = "SYNTHETIC DATA, NOT A MEASUREMENT"
-
-os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
 
 
 def write_product(

@@ -43,3 +43,15 @@ def test_ticks_keep_their_powers_and_offsets_without_mathematics(tmp_path):
     assert {"10⁻³", "10⁻²", "10⁻¹"} <= {label.get_text() for label in axes.get_yticklabels()}
     assert "−2" in [label.get_text() for label in axes.get_xticklabels()]
     assert axes.xaxis.get_offset_text().get_text() == "×10⁻⁹"
+
+
+def test_the_banner_keeps_its_room_in_every_file(tmp_path):
+    drawn = []
+    paths = [tmp_path / "f.pdf", tmp_path / "f.png"]
+    save_figure(
+        lambda: drawn.append(draw()) or drawn[0], paths, synthetic=True, failed_checks=["a"]
+    )
+    (figure,) = drawn
+    lowest = min(text.get_window_extent().ymin for text in figure.texts)
+    assert len(figure.texts) == 2
+    assert figure.axes[0].get_tightbbox().ymax < lowest

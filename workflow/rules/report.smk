@@ -18,6 +18,7 @@ rule report:
         "logs/report.tsv"
     conda:
         ENVIRONMENT
+    threads: 4
     resources:
         mem_mb=600,
         runtime=5,

@@ -43,7 +43,6 @@ _STYLE: dict[Any, Any] = {
     "image.cmap": "viridis",
     "mathtext.default": "regular",
     "date.converter": "concise",
-    "figure.constrained_layout.use": True,
     "savefig.dpi": 300,
     "pdf.fonttype": 42,
     "agg.path.chunksize": 10_000,

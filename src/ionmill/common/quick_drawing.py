@@ -17,14 +17,16 @@ _LAYOUT_TABLES = ["GDEF", "GPOS", "GSUB", "MATH", "kern"]
 
 
 def settle_layout(figure: Figure) -> None:
-    """Once, for all formats. While a figure has a layout engine, each save draws it twice."""
+    """Once, for all formats. While a figure has a layout engine, each save draws it twice.
+
+    The style must not ask for a layout, or the figure is given a new engine.
+    """
     # Measured as in the PNG, whose drawing then finds the text's sizes cached.
     FigureCanvasAgg(figure)
     figure.set_dpi(matplotlib.rcParams["savefig.dpi"])
     if figure.axes and (engine := figure.get_layout_engine()):
         engine.execute(figure)
-    with matplotlib.rc_context({"figure.constrained_layout.use": False}):
-        figure.set_layout_engine(None)
+    figure.set_layout_engine(None)
 
 
 class _PlainTicks(Formatter):

@@ -13,7 +13,7 @@ import sys
 import threading
 
 from ionmill.cli.run.events import send
-from ionmill.workflow.warm.start import start_server
+from ionmill.workflow.warm.start import start_server_early
 
 _PLUGIN = "ionmill"
 
@@ -55,12 +55,10 @@ def _makes_everything(given: argparse.Namespace) -> bool:
 
 
 def main(lifeline: str, further_targets: str, *arguments: str) -> None:
-    threading.Thread(target=_die_with_parent, args=[int(lifeline)], daemon=True).start()
-    if hasattr(os, "sched_getaffinity") and len(os.sched_getaffinity(0)) > 1:
-        # It makes its imports on a second core while Snakemake makes its own.
-        start_server()
     # Python's default would spend a fifth of Snakemake's start on searching for garbage.
     gc.set_threshold(50_000)
+    start_server_early()
+    threading.Thread(target=_die_with_parent, args=[int(lifeline)], daemon=True).start()
     sys.argv = ["snakemake", *arguments]
     succeeded = _run_snakemake(list(arguments), json.loads(further_targets))
     # Python would wait up to a second for a timer of Snakemake's scheduler.

@@ -15,12 +15,14 @@ from contextlib import suppress
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
+from typing import NoReturn
 
 from ionmill.workflow.warm.worker import MAX_REQUEST_BYTES, work
 
 _MAX_IDLE_WORKERS = 3
 # Most runs need these, so they are imported whenever no job is waiting.
 _COMMON_MODULES = (
+    "xarray",
     "ionmill.workflow.job",
     "netCDF4",
     "snakemake.iocontainers",
@@ -40,13 +42,13 @@ class Worker:
     launcher: socket.socket | None = None
 
 
-class Server:
+class _Server:
     def __init__(self, listener: socket.socket, lifeline: socket.socket) -> None:
         self._listener, self._lifeline = listener, lifeline
         self._workers: list[Worker] = []
         self._chores = list(_COMMON_MODULES)
 
-    def serve(self) -> None:
+    def run(self) -> None:
         try:
             while self._lifeline not in (ready := self._wait()):
                 for worker in list(self._workers):
@@ -156,9 +158,15 @@ def _preload(modules: list[str]) -> None:
     gc.enable()
 
 
-if __name__ == "__main__":
+def serve(listener: socket.socket, lifeline: socket.socket) -> NoReturn:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     # Python's default would spend a tenth of a short job on searching for garbage.
     gc.set_threshold(20_000)
-    Server(*(socket.socket(fileno=int(number)) for number in sys.argv[1:])).serve()
-    os._exit(0)
+    try:
+        _Server(listener, lifeline).run()
+    finally:
+        os._exit(0)
+
+
+if __name__ == "__main__":
+    serve(*(socket.socket(fileno=int(number)) for number in sys.argv[1:]))

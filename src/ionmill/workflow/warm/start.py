@@ -5,20 +5,25 @@ import os
 import re
 import secrets
 import shlex
+import signal
 import socket
-import subprocess
 import sys
-from functools import cache
+from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 
 from ionmill.common.files import write_text
 from ionmill.workflow.lock import STATE_FOLDER
+from ionmill.workflow.warm import server
 
 #: Set this to start a new Python for each job.
 COLD_VARIABLE = "IONMILL_COLD_JOBS"
 _PYTHON = sys.executable
+_SOCKET_NAME = f"ionmill-{secrets.token_hex(16)}"
 # Snakemake sets these for each job. The libraries read them when they are imported.
-_THREAD_VARIABLES = ("OMP", "GOTO", "OPENBLAS", "MKL", "NUMEXPR")
+_ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "GOTO", "OPENBLAS", "MKL", "NUMEXPR")}
+# This process's end of the lifeline, once there is a server.
+_lifelines: list[socket.socket] = []
 
 
 def escape_python_path() -> None:
@@ -26,55 +31,67 @@ def escape_python_path() -> None:
     sys.executable = _escaped(_PYTHON)
 
 
-@cache
-def start_server() -> str | None:
-    """The name of the server's socket. The server lives no longer than this process."""
-    # Elsewhere, forking is not safe once the numerical libraries are loaded.
-    if sys.platform != "linux" or os.environ.get(COLD_VARIABLE):
-        return None
-    name = f"ionmill-{secrets.token_hex(16)}"
-    one_thread = {f"{library}_NUM_THREADS": "1" for library in _THREAD_VARIABLES}
-    try:
-        lifeline, its_end = socket.socketpair()
-        with socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET) as listener, its_end:
-            # A socket in the abstract namespace leaves no file behind.
-            listener.bind(f"\0{name}")
-            listener.listen(socket.SOMAXCONN)
-            descriptors = [listener.fileno(), its_end.fileno()]
-            server = subprocess.Popen(
-                [_PYTHON, "-P", "-m", "ionmill.workflow.warm.server", *map(str, descriptors)],
-                env=os.environ | one_thread,
-                stdin=subprocess.DEVNULL,
-                pass_fds=descriptors,
-            )
-    except OSError:
-        return None
-    atexit.register(_stop, server, lifeline)
-    return name
+def start_server_early() -> None:
+    """For a process that is about to become Snakemake, and has no threads yet.
 
-
-def _stop(server: subprocess.Popen[bytes], lifeline: socket.socket) -> None:
-    lifeline.close()
-    if sys.executable == _escaped(_PYTHON):
-        # It was sent no job, and may still be importing.
-        server.kill()
-    server.wait()
+    The server is forked after the imports that both need, and makes its own on a second core.
+    """
+    if _is_possible() and len(os.sched_getaffinity(0)) > 1:
+        os.environ.update(_ONE_THREAD)
+        import_module("ionmill.config")
+        import_module("pandas")
+        with suppress(OSError):
+            _start_server(fork=True)
 
 
 def send_jobs_to_server() -> None:
-    """Give Snakemake a stand-in for Python. Where that cannot be run, jobs start as usual."""
-    if not (name := start_server()):
+    """Give Snakemake a stand-in for Python. Where that cannot be had, jobs start as usual."""
+    if not _is_possible():
         return
-    launch = [_PYTHON, "-IS", str(Path(__file__).with_name("launch.py")), name]
+    launch = [_PYTHON, "-IS", str(Path(__file__).with_name("launch.py")), _SOCKET_NAME]
     stand_in = STATE_FOLDER / "python"
     write_text(stand_in, f'#!/bin/sh\nexec {shlex.join(launch)} "$@"\n')
-    try:
+    with suppress(OSError):
         stand_in.chmod(0o755)
-        subprocess.run([stand_in, "-V"], check=True, capture_output=True)
-    except (OSError, subprocess.CalledProcessError):
-        return
-    absolute = str(stand_in.absolute())
-    sys.executable = absolute if _escaped(absolute) == absolute else str(stand_in)
+        if os.access(stand_in, os.X_OK):
+            if not _lifelines:
+                _start_server(fork=False)
+            absolute = str(stand_in.absolute())
+            sys.executable = absolute if _escaped(absolute) == absolute else str(stand_in)
+
+
+def _is_possible() -> bool:
+    # Elsewhere, forking is not safe once the numerical libraries are loaded.
+    return sys.platform == "linux" and not os.environ.get(COLD_VARIABLE)
+
+
+def _start_server(*, fork: bool) -> None:
+    lifeline, its_end = socket.socketpair()
+    with socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET) as listener, its_end:
+        # A socket in the abstract namespace leaves no file behind.
+        listener.bind(f"\0{_SOCKET_NAME}")
+        listener.listen(socket.SOMAXCONN)
+        pid = os.fork() if fork else _spawn([listener.fileno(), its_end.fileno()])
+        if pid == 0:
+            lifeline.close()
+            server.serve(listener, its_end)
+    _lifelines.append(lifeline)
+    atexit.register(_stop_server, pid)
+
+
+def _spawn(descriptors: list[int]) -> int:
+    for descriptor in descriptors:
+        os.set_inheritable(descriptor, True)
+    command = [_PYTHON, "-P", "-m", server.__name__, *map(str, descriptors)]
+    return os.posix_spawn(_PYTHON, command, os.environ | _ONE_THREAD)
+
+
+def _stop_server(pid: int) -> None:
+    _lifelines.pop().close()
+    if sys.executable in (_PYTHON, _escaped(_PYTHON)):
+        # It was sent no job, and may still be importing.
+        os.kill(pid, signal.SIGKILL)
+    os.waitpid(pid, 0)
 
 
 def _escaped(path: str) -> str:
