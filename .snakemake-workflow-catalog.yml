@@ -4,7 +4,8 @@ usage:
     desc: As shipped, config/config.yaml runs the demo on simulated data.
     flags: ""
   software-stack-deployment:
-    conda: true
+    # environment.yml is for the whole workflow, Snakemake included; `--sdm conda` is untried.
+    conda: false
     apptainer: false
     apptainer+conda: false
   report: true

@@ -112,14 +112,15 @@ class Plan:
         """A rule's `params.job`: its code, its settings and the state of the files that they name.
 
         `script` is named `<instrument>_<verb>`, and sees only the `keys` of that section.
-        The rule watches the files of the `unwatched` keys by other means.
+        The rule watches the files of the `unwatched` keys by other means, unless input is simulated.
         """
         instrument = script.partition("_")[0]
         section = getattr(self.config, instrument) if instrument in INSTRUMENTS else None
 
         @cache
         def describe() -> str:
-            watched = {key: getattr(section, key) for key in keys if key not in unwatched}
+            left_out = () if self.config.simulate else unwatched
+            watched = {key: getattr(section, key) for key in keys if key not in left_out}
             with exit_on_error():
                 files = user_files_digest(watched)
             return json.dumps(

@@ -45,3 +45,10 @@ def test_a_products_digest_follows_its_content(tmp_path, size):
         (tmp_path / "product").write_bytes(content)
         digests.add(content_digest(str(tmp_path / "product")))
     assert len(digests) == 4
+
+
+def test_a_stations_flags_beside_its_data_are_watched(tmp_path):
+    (data := tmp_path / "Site_ACSM-140113_202109021050.txt").write_text("data")
+    before = user_files_digest({"data": data})
+    (tmp_path / "Site_ACSM-140113_FLAGS_202109021050.txt").write_text("flags")
+    assert user_files_digest({"data": data}) != before

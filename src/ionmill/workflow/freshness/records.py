@@ -19,6 +19,8 @@ RECORDS_FOLDER = ".records"
 # A larger file is known by its size and by samples, so that a whole mission is checked at once.
 _MAX_WHOLE_BYTES = 4 * MB
 _SAMPLES, _SAMPLE_BYTES = 16, 2**14
+# A folder's many parts grow with the archive, and each is looked at by several jobs.
+_MAX_WHOLE_PART_BYTES = _SAMPLES * _SAMPLE_BYTES
 
 
 @dataclass(frozen=True)
@@ -61,11 +63,10 @@ def read_records() -> dict[Path, Record]:
 
 def _lies_beside(record: Path, outputs: Mapping[str, str]) -> bool:
     """False for the records of another run's output folder, or of a renamed copy of a folder."""
-    folder = record.parent.parent
+    folder, paths = record.parent.parent, map(Path, outputs)
     if folder == Path():
-        return all(len(Path(name).parts) == 1 for name in outputs)
-    inside = (Path(os.path.normpath(name)).is_relative_to(folder) for name in outputs)
-    return any(inside) and not any(".." in Path(name).parts or name[:1] == "/" for name in outputs)
+        return all(path.parts == (path.name,) and path.name != ".." for path in paths)
+    return all(path.is_relative_to(folder) and ".." not in path.parts for path in paths)
 
 
 def params_digest(params: Iterable[Any]) -> str:
@@ -78,18 +79,19 @@ def content_digest(name: str) -> str:
     try:
         if Path(name).is_dir():
             for entry in walk(Path(name)):
-                digest.update(os.fsencode(entry.path) + _content(entry.path))
+                limit = _MAX_WHOLE_PART_BYTES if entry.name.endswith(".nc") else _MAX_WHOLE_BYTES
+                digest.update(os.fsencode(entry.path) + _content(entry.path, limit))
         else:
-            digest.update(_content(name))
+            digest.update(_content(name, _MAX_WHOLE_BYTES))
     except (OSError, InputError):
         return ""
     return digest.hexdigest()[:16]
 
 
-def _content(name: str) -> bytes:
+def _content(name: str, whole_up_to: int) -> bytes:
     with Path(name).open("rb") as file:
         size = os.fstat(file.fileno()).st_size
-        if size <= _MAX_WHOLE_BYTES:
+        if size <= whole_up_to:
             return file.read()
         last_start = size - _SAMPLE_BYTES
         starts = (last_start * index // (_SAMPLES - 1) for index in range(_SAMPLES))

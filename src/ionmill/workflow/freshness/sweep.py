@@ -34,7 +34,8 @@ def sweep(verdict: Verdict, inputs: Iterable[Path]) -> None:
         if path.resolve() not in protected:
             _remove(path)
     for path in verdict.stale:
-        _remove(path)
+        for file in (path, Path("logs", f"{path.name}.log"), Path("logs", f"{path.name}.tsv")):
+            _remove(file)
 
 
 def spare_real_results(output: Path) -> None:

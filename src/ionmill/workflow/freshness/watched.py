@@ -7,6 +7,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from ionmill.acsm.settings.reading import flag_files_beside
 from ionmill.common.file_state import files_digest
 from ionmill.common.files import MB, find_files
 from ionmill.config import is_simulated
@@ -18,8 +19,11 @@ def user_files_digest(settings: Mapping[str, Any]) -> str:
     """A digest of every file that the settings name, but for those that the run simulates."""
     paths = [path for path in paths_in(dict(settings)) if not is_simulated(path)]
     files = [file for path in paths for file in find_files(path)]
+    # Two settings lead to further files.
     if isinstance(geometry := settings.get("geometry"), Path):
         files += _kernels_listed_in(geometry)
+    if isinstance(data := settings.get("data"), Path) and data in paths:
+        files += flag_files_beside(data)
     return files_digest(files)
 
 
