@@ -15,7 +15,10 @@ dfms:
   # excluded_periods: excluded.csv   # start, end, reason
   # literature: literature.csv       # name, delta_37cl, error: for Figure 8
 
-  # Further ions and ratios: see dfms_sulphur.yaml.
+  # The mean rates of this period are subtracted as the spacecraft's own gas.
+  # background: {start: 2014-05-01, end: 2014-05-31}
+
+  # Further ratios: see dfms_sulphur.yaml. Every mass, and densities: dfms_survey.yaml.
 
   # These are the defaults.
   # fit:
@@ -26,3 +29,4 @@ dfms:
   # average:
   #   pairing_minutes: 30
   #   hcl_to_cs2: 1.0
+  #   step_gain_error: 0.1

@@ -32,3 +32,6 @@ calibration: >-
 ions: >-
   The rates of the ions of dfms.plot_ions against time, in both rows and every mode, with their random
   errors. Flagged spectra are grey, and rates of 0 or less are not shown. No background is subtracted.
+densities: >-
+  The densities of the parents in dfms.sensitivities against time, with their total errors (equation 2).
+  Densities of 0 or less are not shown.

@@ -8,8 +8,15 @@ DFMS_FIGURES = {
     "figure8": (["ratios"], ["literature"]),
     "calibration": (["calibration"], []),
     "ions": (["ion_rates", "ions"], ["plot_ions", "ratios"]),
+    "densities": (["densities", "ions"], []),
 }
-DFMS_DENSITIES = ["dfms/densities.nc"] if plan.config.dfms.sensitivities else []
+DFMS = plan.config.dfms
+DFMS_DENSITIES = ["dfms/densities.nc"] if DFMS.sensitivities else []
+
+if not DFMS.sensitivities:
+    plan.omit_figures("dfms", "densities")
+if not (DFMS.survey or DFMS.plot_ions or DFMS.ratios):
+    plan.omit_figures("dfms", "ions")
 
 PRODUCTS += [
     *expand("dfms/{name}.nc", name=["gains", "calibration", "ion_rates", "pairs", "ratios"]),

@@ -5,7 +5,7 @@ import pytest
 from ionmill.dfms.flag.quality import Quality
 from ionmill.dfms.flag.step import flag_spectra, read_periods
 from ionmill.dfms.settings import DfmsSettings
-from ionmill.errors import InputError
+from ionmill.errors import ConfigError, InputError
 from ionmill.simulate.dfms_mission import PLANTED_FAULTS, Mission, simulate_day
 from ionmill.simulate.dfms_trial import run_trial
 
@@ -120,3 +120,56 @@ def test_an_offset_step_beside_the_peaks_is_found(pixel):
     assert np.argwhere(
         run_trial(mission, 0, days).rates.qc.values & Quality.OFFSET_STEP
     ).tolist() == [[43, 1]]
+
+
+def quiet_days(faulty):
+    rates = faulty.rates.isel(spectrum=slice(12 * 36, 30 * 36)).copy(deep=True)
+    del rates.attrs["leda_break"]
+    return rates
+
+
+def test_a_more_sensitive_mode_is_no_dust(faulty):
+    rates = quiet_days(faulty)
+    rates["rate"][6:12] *= 20
+    assert has(flags_again(rates), Quality.DUST_DETECTED).any()
+    rates["mode"] = ("spectrum", np.where(np.arange(18 * 36) // 6 == 1, 202, 222))
+    assert not has(flags_again(rates), Quality.DUST_DETECTED).any()
+
+
+def test_an_offset_that_bends_a_weak_ion_in_one_row_is_no_break(faulty):
+    rates = quiet_days(faulty)
+    weak = {"ion": "37Cl+"}
+    error = rates.rate_fit_error.loc[weak]
+    # Each day gets 30 times the spectra, so that its sum is precise.
+    rates["rate_random_error"].loc[weak] = error
+    rates["rate"].loc[weak] = 0.5 * error
+    rates["rate"].loc[weak][9 * 36 :, 1] += error[9 * 36 :, 1]
+    many = rates.isel(spectrum=np.arange(18 * 36).repeat(30))
+    assert not flags_again(many).qc.any()
+
+
+@pytest.mark.parametrize(
+    ("level", "good"), [(2, [False, False, True, True]), (3, [True, True, True, False])]
+)
+def test_quality_codes_mean_what_they_do_at_each_level(faulty, level, good):
+    rates = quiet_days(faulty).isel(spectrum=slice(4))
+    rates["level"][:], rates["label_quality"][:] = level, [0, 1, 2, 3]
+    assert (~has(flags_again(rates), Quality.LABEL_QUALITY)).tolist() == good
+
+
+def test_saturation_follows_the_integration_time(faulty):
+    rates = quiet_days(faulty).isel(spectrum=slice(4))
+    counts = np.array([1e6, 4095 * 3000, 4095 * 3000, np.nan])
+    rates["peak_counts"] = (("spectrum", "row"), counts[:, None].repeat(2, axis=1))
+    rates["integration_time"] = ("spectrum", [19.66, 19.66, 39.32, 19.66])
+    assert has(flags_again(rates), Quality.SATURATED).tolist() == [False, True, False, False]
+
+
+def test_the_background_period_is_flagged_and_must_hold_sound_spectra(faulty):
+    day = {"start": "2014-08-24", "end": "2014-08-24"}
+    rates = flags_again(faulty.rates, background=day)
+    assert np.flatnonzero(has(rates, Quality.BACKGROUND_PERIOD)).tolist() == list(range(36, 72))
+    with pytest.raises(ConfigError, match=r"holds no spectrum; .* from 2014-08-08"):
+        flags_again(faulty.rates, background={"start": "2014-05-01", "end": "2014-05-31"})
+    with pytest.raises(ConfigError, match=r"all 36 spectra in it are flagged: .*label_quality"):
+        flags_again(faulty.rates, background=day, flags={"level2_quality": [9]})

@@ -176,7 +176,7 @@ def _dataset(
 def _describe(densities: xr.Dataset, table: pd.DataFrame, modes: list[int]) -> None:
     in_modes = f"in mode {', '.join(map(str, modes))}"
     note(densities, "corrections_applied", f"ions shared among parents (equation 2), {in_modes}")
-    if table["origin"].str.contains("synthetic|invented", case=False).any():
+    if table["origin"].str.contains("synthetic", case=False).any():
         mark_synthetic(densities)
         note(densities, "warnings", "the sensitivities and fragment fractions are invented")
     has_density = densities.parent.values[np.unique(densities.parent_index.values)]
