@@ -20,7 +20,8 @@ def draw_part(part: Part) -> Figure:
         label = f"Sample less filter ({'ions/s' if part.analyser == 'tof' else 'A'})"
         _draw_matrix(part, "difference", label, ION_COLOURS, (upper, lower))
     else:
-        ions = dict(zip((43, 44), ION_COLOURS.values(), strict=False))
+        strongest = pd.DataFrame(part.matrices["organic"]).mean().nlargest(2).index
+        ions = dict(zip(strongest, ION_COLOURS.values(), strict=False))
         _draw_matrix(part, "organic", f"Organics ({MASS})", ions, (upper, lower))
     lower.axhline(0, color="black", lw=0.5)
     lower.set_xlabel("Time (UTC)")

@@ -124,7 +124,7 @@ def _checks(part: Part) -> list[Assumption]:
             "Each run has its own time", not repeats, f"{repeats} repeat(s)" * bool(repeats)
         ),
         Assumption("Every row and cell can be read", not lost, lost),
-        *(Assumption("It can be taken as it is", None, warning) for warning in part.warnings),
+        *(Assumption("Nothing else needs a look", None, warning) for warning in part.warnings),
     ]
     if part.clock.stamp_origin != "stated":
         assumption = f"The file's time is the {part.clock.stamp} of a run"

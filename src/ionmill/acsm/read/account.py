@@ -1,6 +1,7 @@
 """Say what was understood of each file, and what was lost."""
 
 import json
+import re
 from collections import Counter
 from pathlib import Path
 
@@ -131,8 +132,10 @@ def _note_inputs(runs: xr.Dataset, used: list[Part], names: dict[Path, str]) -> 
         )
     if companions := sorted({names[path] for part in used for path in part.companions}):
         note(runs, "inputs", f"Further waves: {listed(companions, _LISTED_FILES)}")
-    units = {unit for part in used for unit in part.account.units if not unit.startswith("ug/m3")}
-    if converted := sorted(unit for unit in units if not unit.startswith(("u", "micro"))):
+    units = {unit for part in used for unit in part.account.units}
+    if converted := sorted(
+        unit for unit in units if not re.match(r"(u|micro) ?g(?![ _]*[ns][ _/])", unit)
+    ):
         note(runs, "corrections_applied", f"Converted to µg/m³ from {', '.join(converted)}")
 
 

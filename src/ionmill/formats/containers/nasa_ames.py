@@ -76,7 +76,8 @@ def read_nasa_ames(text: str, path: Path) -> Contents:
         if values.dtype.kind == "O":
             values = np.full(len(values), SPOILED)
         values = np.where(np.isin(values, variable.missing + codes), np.nan, values)
-        content = Content(values * variable.factor, units=variable.units)
+        with np.errstate(over="ignore", invalid="ignore"):
+            content = Content(values * variable.factor, units=variable.units)
         name = _ebas_name(variable) if is_ebas else variable.name
         contents.fields.append(Field.of(name, path, content, long_name=variable.description))
     if is_ebas:

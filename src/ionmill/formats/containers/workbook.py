@@ -3,6 +3,7 @@
 import io
 import re
 import zipfile
+import zlib
 from collections.abc import Callable
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -15,6 +16,7 @@ from ionmill.formats.field import Contents
 
 MAX_WORKBOOK_BYTES = 512 * MB
 MAX_SHEET_CELLS = 20_000_000
+_ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError, ValueError)
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _INDEXES = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _DECIMALS_AS_TEXT = re.compile(r"-?0[.,]\d{4,}")
@@ -26,7 +28,7 @@ def is_workbook(path: Path, head: bytes) -> bool:
     try:
         with zipfile.ZipFile(path) as archive:
             return not _INDEXES.isdisjoint(archive.namelist())
-    except (zipfile.BadZipFile, OSError):
+    except _ZIP_FAULTS:
         return path.suffix.lower() in (".xlsx", ".xlsm", ".ods")
 
 
@@ -41,7 +43,7 @@ def read_workbook(path: Path, is_known: Callable[[str], bool]) -> list[Contents]
         sheets = {
             name: workbook.get_sheet_by_name(name).to_python() for name in workbook.sheet_names
         }
-    except (CalamineError, zipfile.BadZipFile, OSError, EOFError) as error:
+    except (CalamineError, *_ZIP_FAULTS) as error:
         raise InputError(
             path, f"is a workbook that is damaged, cut short or locked: {error}"
         ) from None

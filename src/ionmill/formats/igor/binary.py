@@ -170,7 +170,7 @@ def _size_fault(header: bytes, size: int) -> str | None:
         return f"is larger than the limit of {MAX_POINTS} points"
     # igor2 pads every string of a text wave to the length of the longest.
     if sum(texts) > _MAX_TEXT_BYTES or (is_text and texts[11] * data > 1024 * MB):
-        return "holds more text than the limit"
+        return f"holds more text than the limit of {_MAX_TEXT_BYTES // MB} MB"
     return None
 
 

@@ -69,9 +69,11 @@ def _tell_responses_by_size(rows: Rows) -> None:
     values, taken = rows.part.values, rows.part.account.taken
     given = [(values.pop(name), taken.pop(name)) for name in _RESPONSES if name in values]
     for responses, column in given:
-        is_small = responses < _LARGEST_RESPONSE_FACTOR
-        for name, fits in zip(_RESPONSES, (is_small, responses > 0), strict=True):
-            fits = fits & (is_small == (name == "response_factor"))
+        by_size = {
+            "response_factor": responses < _LARGEST_RESPONSE_FACTOR,
+            "ionization_efficiency": responses >= _LARGEST_RESPONSE_FACTOR,
+        }
+        for name, fits in by_size.items():
             if fits.any():
                 values[name] = np.where(fits, responses, values.get(name, np.nan))
                 taken[name] = column

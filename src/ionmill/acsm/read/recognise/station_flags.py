@@ -57,7 +57,7 @@ def _store(rows: Rows, subject: str, field: Field, is_invalid: NDArray[np.bool_]
     values = rows.part.values
     codes = is_invalid.astype(float) if field.is_text else field.values[rows.timed]
     # EBAS writes 456 as 0.456, and further flags behind it.
-    codes = np.where((codes > 0) & (codes < 1), np.floor(codes * 1000 + 1e-6), codes)
+    codes = np.where((codes > 0) & (codes < 1), np.floor(codes.clip(0, 1) * 1000 + 1e-6), codes)
     codes = np.where(np.isfinite(codes), codes, is_invalid)
     rows.store(f"{subject}_flag", np.fmax(codes, values.get(f"{subject}_flag", 0)), field)
     values[f"{subject}_invalid"] = np.fmax(is_invalid, values.get(f"{subject}_invalid", 0.0))

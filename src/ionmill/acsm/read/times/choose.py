@@ -211,17 +211,19 @@ def _from_base_time(column: Field, time: Times | None, catalogue: Catalogue) -> 
         or offset.values.shape != column.values.shape
     ):
         return None
-    epoch = np.datetime64("1970-01-01", "us")
-    from_base = decode.after(epoch, numbers(base).item() + numbers(offset), 1)
-    own = decode.from_units(numbers(offset), offset.content.units)
-    # A program that saves the file again may count the offsets from another day, and says so.
-    is_recounted = own and offset is not column and np.all(own[0] > np.datetime64("1990"))
-    for other in [from_base, *([own[0]] if own and is_recounted else [])]:
-        if time is not None and not (np.abs(time - other) > np.timedelta64(1, "s")).any():
-            catalogue.taken |= {base, offset}
-            return None
     catalogue.taken |= {base, offset}
-    return from_base
+    from_base = decode.after(decode.UNIX_EPOCH, numbers(base).item() + numbers(offset), 1)
+    if time is None:
+        return from_base
+    # A program that saves the file again may count the offsets from another day, and says so.
+    recounted = decode.from_units(numbers(offset), offset.content.units)
+    is_recounted = recounted and offset is not column and _agree(time, recounted[0])
+    is_believable = is_recounted and bool((time > np.datetime64("1990")).all())
+    return None if is_believable or _agree(time, from_base) else from_base
+
+
+def _agree(one: Times, other: Times) -> bool:
+    return not (np.abs(one - other) > np.timedelta64(1, "s")).any()
 
 
 def _mend_coarse_times(clock: Clock, column: Field, path: Path) -> None:
@@ -256,11 +258,16 @@ def move_to_ends(parts: list[Part], settings: ReadingSettings) -> dict[Path, str
     with_runs = [part.time for part in early if part.holds in HOLDINGS]
     common_step = usual_step(np.concatenate(with_runs)) if with_runs else None
     failed = {}
+    step: np.timedelta64 | None
     for part in early:
-        steps = [usual_step(part.time), common_step][:: 1 if part.holds in HOLDINGS else -1]
+        own_step = usual_step(part.time)
         if settings.run_seconds:
-            steps = [np.timedelta64(round(settings.run_seconds * 1e6), "us")]
-        if (step := steps[0] or steps[-1]) is None:
+            step = np.timedelta64(round(settings.run_seconds * 1e6), "us")
+        elif part.holds in HOLDINGS:
+            step = own_step or common_step
+        else:
+            step = common_step or own_step
+        if step is None:
             reason = f"gives the {part.clock.stamp} of a single run, so its end cannot be told"
             failed[part.path] = f"{reason}; set acsm.run_seconds"
         else:

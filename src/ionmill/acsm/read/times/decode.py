@@ -15,10 +15,11 @@ from ionmill.formats.delimited import Table
 Times = NDArray[np.datetime64]
 
 IGOR_EPOCH = np.datetime64("1904-01-01", "us")
+UNIX_EPOCH = np.datetime64("1970-01-01", "us")
 _DAY = 86400.0
 # The range of each count from about 1992 to 2090, its epoch, and the seconds of its unit.
 _IGOR = (2.8e9, 6e9, IGOR_EPOCH, 1.0)
-_UNIX = [(7e8 * n, 2.8e9 * n, np.datetime64("1970-01-01", "us"), 1 / n) for n in (1, 1000)]
+_UNIX = [(7e8 * n, 2.8e9 * n, UNIX_EPOCH, 1 / n) for n in (1, 1000)]
 _EXCEL = (3.4e4, 7e4, np.datetime64("1899-12-30", "us"), _DAY)
 _MATLAB = (7.28e5, 7.64e5, np.datetime64("-0001-12-31", "us"), _DAY)
 _SECONDS = {"nanos": 1e-9, "micros": 1e-6, "millis": 1e-3, "s": 1, "min": 60, "h": 3600, "d": _DAY}
@@ -78,11 +79,12 @@ def from_counts(counts: NDArray[np.float64], *, only_igor: bool) -> tuple[Times,
         return dates.parse_times(digits, allow_missing=True), None
     # Whole numbers near 45,000 may as well be the seconds of a day.
     has_fractions = bool((known % 1).any()) and (len(known) == 1 or np.median(np.diff(known)) < 1)
-    scales = [_IGOR, *_UNIX * (not only_igor), *[_EXCEL, _MATLAB] * bool(has_fractions)]
-    for scale in scales:
-        low, high, epoch, unit = scale
+    scales = [_IGOR] if only_igor else [_IGOR, *_UNIX]
+    if has_fractions:
+        scales += [_EXCEL, _MATLAB]
+    for low, high, epoch, unit in scales:
         if low < typical < high:
-            zone = "UTC" if any(scale is unix for unix in _UNIX) else None
+            zone = "UTC" if epoch == UNIX_EPOCH else None
             return after(epoch, np.where(counts == 0, np.nan, counts), unit), zone
     return None
 
