@@ -80,13 +80,19 @@ def _means(block: MassRates, qc: Indices, mode: Indices, commonest: int) -> pd.D
         return values.sum(axis=0, where=used)
 
     n = used.sum(axis=(0, 1))
-    variance = by_row(block.error**2) + by_row(block.learned_error) ** 2
-    variance += by_row(background.error) ** 2
+    # An error of the offset is in the background too, and goes with it.
+    by_offset = by_row(~background.known / block.seconds[:, None, None])
+    by_leak = by_row(np.broadcast_to(block.total[..., None], used.shape))
+    learned = [
+        block.learned.of(ion).error(by_offset[:, ion], by_leak[:, ion])
+        for ion in range(len(block.ions))
+    ]
+    variance = (by_row(block.error**2) + by_row(background.error) ** 2).sum(axis=0)
     divisor = np.where(n > 0, n, np.nan)
     columns = {
         "n": n,
         "mean_rate": by_row(block.rate - background.rate).sum(axis=0) / divisor,
-        "mean_rate_error": np.sqrt(variance.sum(axis=0)) / divisor,
+        "mean_rate_error": np.hypot(np.sqrt(variance), learned) / divisor,
         "mode": chosen,
         "background": by_row(background.rate).sum(axis=0) / divisor,
     }

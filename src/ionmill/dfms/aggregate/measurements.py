@@ -7,10 +7,15 @@ import numpy as np
 import xarray as xr
 
 from ionmill.dfms.aggregate.background import background_of
-from ionmill.dfms.flag.by_mass import MassRates, by_mass, durations, modes
+from ionmill.dfms.flag.by_mass import Learned, MassRates, by_mass, durations, learned_of, modes
 from ionmill.dfms.model.arrays import Floats, Indices, Mask, Times
 
 _EPOCH = np.datetime64(0, "us")
+_FLAT: dict[str, type] = {
+    **dict.fromkeys(["ion", "row", "spectrum"], np.intp),
+    **dict.fromkeys(["rate", "error", "total", "learned_error", "background_error"], float),
+    "has_background": bool,
+}
 
 
 @dataclass(frozen=True)
@@ -31,8 +36,11 @@ class Measurements:
     #: In ions per second, less the background.
     rate: Floats
     error: Floats
-    #: Shared by an ion's measurements in one row; the background's, within one mode.
+    #: The rate of all ions of the spectrum, and the errors of the learned calibration by ion.
+    total: Floats
+    learned: Learned
     learned_error: Floats
+    #: Shared by an ion's measurements in one row and mode.
     background_error: Floats
     has_background: Mask
     #: The longest time between the spectra of a pair.
@@ -64,12 +72,18 @@ class Measurements:
 
     def shared_error(self, gradient: Floats) -> float:
         """What the errors of the learned calibration and of the background do to a result."""
-        channel = 2 * self.ion + self.row
-        variance = (np.bincount(channel, gradient * self.learned_error) ** 2).sum()
-        if self.has_background.any():
-            in_mode = channel + 2 * len(self.names) * self.mode
-            variance += (np.bincount(in_mode, gradient * self.background_error) ** 2).sum()
-        return float(np.sqrt(variance))
+        channel, shape = 2 * self.ion + self.row, (len(self.names), 2)
+        # An error of the offset is in the background too, and goes with it.
+        by_offset = np.where(self.has_background, 0, gradient / self.seconds)
+        error = self.learned.error(
+            np.bincount(channel, by_offset, 2 * len(self.names)).reshape(shape),
+            np.bincount(channel, gradient * self.total, 2 * len(self.names)).reshape(shape),
+        )
+        if not self.has_background.any():
+            return error
+        in_mode = channel + 2 * len(self.names) * self.mode
+        background = np.bincount(in_mode, gradient * self.background_error)
+        return float(np.hypot(error, np.linalg.norm(background)))
 
 
 def nearest_time(times: Times, wanted: Times, reach: np.timedelta64) -> Indices:
@@ -84,21 +98,21 @@ def measurements(rates: xr.Dataset, ions: Sequence[str], pairing_minutes: float)
     """Those of the named ions. One that was not fitted has none."""
     names, mode = list(dict.fromkeys(ions)), modes(rates)
     qc = rates.qc.transpose("spectrum", "row").values
-    # The empty block gives the arrays their types where there is no other.
-    nothing = MassRates(0.0, [""], np.arange(0), *np.empty((4, 0, 2, 1)))
-    pieces, masses = [_flat(nothing, 0, 0, qc, mode)], {}
+    pieces: list[dict[str, np.ndarray]] = [{key: np.empty(0, kind) for key, kind in _FLAT.items()}]
+    masses = {}
     for block in by_mass(rates, names):
         for column, name in enumerate(block.ions):
             if name in names:
                 pieces.append(_flat(block, column, names.index(name), qc, mode))
                 masses[name] = block.mass
-    flat = {key: np.concatenate([piece[key] for piece in pieces]) for key in pieces[0]}
+    flat = {key: np.concatenate([piece[key] for piece in pieces]) for key in _FLAT}
 
     spectrum, reach = flat["spectrum"], np.timedelta64(round(pairing_minutes * 60e6), "us")
     time = rates.time.values[spectrum]
     return Measurements(
         names=names,
         masses=masses,
+        learned=learned_of(rates).of(np.maximum(rates.indexes["ion"].get_indexer(names), 0)),
         time=time,
         mode=mode[spectrum],
         gain_step=np.fmax(rates.gain_step.values[spectrum], 0).astype(np.intp),
@@ -122,6 +136,7 @@ def _flat(
         "spectrum": block.spectra[position],
         "rate": block.rate[at] - background.rate[at],
         "error": block.error[at],
+        "total": block.total[position, row],
         "learned_error": block.learned_error[at],
         "background_error": background.error[at],
         "has_background": background.known[at],

@@ -46,12 +46,13 @@ def signal_of(measured: Measurements, used: Mask) -> Signal:
     def total(values: Floats) -> Floats:
         return np.bincount(which, values[used])
 
-    shared = measured.learned_error**2 + measured.background_error**2
+    # The rows may share it.
+    shared = np.hypot(measured.learned_error, measured.background_error)
     return Signal(
         time=measured.time[used][first],
         rate=total(measured.rate) / rows,
         variance=total(measured.error**2) / rows**2,
-        shared_error=np.sqrt(total(shared)) / rows,
+        shared_error=total(shared) / rows,
         exposure=total(measured.seconds),
         gain_step=measured.gain_step[used][first].astype(float),
     )

@@ -84,7 +84,7 @@ def _signal_names(ions: pd.Series, fitted: np.ndarray) -> pd.Series:
 def _signals(
     rates: xr.Dataset, names: np.ndarray, modes: list[int], settings: AverageSettings
 ) -> dict[str, Signal]:
-    signals = {}
+    signals, rates = {}, rates.drop_vars("file", errors="ignore").load()
     for name in names:
         measured = measurements(rates, [name], settings.pairing_minutes)
         if (used := np.isin(measured.mode, modes)).any():

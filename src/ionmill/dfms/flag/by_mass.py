@@ -1,7 +1,7 @@
 """The fitted rates one commanded mass at a time, as plain arrays. Later stages read them so."""
 
 from collections.abc import Collection, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -16,58 +16,125 @@ from ionmill.errors import ConfigError
 BLENDED = " & "
 
 
+_BY_PEAK = ("rate", "rate_random_error", "rate_fit_error")
+
+
+@dataclass(frozen=True)
+class Learned:
+    """What one error of each independent thing that the calibration learned does to the ions.
+
+    The last axis runs over those things, and the others over ions and rows.
+    """
+
+    #: In ions per spectrum.
+    offset: Floats
+    #: As a share of all ions of the spectrum.
+    leak: Floats
+
+    def error(self, by_offset: Floats, by_leak: Floats) -> float:
+        """The error of a result, from its derivatives by ion and row."""
+        offset = np.tensordot(by_offset, self.offset, by_offset.ndim)
+        leak = np.tensordot(by_leak, self.leak, by_leak.ndim)
+        return float(np.hypot(np.linalg.norm(offset), np.linalg.norm(leak)))
+
+    def of(self, ions: int | Indices) -> "Learned":
+        return Learned(self.offset[ions], self.leak[ions])
+
+
 @dataclass(frozen=True)
 class MassRates:
     mass: float
     ions: list[str]
-    #: Positions along the dimension `spectrum`, in the order of time.
+    #: Positions along the dimension `spectrum`, in the order of time, and their integration times.
     spectra: Indices
+    seconds: Floats
     #: By spectrum, row and ion, in ions per second.
     rate: Floats
     #: The random error, and its part from readout noise and neighbouring peaks.
     error: Floats
     fit_error: Floats
-    #: The error from what the calibration learned, which all spectra of a row and ion share.
-    learned_error: Floats
+    #: By spectrum and row: the rate of all ions of the mass.
+    total: Floats
+    learned: Learned
+
+    @property
+    def learned_error(self) -> Floats:
+        """Of each rate. All spectra share it, so it does not average down."""
+        offset = np.linalg.norm(self.learned.offset, axis=-1).T / self.seconds[:, None, None]
+        leak = np.linalg.norm(self.learned.leak, axis=-1).T * self.total[..., None]
+        return np.hypot(offset, leak)
 
     def only(self, column: int) -> "MassRates":
         """One of the ions."""
-        arrays = (self.rate, self.error, self.fit_error, self.learned_error)
-        one = (values[..., [column]] for values in arrays)
-        return MassRates(self.mass, [self.ions[column]], self.spectra, *one)
+        one = np.array([column])
+        return replace(
+            self,
+            ions=[self.ions[column]],
+            rate=self.rate[..., one],
+            error=self.error[..., one],
+            fit_error=self.fit_error[..., one],
+            learned=self.learned.of(one),
+        )
 
 
 def by_mass(rates: xr.Dataset, ions: Collection[str] | None = None) -> Iterator[MassRates]:
-    """Every commanded mass, or those that hold one of the ions."""
-    names = rates.ion.values
-    rate, error = rates.rate.values, rates.rate_random_error.values
-    for mass in np.unique(rates.commanded_mass.values):
-        spectra = np.flatnonzero(rates.commanded_mass.values == mass)
-        columns = np.isfinite(rate[spectra]).any(axis=(0, 1))
-        if columns.any() and (ions is None or set(ions) & set(names[columns])):
-            here = rate[spectra][..., columns].astype(float)
+    """Every commanded mass that has ions, or those that hold one of the named ions."""
+    names, ion_mass = rates.ion.values, ion_list(rates).commanded_mass.values
+    commanded, seconds, learned = rates.commanded_mass.values, durations(rates), learned_of(rates)
+    stored = [rates[name].values for name in _BY_PEAK]
+    peak_spectrum = rates.peak_spectrum.values if "peak" in rates.dims else None
+    for mass in np.unique(ion_mass if ions is None else ion_mass[np.isin(names, list(ions))]):
+        spectra, columns = np.flatnonzero(commanded == mass), np.flatnonzero(ion_mass == mass)
+        if peak_spectrum is None:
+            taken = [values[spectra][..., columns] for values in stored]
+        else:
+            first = np.searchsorted(peak_spectrum, spectra.astype(peak_spectrum.dtype))
+            peaks = first[:, None] + np.arange(len(columns))
+            taken = [values[peaks].transpose(0, 2, 1) for values in stored]
+        rate, error, fit_error = (values.astype(float) for values in taken)
+        if len(spectra):
             yield MassRates(
-                float(mass),
-                names[columns].tolist(),
-                spectra,
-                here,
-                error[spectra][..., columns].astype(float),
-                rates.rate_fit_error.values[spectra][..., columns].astype(float),
-                np.zeros_like(here),
+                mass=float(mass),
+                ions=names[columns].tolist(),
+                spectra=spectra,
+                seconds=seconds[spectra],
+                rate=rate,
+                error=error,
+                fit_error=fit_error,
+                total=np.nansum(rate, axis=2),
+                learned=learned.of(columns),
             )
 
 
+def learned_of(rates: xr.Dataset) -> Learned:
+    """For every ion. A product of an earlier release has none."""
+    nothing = np.zeros((rates.sizes["ion"], rates.sizes["row"], 0))
+    offset, leak = (
+        np.nan_to_num(rates[name].values) if name in rates else nothing
+        for name in ("learned_offset_error", "learned_leak_error")
+    )
+    return Learned(offset, leak)
+
+
 def ion_list(rates: xr.Dataset) -> xr.Dataset:
-    """The m/z, commanded mass and source of each fitted signal."""
+    """What is known of each fitted signal. In a product of an earlier release, its name says it."""
     names = rates.ion.values.tolist()
-    members = [[parse_ion(part) for part in name.split(BLENDED)] for name in names]
-    mz = [np.mean([ion.mz for ion in ions]) for ions in members]
+    if "ion_mass" in rates:
+        keys = ("ion_mz", "ion_mass", "ion_source", "ion_candidates", "ion_note")
+        mz, mass, source, candidates, remark = (rates[key].values for key in keys)
+    else:
+        members = [[parse_ion(part) for part in name.split(BLENDED)] for name in names]
+        mz = np.array([np.mean([ion.mz for ion in ions]) for ions in members])
+        mass = np.array([ions[0].nominal_mz for ions in members])
+        source, candidates, remark = (np.full(len(names), text) for text in ("listed", "", ""))
     variables = {
-        "mz": (mz, described("mass over charge, in u/e")),
-        "commanded_mass": ([ions[0].nominal_mz for ions in members], described("commanded mass")),
-        "source": (["listed"] * len(names), described("listed, or found in the spectra", None)),
+        "mz": ("ion", mz, described("mass over charge, in u/e")),
+        "commanded_mass": ("ion", mass, described("commanded mass over charge, in u/e")),
+        "source": ("ion", source, described("listed, or found in the spectra", None)),
+        "candidates": ("ion", candidates, described("every formula that fits, best first", None)),
+        "note": ("ion", remark, described("what limits its separation from other ions", None)),
     }
-    return xr.Dataset({name: ("ion", *each) for name, each in variables.items()}, {"ion": names})
+    return xr.Dataset(variables, {"ion": names})
 
 
 def find_signal(ion: str, signals: Iterable[str]) -> str | None:

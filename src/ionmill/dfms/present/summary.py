@@ -60,13 +60,14 @@ def summarise(
             select={"row": row, "ion": paper_ions},
             logarithmic=True,
         )
-        for row in (rates.row.values if paper_ions else [])
+        # A survey's rates are stored by peak, which the report cannot draw.
+        for row in (rates.row.values if paper_ions and "ion" in rates.rate.dims else [])
     ]
     return Summary(
         title="Rosetta DFMS: chlorine in the coma of comet 67P",
         reference="Dhooghe et al. 2021",
         headlines=headlines,
-        key_figure="figure3" if paper_ions else "mean_spectrum",
+        key_figure="figure3" if paper_ions else "pooled",
         series=series,
         record_name="LEDA rows of spectra",
         records=rates.qc.size,
