@@ -8,7 +8,7 @@ from pathlib import Path
 
 from snakemake.utils import min_version
 
-min_version("9.10")
+min_version("9.27")
 
 # A checkout runs its own library, installed or not.
 if (Path(workflow.basedir) / "src" / "ionmill").is_dir():

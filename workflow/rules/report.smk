@@ -25,7 +25,9 @@ rule report:
     params:
         job=plan.job("report"),
         configuration=plan.resolved_configuration,
-        captions=lambda wildcards: json.dumps({name: plan.captions(name) for name in plan.instruments}),
+        captions=lambda wildcards: json.dumps(
+            {name: plan.captions(name) for name in plan.instruments}
+        ),
         template=hashlib.sha256(b"".join(map(Path.read_bytes, REPORT_TEMPLATES))).hexdigest(),
     script:
         "../scripts/report.py"

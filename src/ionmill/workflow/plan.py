@@ -20,7 +20,7 @@ from ionmill.errors import IonmillError
 from ionmill.workflow.configuration import configuration_of
 from ionmill.workflow.freshness.digest import code_digest
 from ionmill.workflow.freshness.stale import Verdict, force_unless_fresh, judge
-from ionmill.workflow.freshness.sweep import spare_real_results, sweep
+from ionmill.workflow.freshness.sweep import describe_losses, removable, spare_real_results, sweep
 from ionmill.workflow.freshness.watched import paths_in, user_files_digest
 from ionmill.workflow.lock import ERRORS_FOLDER, LOCK_HELD_VARIABLE, lock_folder
 from ionmill.workflow.report.guard import ReportGuard
@@ -74,15 +74,21 @@ class Plan:
         self._verdict = judge(self._workflow.rules)
         self._report_guard.watch()
         use_watchful_executor()
-
         # Not before a job is planned, so that `--lint` and the like work in any folder.
-        @cache
-        def check_folder() -> None:
-            if self.config.simulate:
-                with exit_on_error():
-                    spare_real_results(self.output)
+        force_unless_fresh(self._workflow, self._verdict.fresh, cache(self._check_folder))
 
-        force_unless_fresh(self._workflow, self._verdict.fresh, check_folder)
+    def _check_folder(self) -> None:
+        with exit_on_error():
+            if self.config.simulate:
+                spare_real_results(self.output)
+            if self._workflow.dryrun:
+                self._announce_removals("a run would remove")
+
+    def _announce_removals(self, verb: str) -> list[Path]:
+        products = removable(self._verdict, paths_in(self.config))
+        if losses := describe_losses(products, self._workflow.rules):
+            print(f"ionmill: note: {verb} {losses}", file=sys.stderr, flush=True)
+        return products
 
     def start(self) -> None:
         """Take the output folder for this run, and clear it of what is out of date."""
@@ -95,7 +101,7 @@ class Plan:
             shutil.rmtree(ERRORS_FOLDER, ignore_errors=True)
             if workflow.touch:
                 return
-            sweep(self._verdict, paths_in(self.config))
+            sweep(self._verdict, self._announce_removals("removing"))
             if workflow.local_exec and not workflow.deployment_settings.deployment_method:
                 send_jobs_to_server()
 

@@ -1,6 +1,7 @@
 """No old number passes for a new one, and nothing but ionmill's own files is removed."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -104,6 +105,17 @@ def test_the_products_of_an_instrument_that_is_no_longer_named_go(output, tmp_pa
     rows = [f"2021-01-01 {hour:02}:00,5,2,1,1,0.1\n" for hour in range(9)]
     (tmp_path / "species.csv").write_text("".join(["acsm_utc_time,Org,NO3,SO4,NH4,Chl\n", *rows]))
     (tmp_path / "acsm.yaml").write_text("acsm: {data: species.csv}\n")
-    ionmill("run", tmp_path / "acsm.yaml", "--out", output, "--", "acsm/runs.nc")
+    # Longer than the path of a socket may be.
+    output = output.rename(output.with_name(150 * "x"))
+    (output / ".ionmill" / "python").unlink(missing_ok=True)
+    arguments = ["run", tmp_path / "acsm.yaml", "--out", output, "--", "acsm/runs.nc"]
+    losses = r" \d\d products in sam/ that this configuration does not make"
+    assert re.search(f"would remove{losses}", ionmill(*arguments, "-n").stderr)
+    assert (output / TABLE).exists()
+    assert not (output / ".ionmill" / "python").exists()
+    assert re.search(f"removing{losses}", ionmill(*arguments).stderr)
     assert not (output / "sam").exists()
     assert not (output / "report.html").exists()
+    if sys.platform == "linux":
+        # Only a warm job's benchmark lacks these columns.
+        assert "\tNA\t" in (output / "logs" / "acsm_read.tsv").read_text()

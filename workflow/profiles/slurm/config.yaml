@@ -3,20 +3,22 @@
 executor: slurm
 jobs: 64
 # The most cores of one job, which a group shares among its steps.
-cores: 4
+cores: 2
 local-cores: 1
 latency-wait: 60
+rerun-incomplete: true
 slurm-init-seconds-before-status-checks: 10
 
-# Each period of a DFMS archive is read by a job of its own. Other steps take seconds, so they share.
+# A DFMS archive is read by period and fitted by share, each in a job of its own.
+# Other steps take seconds, so they share.
 groups:
-  dfms_find_gains: dfms_fitting
-  dfms_calibrate: dfms_fitting
-  dfms_fit: dfms_fitting
-  dfms_sum: dfms_fitting
+  dfms_find_gains: dfms_calibration
+  dfms_calibrate: dfms_calibration
+  dfms_collect: dfms_results
   dfms_locate: dfms_results
   dfms_flag: dfms_results
   dfms_aggregate: dfms_results
+  dfms_solve_densities: dfms_results
   dfms_tabulate: dfms_results
   dfms_draw: dfms_results
   sam_collect: sam
@@ -29,11 +31,11 @@ groups:
   acsm_calibrate: acsm
   acsm_fit_switching: acsm
   acsm_quantify: acsm
-  acsm_aggregate: acsm
+  acsm_export_pmf: acsm
   acsm_diagnose: acsm
   acsm_draw: acsm
 group-components:
-  dfms_fitting: 100
+  dfms_calibration: 100
   dfms_results: 100
   sam: 100
   acsm: 100

@@ -89,6 +89,8 @@ def _follow(lines: Iterable[str], title: str) -> Outcome:
                     _show(event, bar)
             elif line.startswith(_PROGRESS):
                 tqdm.write(printable(line.removeprefix(_PROGRESS).rstrip()), file=sys.stderr)
+            elif line.startswith("ionmill: note: "):
+                tqdm.write(printable(line.rstrip()), file=sys.stderr)
             elif line.strip():
                 outcome.lines.append(line.rstrip())
     finally:

@@ -5,6 +5,7 @@ import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from ionmill.common.files import find_files
 from ionmill.common.resources import load_resource
@@ -18,8 +19,11 @@ from ionmill.workflow.report.guard import OUR_TITLE
 _SIGNATURES = {".nc": b"written by ionmill", ".html": OUR_TITLE}
 
 
-def sweep(verdict: Verdict, inputs: Iterable[Path]) -> None:
-    """`inputs` are the paths that the configuration names: an old product may be one of them."""
+def removable(verdict: Verdict, inputs: Iterable[Path]) -> list[Path]:
+    """The products that are out of date, and still as ionmill wrote them.
+
+    `inputs` are the paths that the configuration names: an old product may be one of them.
+    """
     inside = [path for path in inputs if Path.cwd() in path.resolve().parents]
     own = [path for path in inside if not is_simulated(path)]
     named = [file.resolve() for path in own for file in find_files(path)]
@@ -30,9 +34,29 @@ def sweep(verdict: Verdict, inputs: Iterable[Path]) -> None:
         if name not in verdict.fresh and content_digest(name) == digest
     ]
     protected = {place for file in named for place in (file, *file.parents)}
-    for path in [*unchanged, *_unrecorded_products()]:
-        if path.resolve() not in protected:
-            _remove(path)
+    found = [*unchanged, *_unrecorded_products()]
+    return [path for path in found if path.resolve() not in protected]
+
+
+def describe_losses(products: Iterable[Path], rules: Iterable[Any]) -> str:
+    """Of the products to be removed, those that no rule will make again. Empty if there is none."""
+    rules = list(rules)
+
+    def is_made(path: Path) -> bool:
+        places = (path, *path.parents[:-1])
+        return any(rule.is_producer(str(place)) for rule in rules for place in places)
+
+    lost = [path for path in products if not is_made(path)]
+    folders = ", ".join(sorted({f"{path.parts[0]}/" for path in lost}))
+    return (
+        f"{len(lost)} products in {folders} that this configuration does not make" if lost else ""
+    )
+
+
+def sweep(verdict: Verdict, products: Iterable[Path]) -> None:
+    """Remove the products, then the records that no longer hold, with their logs."""
+    for path in products:
+        _remove(path)
     for path in verdict.stale:
         for file in (path, Path("logs", f"{path.name}.log"), Path("logs", f"{path.name}.tsv")):
             _remove(file)

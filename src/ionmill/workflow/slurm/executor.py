@@ -70,7 +70,7 @@ class WatchfulExecutor(Executor):
             self.report_job_error(job, msg=f"It could never start: {reason}. ")
         elif state == "PENDING" and reason not in (*_USUAL_WAITS, *self._told):
             self._told.add(reason)
-            print(f"ionmill: progress: a job waits in Slurm's queue: {reason}", file=sys.stderr)
+            print(f"ionmill: note: a job waits in Slurm's queue: {reason}", file=sys.stderr)
         return state in ("PENDING", "RUNNING", "COMPLETING", "COMPLETED", *_FAILED)
 
     def report_job_success(self, job_info: Any) -> None:
