@@ -73,6 +73,7 @@ def test_spaces_part_cells_but_not_a_time_from_its_date():
     [
         # Every value of 1 or more has had its mark taken for one of thousands.
         ("0.0305545 -231.391 7,91E+00 1.56", [0.0305545, SPOILED, SPOILED, 1.56]),
+        ("0.0305545 0.02 7,91E+00 213.98", [0.0305545, 0.02, SPOILED, SPOILED]),
         ("0.0305545 1.234.567 7.081", [0.0305545, SPOILED, SPOILED]),
         ("0.0305545 231.391 173.118 16.538", [0.0305545, SPOILED, SPOILED, SPOILED]),
         # 2.31391 shows that large values came through.

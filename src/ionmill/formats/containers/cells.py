@@ -15,7 +15,7 @@ _CELLS_AT_ONCE = 200_000
 _SAMPLE_CHARACTERS = 2**21
 # Fewer large values than this, among small ones, may be real spikes.
 _FEWEST_LEAPS = 3
-# How far above its column's other values a doubtful cell must lie, in a file that is sound in part.
+# A cell that a spreadsheet has spoiled is ten to a hundred times too large.
 _LEAP = 30
 
 
@@ -151,14 +151,21 @@ def _spoil_doubtful(
     pairs = list(zip(columns, doubtful, strict=True))
     if damage.is_partial:
         for values, cells in pairs:
-            if len(others := values[~cells & np.isfinite(values)]):
-                values[cells & (np.abs(values) > _LEAP * np.median(np.abs(others)))] = SPOILED
+            values[cells & _leaps(values, ~cells)] = SPOILED
         return
-    leaps = sum(
+    large_among_small = sum(
         np.count_nonzero(cells & (np.abs(values) >= 10))
         for values, cells in pairs
         if ((values != 0) & (np.abs(values) < 1)).any()
     )
-    if damage.is_certain or leaps >= _FEWEST_LEAPS:
+    if damage.is_certain or large_among_small >= _FEWEST_LEAPS:
         for values, cells in pairs:
-            values[cells] = SPOILED
+            # 213.98 may be 213.980, saved once more.
+            is_short = (np.abs(values) >= 10) & (values != np.round(values))
+            values[cells | (is_short & _leaps(values, ~cells))] = SPOILED
+
+
+def _leaps(values: NDArray[np.float64], trusted: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """The values that lie far above the column's trusted ones."""
+    usual = np.abs(values[trusted & np.isfinite(values)])
+    return np.abs(values) > (_LEAP * np.median(usual) if len(usual) else np.inf)
