@@ -78,3 +78,17 @@ def test_snakemakes_report_does_not_replace_ours(small_run, output):
     theirs = (output / "snakemake-report.html").read_text(encoding="utf-8")
     assert "seasons.png" in theirs
     assert "against solar longitude" in theirs
+
+
+def test_strict_runs_the_checks_and_ends_with_3_when_one_fails(tmp_path):
+    # Ten times the ammonium that the anions could bind.
+    rows = [
+        f"2021-01-{1 + n // 24:02} {n % 24:02}:00,5,{1 + n % 7},1,{3 * (1 + n % 7) + 4},0.1\n"
+        for n in range(96)
+    ]
+    (tmp_path / "species.csv").write_text("".join(["acsm_utc_time,Org,NO3,SO4,NH4,Chl\n", *rows]))
+    (tmp_path / "c.yaml").write_text("acsm: {data: species.csv}\n")
+    done = ionmill("run", "c.yaml", "--strict", "--", "acsm/runs.nc", cwd=tmp_path, check=False)
+    assert done.returncode == 3, done.stderr
+    assert "--strict: failed checks: ACSM" in done.stderr
+    assert any("ammonium" in line and "[FAILED CHECK" in line for line in done.stdout.splitlines())

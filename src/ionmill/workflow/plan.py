@@ -118,7 +118,7 @@ class Plan:
         """A rule's `params.job`: its code, its settings and the state of the files that they name.
 
         `script` is named `<instrument>_<verb>`, and sees only the `keys` of that section.
-        The rule watches the files of the `unwatched` keys by other means, unless input is simulated.
+        Unless input is simulated, the rule watches the files of `unwatched` keys by other means.
         """
         instrument = script.partition("_")[0]
         section = getattr(self.config, instrument) if instrument in INSTRUMENTS else None

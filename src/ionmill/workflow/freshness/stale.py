@@ -52,7 +52,8 @@ def force_unless_fresh(workflow: Any, fresh: set[str], before: Callable[[], None
             before()
             if workflow.dag is not None:
                 outputs, _ = rule.expand_output(dict(wildcards.items()))
-                workflow.dag.forcefiles.update(set(map(str, outputs)) - fresh)
+                doubted = set(map(str, outputs)) - fresh
+                workflow.dag.forcefiles.update(name for name in doubted if Path(name).exists())
             return []
 
         return force
