@@ -1,4 +1,4 @@
-"""A 14-month ACSM campaign at 10 minutes, from one Igor text file to every product."""
+"""A 14-month ACSM campaign at 10 minutes, from one Igor text file to every product, PMF's too."""
 
 import multiprocessing
 import os
@@ -34,7 +34,7 @@ def _ours(path: Path, runs: int) -> Callable[[], object]:
 def _matrix_starts(path: Path) -> list[int]:
     """The peers are told on which lines the two matrices start."""
     with path.open() as file:
-        return [number + 2 for number, line in enumerate(file) if line.startswith("WAVES/D/N=")]
+        return [number + 2 for number, line in enumerate(file) if "\tmss" in line[:60]]
 
 
 def _pandas(path: Path, runs: int) -> Callable[[], object]:
@@ -122,6 +122,9 @@ def main(runs: int = RUNS) -> None:
         with (folder / "results" / "acsm" / "species.csv").open() as table:
             if (rows := sum(1 for _ in table) - 1) != runs:
                 raise RuntimeError(f"species.csv has {rows} rows")
+        with (folder / "results" / "acsm" / "pmf" / "weighted_errors.csv").open() as table:
+            if (rows := sum(1 for _ in table) - 1) < 0.9 * runs:
+                raise RuntimeError(f"the matrix for PMF has {rows} rows")
         print(
             f"  file to report on {CORES} cores: {wall:.1f} s wall, {cpu:.1f} s CPU, "
             f"{memory:.0f} MB for all processes together (targets: 60 s, 1024 MB)"

@@ -1,16 +1,18 @@
 import json
 import re
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 import yaml
 from ionmill.workflow.digest import used_files
 from PIL import Image
 from support import CHECKOUT, assert_cf_compliant, run_workflow, sample
 
 from ionmill.acsm.check.diagnose import diagnose
-from ionmill.acsm.present import figures
+from ionmill.acsm.present import figures, overview_figures
 from ionmill.acsm.present.summary import summarise
 from ionmill.acsm.settings import AcsmSettings
 from ionmill.common.plotting import NOT_DRAWN_KEY, save_figure
@@ -57,6 +59,10 @@ def test_the_demo_makes_every_product_and_labels_it(demo):
     assert table.loc[35, "frag_chloride (revised)"] == "frag_HCl[35],0*frag_Cl[35]"
     summary = json.loads((results / "summary.json").read_text())
     assert summary["synthetic"]
+    assert {check["status"] for check in summary["checks"]} == {"pass", "not_run"}
+    verdict = summary["headlines"][0]
+    assert verdict["value"].startswith(verdict["planted"])
+    assert len(pd.read_csv(results / "pmf/errors.csv")) == summary["records_kept"]
     assert all(summary["flag_counts"][name] for name in ("airbeam", "vaporizer", "calibration_run"))
 
 
@@ -132,6 +138,9 @@ def test_figures_of_one_run_of_few_and_of_flagged_ones(tmp_path, process, source
     diagnosis = diagnose(species, AcsmSettings(data="."))
     path = tmp_path / "figure.png"
     save_figure(lambda: figures.chloride_diagnosis(species, diagnosis), [path], synthetic=False)
+    for draw in (overview_figures.composition, overview_figures.daily_cycles):
+        save_figure(partial(draw, species), [path], synthetic=False)
+    save_figure(lambda: overview_figures.organics(species, xr.Dataset()), [path], synthetic=False)
     save_figure(lambda: figures.time_series(species), [path], synthetic=False)
     with Image.open(path) as image:
         assert NOT_DRAWN_KEY not in image.info

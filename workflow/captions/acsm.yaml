@@ -5,12 +5,13 @@ time_series: >-
   flagged only for negative values.
 composition: >-
   Each species' share of the mass in the valid runs, (a) against time and (b) in classes of the total
-  mass with equally many runs. Negative means count as zero. A species that most runs lack is left out.
+  mass with equally many runs. Negative means count as zero. Ammonium and chloride are left out if most runs
+  lack them.
 daily_cycles: >-
   The valid runs by the local hour of their middle: median (line), quartiles (band) and mean (dotted).
 organics: >-
   The shares of the organics at m/z 44 (oxidised) against those at m/z 43 (fresher) and m/z 60
-  (biomass burning), in valid runs whose organics are five times their random error or more; of many
+  (biomass burning), in valid runs whose organics are three times their random error or more; of many
   runs, an evenly spaced part. Last panel: the mean spectrum of the matrix for PMF.
 valve_trace: >-
   After Figure 2 of Tobler et al. 2020. The signals at m/z 35 and 36 while the filter valve switches.

@@ -34,7 +34,10 @@ def alarms(checks):
 @pytest.mark.parametrize("level", [0.05, 5.0])
 def test_sound_data_raise_no_alarm(simulated, level):
     checks = checked(*simulated(level)[1:])
-    assert [name for name in checks if checks[name].status != "pass"] == ["organic matrix"]
+    assert [name for name in checks if checks[name].status != "pass"] == [
+        "filtered air",
+        "organic matrix",
+    ]
 
 
 @pytest.mark.parametrize(
@@ -60,6 +63,13 @@ def test_a_calibration_touches_only_its_species_and_may_be_accepted(simulated):
     assert checked(runs, settings, rie={"Org": 14})["calibration range"].touches == ("Org",)
     limits = {"calibration": {"rie_Org": (1, 20)}}
     assert not alarms(checked(runs, settings, rie={"Org": 14}, limits=limits))
+
+
+@pytest.mark.parametrize(("first", "status"), [(200, "pass"), (450, "warn")])
+def test_a_filter_period_at_the_wrong_time(simulated, first, status):
+    made, runs, settings = simulated(tuple(np.repeat([0.0, 1.0], [400, 200])), runs=600)
+    periods = [{"start": str(made.time[first]), "end": str(made.time[first + 30])}]
+    assert checked(runs, settings, filter_periods=periods)["filtered air"].status == status
 
 
 def test_spectra_without_air(write_itx, quadrupole):

@@ -1,9 +1,11 @@
-"""Checks of what came out: mass, ion balance, errors and organic matrix. The limits are our own."""
+"""Checks of what came out: mass, ion balance, errors, blanks and matrix. The limits are our own."""
 
 import numpy as np
 import xarray as xr
 
 from ionmill.acsm.check.diagnose import sound_runs
+from ionmill.acsm.flag.detection import FEWEST_BLANKS
+from ionmill.acsm.flag.step import blank_runs
 from ionmill.acsm.model.collection import predicted_ammonium
 from ionmill.acsm.model.estimates import ratio_of_sums
 from ionmill.acsm.model.noise import FEWEST_FOR_LAW, scatter
@@ -91,6 +93,26 @@ def _scatter_over_stated(species: xr.Dataset) -> dict[str, float]:
         if is_stated.sum() >= FEWEST_FOR_LAW:
             ratios[name] = scatter(runs[name].values[is_stated]) / np.median(errors[is_stated])
     return {name: ratio for name, ratio in ratios.items() if ratio > 0}
+
+
+def filtered_air(species: xr.Dataset) -> Check:
+    """A blank is zero within its noise, unless the period is not the filter's, or it leaks."""
+    name = "filtered air"
+    blanks = species[list(SPECIES)].to_dataframe()[blank_runs(species["qc"])]
+    blanks = blanks.loc[:, (blanks.count() >= FEWEST_BLANKS) & (blanks.std() > 0)]
+    if blanks.empty:
+        return Check(name, "not_run", advice=f"Needs {FEWEST_BLANKS} runs in acsm.filter_periods")
+    offsets = (blanks.mean().abs() - _SIGMAS * blanks.sem()) / blanks.std()
+    worst = str(offsets.idxmax())
+    measured = f"{worst} is {with_error(blanks[worst].mean(), blanks[worst].std())} µg m⁻³"
+    limit = "a mean within one standard deviation of zero"
+    if offsets[worst] <= 1:
+        return Check(name, "pass", measured, limit)
+    advice = (
+        "Check acsm.filter_periods, whose times are in UTC. If they are right, the filter leaks or "
+        "the species has an offset, such as from air's CO₂ in acsm.fragmentation"
+    )
+    return Check(name, "warn", measured, limit, advice, (worst,))
 
 
 def organic_matrix(species: xr.Dataset) -> Check:

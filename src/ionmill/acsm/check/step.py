@@ -17,5 +17,6 @@ def check(runs: xr.Dataset, species: xr.Dataset, settings: AcsmSettings) -> list
         results.total_mass(species),
         results.ion_balance(species, settings.limits),
         results.random_errors(species),
+        results.filtered_air(species),
         results.organic_matrix(species),
     ]

@@ -59,10 +59,13 @@ def flag(
     if calibration:
         raised[AcsmFlag.CALIBRATION_RUN] = _in_calibration(time, calibration["run_time"].values)
     flagged["qc"] = flag_variable(AcsmFlag, species["Org"], raised)
-    # Leaving out the blanks that are negative would narrow their spread.
-    is_blank = flagged["qc"].values & ~NEGATIVE == AcsmFlag.FILTERED_AIR
-    mark_below_detection(flagged, is_blank, settings)
+    mark_below_detection(flagged, blank_runs(flagged["qc"]), settings)
     return flagged
+
+
+def blank_runs(qc: xr.DataArray) -> NDArray[np.bool_]:
+    """The sound runs of filtered air. Leaving out the negative ones would narrow their spread."""
+    return qc.values & ~NEGATIVE == AcsmFlag.FILTERED_AIR
 
 
 def _values(species: xr.Dataset, limits: Limits) -> dict[AcsmFlag, xr.DataArray]:

@@ -117,7 +117,7 @@ def time_series(species: xr.Dataset) -> Figure:
                 drawn = axes[0].bar(table.index, part, width, base.copy(), color=colour)
             else:
                 drawn = axes[0].fill_between(table.index, base, base + part, color=colour, lw=0)
-            base += part
+            base += np.nan_to_num(part)
         drawn.set_label(text)
     axes[0].use_sticky_edges = False
     axes[0].set_ylabel(f"Mass ({MASS})")

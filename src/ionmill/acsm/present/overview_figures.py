@@ -24,16 +24,17 @@ _STYLE = SPECIES_STYLE | {"Chl": ("Chl", PURPLE)}
 _PERIODS = {"10min": "10 min", "1h": "1 h", "3h": "3 h", "6h": "6 h", "1D": "1 day", "7D": "7 day"}
 _MOST_BARS, _MASS_CLASSES = 150, 10
 # An f value of organics closer to their noise says little.
-_LEAST_SIGMAS = 5
+_LEAST_SIGMAS = 3
 _MOST_POINTS = 5000
+_ROUND = (1, 2, 5, 10)
 
 
 def _masses(species: xr.Dataset) -> pd.DataFrame:
     """The valid runs that have all of the species which most runs have."""
     table = species[list(SPECIES)].to_dataframe()[species["qc"].values == 0]
     table = table.loc[:, table.notna().mean() > 0.5].dropna()
-    if table.shape[1] < 2 or table.empty:
-        raise NothingToDrawError("fewer than two species have values in most valid runs")
+    if not {"Org", "NO3", "SO4"} <= set(table) or table.empty:
+        raise NothingToDrawError("most valid runs lack organics, nitrate or sulfate")
     return table
 
 
@@ -70,11 +71,9 @@ def composition(species: xr.Dataset) -> Figure:
     classes = np.ceil(total.rank(method="first", pct=True) * min(_MASS_CLASSES, len(table)) - 1e-9)
     edges = np.arange(classes.nunique() + 1)
     _stack_shares(by_mass, edges, table.groupby(classes).mean())
-    medians = [
-        np.format_float_positional(m, 2, fractional=False, trim="-")
-        for m in total.groupby(classes).median()
-    ]
-    by_mass.set_xticks(edges[:-1] + 0.5, medians)
+    medians = [f"{float(f'{median:.2g}'):g}" for median in total.groupby(classes).median()]
+    every = -(-max(map(len, medians)) // 3)
+    by_mass.set_xticks(edges[:-1:every] + 0.5, medians[::every])
     by_mass.set_xlabel(f"Median total of each class ({MASS})")
     letter([in_time, by_mass])
     return figure
@@ -96,7 +95,7 @@ def daily_cycles(species: xr.Dataset) -> Figure:
         axes.plot(hours, cycle["mean"], ":", color=colour)
         axes.set(title=label, xlim=(0, 24), xticks=(0, 12, 24))
         axes.set_ylim(bottom=min(axes.get_ylim()[0], 0))
-        axes.yaxis.set_major_locator(MaxNLocator(4))
+        axes.yaxis.set_major_locator(MaxNLocator(4, steps=_ROUND))
     panels[0].set_ylabel(f"Mass ({MASS})")
     figure.supxlabel(plain(f"Hour of the day ({cycles['zone'].iloc[0]})"), fontsize=8)
     return figure
@@ -118,7 +117,7 @@ def organics(species: xr.Dataset, matrix: xr.Dataset) -> Figure:
         days = (shares.index - shares.index[0]) / pd.Timedelta(days=1)
         points = axes[name].scatter(shares[name], shares["f44"], size, days, lw=0, rasterized=True)
         axes[name].set(xlabel=name, ylabel="f44")
-        axes[name].xaxis.set_major_locator(MaxNLocator(5))
+        axes[name].xaxis.set_major_locator(MaxNLocator(6, steps=_ROUND))
     if pairs and len(shares) > 1:
         label = f"Days since {shares.index[0]:%Y-%m-%d}"
         figure.colorbar(points, ax=axes[pairs[-1]], label=label, pad=0.02)

@@ -15,6 +15,7 @@ from ionmill.common.tables import with_error
 from ionmill.flags import count_flags
 
 _NOTABLE_SHARE = 0.02
+_CLEAR_SIGMAS = 10
 _OTHER_INSTRUMENT = "The published value is that of the authors' instrument and site."
 
 
@@ -30,7 +31,7 @@ def summarise(
     present = {"calibration": calibration, "switching": switching}
     tables = {f"tables/{name}.csv": text for name, text in CAPTIONS.items() if present.get(name, 1)}
     means = _means(mask_exported(valid, ("Chl", "Chl_default")))
-    verdict, *findings = _diagnosis(diagnosis)
+    verdict, *findings = _diagnosis(diagnosis, has_chloride=_is_well_above_noise(valid, "Chl"))
     chloride = "Chl_default" if species.attrs["chloride"] == "none" else "Chl"
     first = [means.pop(name) for name in (chloride, "Org", "NO3", "SO4")]
     return Summary(
@@ -136,6 +137,12 @@ def _mean(valid: xr.Dataset, name: str) -> tuple[str, str]:
     return f"{with_error(mean, systematic)} µg m⁻³", f"{remark} The ± is the calibration's alone."
 
 
+def _is_well_above_noise(valid: xr.Dataset, name: str) -> bool:
+    """Whether the species' sum is fit to divide by."""
+    noise = np.sqrt(np.nansum(column(valid, f"{name}_random_error") ** 2))
+    return bool(np.nansum(valid[name].values) > _CLEAR_SIGMAS * noise)
+
+
 def _tracers(valid: xr.Dataset) -> list[Headline]:
     """Weighted by the organics, so that runs near their noise do not count."""
     headlines = []
@@ -181,10 +188,10 @@ def _verdict(diagnosis: xr.Dataset) -> Headline:
     return Headline(name=name, value=value, remark=remark)
 
 
-def _diagnosis(diagnosis: xr.Dataset) -> list[Headline]:
+def _diagnosis(diagnosis: xr.Dataset, *, has_chloride: bool) -> list[Headline]:
     has_spectra = "negative_mz35_share" in diagnosis
     headlines = [_verdict(diagnosis)]
-    if has_spectra and np.isfinite(whole := float(diagnosis["default_error"])):
+    if has_spectra and has_chloride and np.isfinite(whole := float(diagnosis["default_error"])):
         value, before = _too_low(whole), float(diagnosis["default_error_before_onset"])
         if "onset" in diagnosis and np.isfinite(before):
             value += f"; before the onset {_too_low(before)}"
