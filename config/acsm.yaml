@@ -36,6 +36,16 @@ acsm:
   # timezone: Europe/Zurich
   # date_order: month_first
 
+  # Detection limits come from periods with a filter on the inlet; else from the random errors.
+  # filter_periods:
+  #   - {start: 2021-03-04, end: 2021-03-04}
+
+  # The zone of the daily cycles. Default: `timezone`, else UTC.
+  # local_timezone: Europe/Zurich
+
+  # The matrices for source apportionment; see docs/acsm-pmf.md.
+  # pmf: {max_mz: 120, downweight: false}
+
   # The flags' limits are those of ACTRIS.
   # limits:
   #   vaporizer_c: [650, 760]

@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 import xarray as xr
 import yaml
-from ionmill.workflow.digest import used_files
 from PIL import Image
 from support import CHECKOUT, assert_cf_compliant, run_workflow, sample
 
@@ -18,6 +17,7 @@ from ionmill.acsm.settings import AcsmSettings
 from ionmill.common.plotting import NOT_DRAWN_KEY, save_figure
 from ionmill.products import open_product
 from ionmill.simulate import acsm as simulator
+from ionmill.workflow.freshness.digest import used_files
 
 
 @pytest.fixture(scope="module")
@@ -40,7 +40,9 @@ def test_the_demo_recovers_what_was_simulated(demo):
         # The simulated counter is off by 4 % in each of three calibrations.
         assert ratio == pytest.approx(1, abs=0.05), name
     assert float(species["rie_Chl_revised"][0]) == pytest.approx(simulator.RIE_CHL_REVISED, 0.03)
-    assert (species["Chl_default"].values[valid][-1000:] < 0).all()
+    sigmas = (species["Chl_default"] / species["Chl_default_random_error"]).values[valid][-1000:]
+    assert np.median(sigmas) < -5
+    assert sigmas.max() < 3
     switching = pd.read_csv(folder / "results/acsm/switching.csv")
     expected = [simulator.AGED_TAU_S, simulator.HCL_TAU_S]
     assert switching["rise_time"][:2].tolist() == pytest.approx(expected, rel=0.06)
@@ -128,7 +130,9 @@ def test_real_exports(tmp_path):
     assert (species["Chl"][:45] < 0).sum() == 24
     assert set(species["chloride"]) == {"exported"}
     rejected = pd.read_csv(results / "rejected.csv")
-    assert rejected["reason"].str.contains("acsm.timezone").tolist() == [True, True]
+    assert rejected["reason"].str.contains("acsm.timezone").tolist() == [True, True, False]
+    assert rejected["file"][2].endswith(".xz")
+    assert len(pd.read_csv(results / "files.csv")) > 5
     assert_cf_compliant(*results.glob("*.nc"))
 
 

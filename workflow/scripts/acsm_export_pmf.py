@@ -1,6 +1,6 @@
 from pathlib import Path
 
-from ionmill.acsm.pmf import write_matrices
+from ionmill.acsm.pmf.export import write_matrices
 from ionmill.workflow.job import running
 
 with running(snakemake) as job:
