@@ -3,11 +3,11 @@
 # A name that is not here can be given under acsm.columns.
 
 species:
-  Org: [Org, OM, OA, organics, organic, total_organics, organic_matter, organic_aerosol]
-  NO3: [NO3, nitrate]
-  SO4: [SO4, sulfate, sulphate, sulphate_total, sulfate_total, SO42]
-  NH4: [NH4, ammonium]
-  Chl: [Chl, Cl, chloride]
+  Org: [Org, OM, OA, organics, organic, total_organics, organic_matter, organic_aerosol, HROrg]
+  NO3: [NO3, nitrate, HRNO3]
+  SO4: [SO4, sulfate, sulphate, sulphate_total, sulfate_total, SO42, HRSO4]
+  NH4: [NH4, ammonium, HRNH4]
+  Chl: [Chl, Cl, chloride, HRChl]
 
 # Words that may stand beside the name of a species. So may Tofware's number of five digits.
 words:
@@ -16,7 +16,7 @@ words:
   corrected: [cdce, corr, corrected]
   standard: [stp]
   neutral: [mass, conc, concentration, loading, of, in, air, acsm, ams, tof, q, hr, nr, pm1, pm25,
-            mean, avg, average]
+            mean, amean, avg, average]
   # With one of these, a set of columns named after the species is not their concentrations.
   other: [rie, ce, ie, rf, lod, dl, mdl, limit, f, frac, fraction, ratio, pct, percent, sd, std,
           stdev, stddev, sigma, min, max, n, count, percentile, ppb, ppbv, ppt, pptv, hz, pred,
@@ -31,12 +31,23 @@ variables:
      names: [Masscalib_nitrate, IE_NO3, RF, RF_NO3, response_factor]}
   ionization_efficiency:
     {long_name: ionization efficiency of nitrate, units: pg-1, scales: true, positive: true,
-     names: [IE_ionspg, IE, IE_ions_pg, ionization_efficiency, ionisation_efficiency]}
-  rie_Org: {long_name: RIE of organics, scales: true, positive: true, names: [RIE_Org, RIE_OM]}
-  rie_NO3: {long_name: RIE of nitrate, scales: true, positive: true, names: [RIE_NO3]}
-  rie_SO4: {long_name: RIE of sulfate, scales: true, positive: true, names: [RIE_SO4]}
-  rie_NH4: {long_name: RIE of ammonium, scales: true, positive: true, names: [RIE_NH4]}
-  rie_Chl: {long_name: RIE of chloride, scales: true, positive: true, names: [RIE_Chl, RIE_Cl]}
+     names: [IE_ionspg, IE, IE_ions_pg, ionization_efficiency, ionisation_efficiency,
+             ionization_efficiency nitrate]}
+  rie_Org:
+    {long_name: RIE of organics, scales: true, positive: true,
+     names: [RIE_Org, RIE_OM, relative_ionization_efficiency organic_mass]}
+  rie_NO3:
+    {long_name: RIE of nitrate, scales: true, positive: true,
+     names: [RIE_NO3, relative_ionization_efficiency nitrate]}
+  rie_SO4:
+    {long_name: RIE of sulfate, scales: true, positive: true,
+     names: [RIE_SO4, relative_ionization_efficiency sulphate_total]}
+  rie_NH4:
+    {long_name: RIE of ammonium, scales: true, positive: true,
+     names: [RIE_NH4, relative_ionization_efficiency ammonium]}
+  rie_Chl:
+    {long_name: RIE of chloride, scales: true, positive: true,
+     names: [RIE_Chl, RIE_Cl, relative_ionization_efficiency chloride]}
   ce_Org: {long_name: collection efficiency of Org, scales: true, positive: true, names: [CE_Org]}
   ce_NO3: {long_name: collection efficiency of NO3, scales: true, positive: true, names: [CE_NO3]}
   ce_SO4: {long_name: collection efficiency of SO4, scales: true, positive: true, names: [CE_SO4]}

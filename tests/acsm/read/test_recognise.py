@@ -1,6 +1,7 @@
 """Names, units, fill values, flags and matrices, as stations other than the samples' have them."""
 
 import os
+import re
 
 import netCDF4
 import numpy as np
@@ -166,6 +167,13 @@ def test_flags_of_some_runs_follow_the_start_of_all(read_text):
     assert np.flatnonzero(runs["station_invalid"]).tolist() == [1, 4]
 
 
+def test_ebas_names_the_species_of_a_calibration_value(read_text):
+    text = next(sample("cases/acsm/ebas").iterdir()).read_text()
+    rie = "relative_ionization_efficiency, no unit, Reference component=ammonium"
+    text = re.sub("(?m)^pressure, hPa.*", rie, text).replace("650.000", "2.895")
+    assert read_text(text, name="lev0.nas")["rie_NH4"].values.tolist() == [2.895] * 3
+
+
 def test_arm_keeps_the_runs_that_noise_takes_below_zero():
     runs = read(AcsmSettings(data=sample("real/acsm/arm")))
     assert (runs["station_flag"] == 2).sum() > 24 and not runs["station_invalid"].any()
@@ -188,12 +196,14 @@ def test_netcdf_by_the_conventions_of_cf(tmp_path):
         for name in ("organics", "nitrate", "sulfate", "ammonium"):
             add(name, [10, -1, 30], "i2", units="kg m-3", scale_factor=1e-10, missing_value=-1)
         add("qc_flag", [1, 4, 3], "i1", flag_values=[1, 3, 4], flag_meanings="good suspect bad")
+        add("nitrate_qc", [[0, 0, 559], [0] * 3] * 20, "i4", ("mz", "obs"))
+        add("sulfate_qc", [[0] * 3] * 39 + [[456, 0, 0]], "i4", ("mz", "obs"))
         add("mz", np.arange(11, 51), dimensions=("mz",))
         add("signal", np.arange(11, 51)[:, None] * [1, 2, 3], dimensions=("mz", "obs"))
     runs = read(AcsmSettings(data=tmp_path))
     assert runs["time"].values[0] == np.datetime64("2023-05-18T11:00")
     np.testing.assert_allclose(runs["Org"], [1, np.nan, 3])
-    assert runs["station_invalid"].values.tolist() == [False, True, False]
+    assert runs["station_invalid"].values.tolist() == [True, True, False]
     assert "signal" in files_table(runs)["ignored"][0]
     runs = read(AcsmSettings(data=tmp_path, columns={"difference": "signal"}))
     assert runs["difference"].sel(mz=35).values.tolist() == [35, 70, 105]

@@ -21,6 +21,7 @@ _FIRST_LINE = re.compile(
 )
 # ICARTT's codes for values above and below the limits of detection.
 _LIMIT_CODES = re.compile(r"^[UL]LOD_FLAG:\s*(-\d+)", re.MULTILINE | re.IGNORECASE)
+_QUALIFIERS = re.compile(r"(?:Statistics|Fraction|Reference component)=([^,]*)", re.IGNORECASE)
 _LATER_TIME = re.compile(r"(?:^|[\W_]|time|utc)(?:stop|end|mid)", re.IGNORECASE)
 
 
@@ -128,12 +129,10 @@ def _date_times(variables: list[_Variable], epoch: date, comments: str) -> None:
 
 
 def _ebas_name(variable: _Variable) -> str:
-    """EBAS repeats a component's name for its uncertainty, its percentiles and its fractions."""
+    """EBAS repeats a component's name for its uncertainty, its percentiles and the like."""
     words = [variable.name]
-    for key, value in re.findall(r"(Statistics|Fraction)=([^,]*)", variable.description, re.I):
-        if key.casefold() == "fraction" or "mean" not in value.casefold():
-            words.append(value.strip())
-    return " ".join(words)
+    words += [word.strip() for word in _QUALIFIERS.findall(variable.description)]
+    return " ".join(word for word in words if word.casefold() != "arithmetic mean")
 
 
 def _with_own_flags(fields: list[Field]) -> list[Field]:

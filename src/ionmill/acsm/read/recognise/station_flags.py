@@ -10,7 +10,7 @@ from ionmill.acsm.model.species import SPECIES
 from ionmill.acsm.read.recognise.species import Rows, Values, without_fills
 from ionmill.acsm.read.vocabulary import VOCABULARY, plain, squashed
 from ionmill.errors import InputError
-from ionmill.formats.field import Field
+from ionmill.formats.field import Content, Field
 
 _EBAS_VALID = frozenset(VOCABULARY["ebas_flags"]["valid"])
 _GOOD_WORDS = re.compile(r"|nan?|none|null|-|v\d?|valid\w*|good|ok|pass\w*|suspect|questionable")
@@ -23,7 +23,9 @@ _BELOW_ZERO = re.compile(r"less than (?:the )?(?:valid|fail)_min", re.IGNORECASE
 def add_station_flags(rows: Rows) -> None:
     """For a species or the whole `run`: `_invalid`, and the station's code as `_flag`."""
     for subject in ("run", *SPECIES):
-        for field in _flag_fields(rows, subject):
+        for given in _flag_fields(rows, subject):
+            rows.catalogue.taken.add(given)
+            field = _as_column(given, len(rows.timed))
             if field.values.shape != rows.timed.shape:
                 text = f"{field.name} has {field.values.size} values for {len(rows.timed)} times"
                 rows.part.warnings.append(f"{text}, so it is not used")
@@ -33,7 +35,7 @@ def add_station_flags(rows: Rows) -> None:
             except InputError as error:
                 rows.part.warnings.append(error.reason)
                 continue
-            means_valid = rows.catalogue.meaning(field).quantity == "valid"
+            means_valid = rows.catalogue.meaning(given).quantity == "valid"
             is_invalid, rule = _verdicts(field, means_valid=means_valid)
             _store(rows, subject, field, is_invalid[rows.timed])
             rows.part.account.flags[rule] = None
@@ -53,6 +55,15 @@ def _flag_fields(rows: Rows, subject: str) -> list[Field]:
     return fields
 
 
+def _as_column(field: Field, runs: int) -> Field:
+    """A matrix holds several codes for each run."""
+    if field.is_text or field.values.ndim != 2 or runs not in field.values.shape:
+        return field
+    by_run = field.values.T if field.values.shape[1] == runs else field.values
+    cells = [" ".join(map(str, codes)) for codes in _whole(by_run).tolist()]
+    return Field.of(field.name, field.path, Content(np.array(cells, dtype=object)))
+
+
 def _store(rows: Rows, subject: str, field: Field, is_invalid: NDArray[np.bool_]) -> None:
     values = rows.part.values
     codes = is_invalid.astype(float) if field.is_text else field.values[rows.timed]
@@ -61,7 +72,6 @@ def _store(rows: Rows, subject: str, field: Field, is_invalid: NDArray[np.bool_]
     codes = np.where(np.isfinite(codes), codes, is_invalid)
     rows.store(f"{subject}_flag", np.fmax(codes, values.get(f"{subject}_flag", 0)), field)
     values[f"{subject}_invalid"] = np.fmax(is_invalid, values.get(f"{subject}_invalid", 0.0))
-    rows.catalogue.taken.add(field)
 
 
 def _verdicts(field: Field, *, means_valid: bool) -> tuple[NDArray[np.bool_], str]:
