@@ -1,11 +1,12 @@
 # The rules that handle whole spectra: from the archive to ion rates.
 
-from ionmill.workflow.dfms_plan import checked_periods
+from ionmill.workflow.dfms_plan import checked_periods, shares
 
 DFMS_PERIODS = checked_periods(plan)
 DFMS_SPECTRA = expand("dfms/spectra/{period}", period=DFMS_PERIODS)
+DFMS_SHARES = shares(DFMS_PERIODS)
 # The settings that decide how a readout becomes peak areas.
-DFMS_FITTING = ("fit", "ions", "offset_pixels")
+DFMS_FITTING = ("fit", "ions", "offset_pixels", "survey")
 
 
 # The longest chain of the workflow starts here, so its rules go first.
@@ -78,6 +79,7 @@ rule dfms_calibrate:
     priority: 1
     conda:
         ENVIRONMENT
+    threads: 2
     resources:
         mem_mb=1500,
         runtime=20,
@@ -89,45 +91,50 @@ rule dfms_calibrate:
 
 rule dfms_fit:
     input:
-        spectra=DFMS_SPECTRA,
+        spectra=lambda wildcards: expand("dfms/spectra/{period}", period=DFMS_SHARES[wildcards.share]),
         gains="dfms/gains.nc",
         calibration="dfms/calibration.nc",
     output:
-        rates="dfms/fits.nc",
-        rejected="dfms/rejected.csv",
+        "dfms/shares/{share}.nc",
     log:
-        "logs/dfms_fit.log",
+        "logs/dfms_fit_{share}.log",
     benchmark:
-        "logs/dfms_fit.tsv"
-    conda:
-        ENVIRONMENT
-    threads: 4
-    resources:
-        mem_mb=1500,
-        runtime=20,
-    params:
-        job=plan.job("dfms_fit", *DFMS_FITTING),
-    script:
-        "../scripts/dfms_fit.py"
-
-
-rule dfms_sum:
-    input:
-        spectra=DFMS_SPECTRA,
-        gains="dfms/gains.nc",
-        calibration="dfms/calibration.nc",
-    output:
-        "dfms/example_spectra.nc",
-    log:
-        "logs/dfms_sum.log",
-    benchmark:
-        "logs/dfms_sum.tsv"
+        "logs/dfms_fit_{share}.tsv"
+    wildcard_constraints:
+        share="[0-9]+",
+    priority: 1
     conda:
         ENVIRONMENT
     resources:
         mem_mb=600,
         runtime=10,
     params:
-        job=plan.job("dfms_sum", "example_date", *DFMS_FITTING),
+        job=plan.job("dfms_fit", *DFMS_FITTING),
     script:
-        "../scripts/dfms_sum.py"
+        "../scripts/dfms_fit.py"
+
+
+rule dfms_collect:
+    input:
+        shares=expand("dfms/shares/{share}.nc", share=DFMS_SHARES),
+        spectra=DFMS_SPECTRA,
+        gains="dfms/gains.nc",
+        calibration="dfms/calibration.nc",
+    output:
+        rates="dfms/fits.nc",
+        rejected="dfms/rejected.csv",
+        example="dfms/example_spectra.nc",
+    log:
+        "logs/dfms_collect.log",
+    benchmark:
+        "logs/dfms_collect.tsv"
+    priority: 1
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=1500,
+        runtime=20,
+    params:
+        job=plan.job("dfms_collect", "example_date", *DFMS_FITTING),
+    script:
+        "../scripts/dfms_collect.py"

@@ -6,5 +6,5 @@ from ionmill.workflow.job import running
 with running(snakemake) as job:
     parts, gains = open_parts(snakemake.input.spectra, job.read), job.read(snakemake.input.gains)
     with citing_rejections(snakemake.input.spectra):
-        calibration = calibrate(parts, gains, job.settings(DfmsSettings))
-    job.write(calibration, snakemake.output[0], "DFMS peak position and shape")
+        calibration = calibrate(parts, gains, job.settings(DfmsSettings), snakemake.threads)
+    job.write(calibration, snakemake.output[0], "What is learned of DFMS from its spectra")

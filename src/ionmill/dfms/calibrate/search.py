@@ -4,22 +4,18 @@ whole pattern of ions, over all masses and many spectra, must fit."""
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ionmill.dfms.calibrate.stacks import Stacks
-from ionmill.dfms.model.arrays import Floats, Indices
+from ionmill.dfms.model.arrays import Floats, Indices, Singles
 from ionmill.dfms.model.detector import PIXELS
-from ionmill.dfms.signal.peaks import double_gaussian, nominal_offsets
-from ionmill.dfms.signal.prepared import Prepared
+from ionmill.dfms.model.instrument import START_SHAPE
 
-#: Core width, wing width and wing share: where the search for the peak shape starts.
-START_SHAPE = (3.5, 10.5, 0.23)
 #: A larger change of p0 between epochs, in pixels, is a step.
 LARGEST_DRIFT = 4
 
 # Scores and costs are log likelihoods. One mass of one stack scores at most about 40.
 _STEP_COST, _DRIFT_COST, _SLOPE_COST = 45.0, 2.5, 5.0
 _SLOPES = np.linspace(-2.0, 2.0, 41)  # pixels per °C
+_SCATTER = 1.2  # pixels
 
 
 @dataclass
@@ -32,30 +28,54 @@ class Track:
     margin: Floats
 
 
-def pattern_scores(
-    source: Prepared, stacks: Stacks, row: int, trials: Floats, shape: tuple[float, ...]
-) -> NDArray[np.float32]:
-    """How well each trial p0 explains each stack, where the best scores 0."""
-    scores = np.zeros((len(stacks.mass), len(trials)), dtype=np.float32)
-    pixels = np.arange(1.0, PIXELS + 1)
+def double_gaussian(x: Floats, core: float, wing: float, share: float) -> Floats:
+    """A peak of unit area (De Keyser et al. 2019b)."""
+    narrow, wide = np.exp(-((x / core) ** 2)) / core, np.exp(-((x / wing) ** 2)) / wing
+    return ((1 - share) * narrow + share * wide) / np.sqrt(np.pi)
+
+
+def pattern_scores(whitened: Singles, offsets: Floats, trials: Floats) -> Singles:
+    """How well ions at `offsets` from each trial p0 explain each spectrum. The best scores 0."""
     # Each trial is the best of its thirds, or the rounding of p0 would outweigh a weak neighbour.
-    thirds = (trials[:, None] + np.array([-1, 0, 1]) / 3).ravel()
-    for mass, group in source.groups.items():
-        offsets = nominal_offsets(group)
-        templates = double_gaussian(pixels - (thirds + offsets[:, None])[..., None], *shape)
-        overlap = templates[:, len(thirds) // 2] @ templates[:, len(thirds) // 2].T
-        usable = np.flatnonzero((stacks.mass == mass) & (stacks.spectra[:, row] > 0))
-        for chosen in np.array_split(usable, len(usable) // 500 + 1):
-            whitened = stacks.ions[chosen, row] / stacks.noise[chosen, row, None]
-            explained = _explained(whitened @ templates.transpose(0, 2, 1), overlap)
-            explained = explained.reshape(len(chosen), len(trials), 3).max(axis=2)
-            best = explained.max(axis=1, keepdims=True, initial=0)
-            # Δχ²/2 for a weak stack. It levels off, so that no strong peak outvotes the rest.
-            scores[chosen] = -10 * np.log1p((best - explained) / (20 + 0.02 * best))
+    thirds = np.arange(3 * len(trials)) / 3 + trials[0] - 1 / 3
+    first = max(int(trials[0] + offsets.min()) - 20, 0)
+    pixels = np.arange(first, min(int(trials[-1] + offsets.max()) + 20, PIXELS))
+    # On the grid of thirds, a template is a stretch of one table.
+    distance = 3 * (pixels[:, None] + 1 - trials[0]).astype(int) + 1 - np.arange(len(thirds))
+    table = np.arange(distance.min(), distance.max() + 1) / 3 - offsets[:, None]
+    shapes = double_gaussian(table, *START_SHAPE[1:])
+    shapes = np.where(shapes > 1e-9, shapes, 0).astype(np.float32)
+    templates, overlap = shapes[:, distance - distance.min()], shapes @ shapes.T / 3
+    scores = np.empty((len(whitened), len(trials)), np.float32)
+    for start in range(0, len(whitened), 64):
+        matches = whitened[start : start + 64, first : pixels[-1] + 1] @ templates
+        by_third = _explained(matches, overlap)
+        explained = np.maximum(np.maximum(by_third[:, ::3], by_third[:, 1::3]), by_third[:, 2::3])
+        best = explained.max(axis=1, keepdims=True, initial=0)
+        # Δχ²/2 for a weak stack. It levels off, so that no strong peak outvotes the rest.
+        scores[start : start + 64] = -10 * np.log1p((best - explained) / (20 + 0.02 * best))
     return scores
 
 
-def follow(scores: NDArray[np.float32], epoch: Indices, warming: Floats, trials: Floats) -> Track:
+def allow_scatter(scores: Singles) -> Singles:
+    """Let each stack lie a little off the trial, at a cost."""
+    allowed = scores.copy()
+    for pixels in range(1, LARGEST_DRIFT + 2):
+        moved = scores - np.float32(pixels**2 / (2 * _SCATTER**2))
+        np.maximum(allowed[:, pixels:], moved[:, :-pixels], out=allowed[:, pixels:])
+        np.maximum(allowed[:, :-pixels], moved[:, pixels:], out=allowed[:, :-pixels])
+    return allowed
+
+
+def row_distance(first: Singles, second: Singles) -> int:
+    """By how many pixels the scores of the second LEDA row lie above those of the first."""
+    likelihoods = np.exp(first / 4), np.exp(second / 4)
+    first, second = (each - each.mean(axis=1, keepdims=True) for each in likelihoods)
+    products = first.T @ second
+    return max(sorted(range(-12, 13), key=abs), key=lambda pixels: np.trace(products, pixels))
+
+
+def follow(scores: Singles, epoch: Indices, warming: Floats, trials: Floats) -> Track:
     """The best path of p0 through the epochs, over all slopes against temperature.
 
     `epoch` rises from 0, and `warming` is each stack's temperature less the reference.
@@ -91,7 +111,7 @@ def follow(scores: NDArray[np.float32], epoch: Indices, warming: Floats, trials:
     )
 
 
-def _explained(matches: Floats, overlap: Floats) -> Floats:
+def _explained(matches: Singles, overlap: Singles) -> Singles:
     """The χ² that areas of 0 or more take off, by coordinate descent. The first axis is the ion."""
     areas = np.zeros_like(matches)
     for ion in list(range(len(overlap))) * 4:
@@ -104,7 +124,7 @@ def _move_cost(pixels: Indices | int) -> Floats:
     return np.where(np.abs(pixels) > LARGEST_DRIFT, _STEP_COST, _DRIFT_COST * np.square(pixels))
 
 
-def _best_arrival(totals: NDArray[np.float32]) -> NDArray[np.float32]:
+def _best_arrival(totals: Singles) -> Singles:
     best = np.maximum(totals, totals.max(axis=1, keepdims=True) - _STEP_COST)
     for pixels in range(1, LARGEST_DRIFT + 1):
         moved = totals - _DRIFT_COST * pixels**2
@@ -113,7 +133,7 @@ def _best_arrival(totals: NDArray[np.float32]) -> NDArray[np.float32]:
     return best
 
 
-def _shifted(scores: NDArray[np.float32], shifts: Floats) -> NDArray[np.float32]:
+def _shifted(scores: Singles, shifts: Floats) -> Singles:
     """The sum over stacks of the score at each trial plus a shift, for each column of shifts."""
     pixels = np.rint(shifts).astype(int)
     reach = np.abs(pixels).max()

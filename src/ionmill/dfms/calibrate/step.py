@@ -1,231 +1,268 @@
-"""Learn p0, zoom and peak shape from the archive itself, against magnet temperature and time."""
+"""Learn the detector, the optics and the ions from the archive itself.
 
-from collections.abc import Sequence
-from typing import Any
+The work is bounded: it rests on a sample of each mass, spread evenly over the archive.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
 
-from ionmill.common.provenance import inherit, note
-from ionmill.dfms.calibrate.refine import RowCalibration
-from ionmill.dfms.calibrate.search import START_SHAPE, Track, follow, pattern_scores
-from ionmill.dfms.calibrate.stacks import Stacks, stack
-from ionmill.dfms.model.arrays import Floats
+from ionmill.common.checks import record_checks
+from ionmill.common.provenance import described, inherit, note
+from ionmill.common.resources import load_resource
+from ionmill.dfms.calibrate import naming, product, readout, review
+from ionmill.dfms.calibrate.learn import FEW_SPECTRA, Lesson, Task, learn
+from ionmill.dfms.calibrate.track import Rough, find_track
+from ionmill.dfms.model.arrays import Floats, Mask, Times
 from ionmill.dfms.model.detector import ROWS
-from ionmill.dfms.model.optics import SHAPE_NAMES
+from ionmill.dfms.model.gain import GainModel
+from ionmill.dfms.model.instrument import DEAD, HOT, Instrument, Mass, Readout
+from ionmill.dfms.model.ions import MassGroup, by_mass, mass_groups, parse_ion
+from ionmill.dfms.model.offset import OffsetModel
 from ionmill.dfms.settings import DfmsSettings
-from ionmill.dfms.signal.prepared import Prepared
-from ionmill.errors import IonmillError
+from ionmill.dfms.signal.gain_tables import gain_model
+from ionmill.dfms.signal.prepared import Batch, Raw, fetch, filled_temperature, prepare, select
+from ionmill.errors import IonmillError, NoUsableInputError
 
-# Spectra are stacked within an epoch and a bin of temperature.
-_EPOCH = "6h"
-_TEMPERATURE_BIN = 0.5
-# The log likelihood by which a p0 must beat every other reading of the peaks.
-_CLEAR_MARGIN = 10.0
-
-_SHAPE_LONG_NAMES = {
-    "zoom": "zoom factor",
-    "core_width": "width w of the narrow Gaussian exp(-(x/w)^2), in pixels",
-    "wing_width": "width w of the wide Gaussian, in pixels",
-    "wing_share": "share of a peak's area in the wide Gaussian",
-}
+# Without a survey, so many further masses serve to learn the detector.
+_HELPING_MASSES = 14
+# A mass that is not listed needs so many spectra to be of help, and gets this share of the sample.
+_FEWEST_SPECTRA, _UNLISTED_SHARE = 8, 1 / 8
+# The significance that a row's listed ions must reach together. Noise can be lined up to less.
+_CLEAR_SIGNAL = 10.0
+# The scatter of p0, in pixels, that the first rounds allow for.
+_START_SCATTER = 1.5
 
 
-def calibrate(parts: Sequence[xr.Dataset], gains: xr.Dataset, settings: DfmsSettings) -> xr.Dataset:
-    """The position and shape of the peaks for every time, temperature and LEDA row."""
-    source = Prepared(parts, gains, settings)
-    low, high = settings.fit.p0_range
-    survey = _Survey(source, np.arange(np.floor(low), np.ceil(high) + 1))
-    if steps := survey.steps_within_epochs():
-        survey.divide(steps)
-    rows = []
-    for row, track in enumerate(survey.tracks):
-        arguments = survey.stacks, row, survey.epoch, survey.warming, track
-        rows.append(RowCalibration(source, *arguments, settings.fit.beam_width_px))
-        if rows[-1].is_measurable:
-            rows[-1].refine()
-    calibration = _dataset(source, survey, rows)
-    if not calibration.is_identified.any():
+@dataclass
+class _Archive:
+    parts: Sequence[xr.Dataset]
+    gain: GainModel
+    records: pd.DataFrame
+
+
+def calibrate(
+    parts: Sequence[xr.Dataset], gains: xr.Dataset, settings: DfmsSettings, threads: int = 1
+) -> xr.Dataset:
+    """The offset's pattern, the bad pixels, the peaks' position and shape, and each mass's ions."""
+    gain = gain_model(gains, settings.fit.mcp_correction)
+    selection = select(parts, gain.level, None)
+    archive = _Archive(parts, gain, selection.records)
+    records = archive.records
+    records["known_temperature"] = filled_temperature(
+        records, records["time"].to_numpy(), records["temperature"].to_numpy()
+    )
+    anchors, listed = _listed_groups(set(records["commanded_mass"]), settings)
+    if not listed:
+        masses = ", ".join(f"{group.mass:g}" for group in mass_groups(settings.ions))
+        reason = f"the archive has no level {gain.level} spectrum at m/z {masses}"
+        raise NoUsableInputError(reason, selection.rejected)
+    sample = _sample(archive, {group.mass for group in listed}, settings)
+    look, start = _first_look(sample, settings)
+    rough = _find_track(archive, sample, anchors, start, settings)
+    instrument = _first_instrument(rough, start, sample, listed, settings)
+    lesson = learn(instrument, sample, Task(settings, look, rough.track.segment, threads))
+    is_identified = rough.is_identified & _has_signal(lesson)
+    if lesson is None or not is_identified.any():
+        low, high = settings.fit.p0_range
         raise IonmillError(
             f"dfms: the peaks cannot be identified with p0 between pixels {low:g} and {high:g}. "
             "The spectra are too weak, their gain steps have no gain, they cover too few masses, "
             "or p0 lies elsewhere. `ionmill inspect` on a strong one shows where the peaks are; "
             "set dfms.fit.p0_range to suit"
         )
-    _describe(calibration, source, survey)
+    calibration = _dataset(instrument, lesson, gain.level, settings)
+    segments = np.column_stack([rough.track.segment] * len(ROWS)).astype(np.int32)
+    calibration["segment"] = ("epoch", "row"), segments, described("steps of p0 so far")
+    clear = described("1 where only one p0 explains the peaks")
+    calibration["is_identified"] = ("epoch", "row"), is_identified.astype(np.int8), clear
+    _describe(calibration, instrument, sum(len(raw.times) for raw in sample))
+    _describe_temperatures(calibration, records[records["commanded_mass"].isin(instrument.masses)])
     return inherit(calibration, [*parts, gains])
 
 
-class _Survey:
-    """The stacks, and the rough track of p0 through them for each row."""
-
-    def __init__(self, source: Prepared, trials: Floats) -> None:
-        self._source, self._trials = source, trials
-        self._times = source.records["time"].to_numpy()
-        self._temperature = source.records["known_temperature"].to_numpy()
-        self.reference_temperature = float(np.round(np.median(self._temperature)))
-        self.divide([])
-
-    def divide(self, steps: list[np.datetime64]) -> None:
-        """Stack and search anew, with epochs that also begin at the given times."""
-        regular = self._source.records["time"].dt.floor(_EPOCH).to_numpy()
-        edges = np.union1d(regular, np.array(steps, dtype=regular.dtype))
-        used, self._epoch_of_record = np.unique(
-            np.searchsorted(edges, self._times, "right") - 1, return_inverse=True
-        )
-        self.starts = edges[used]
-        _, bins = np.unique(self._temperature // _TEMPERATURE_BIN, return_inverse=True)
-        blocks = self._epoch_of_record * (bins.max() + 1) + bins
-        self.stacks: Stacks = stack(self._source, np.arange(len(blocks)), blocks)
-        self.epoch = self.stacks.block // (bins.max() + 1)
-        self.warming = self.stacks.temperature - self.reference_temperature
-        self.tracks: list[Track] = [
-            follow(self._scores(self.stacks, row), self.epoch, self.warming, self._trials)
-            for row in range(len(ROWS))
-        ]
-
-    def steps_within_epochs(self) -> list[np.datetime64]:
-        """The first spectrum after each step of p0, where it does not begin an epoch already."""
-        steps = []
-        for row, track in enumerate(self.tracks):
-            for before in np.flatnonzero(np.diff(track.segment)):
-                indices = np.flatnonzero(np.isin(self._epoch_of_record, [before, before + 1]))
-                singles = stack(self._source, indices, np.arange(len(indices)))
-                warming = singles.temperature - self.reference_temperature
-                p0 = track.level[before : before + 2] + track.slope * warming[:, None]
-                trial = np.clip(np.rint(p0 - self._trials[0]).astype(int), 0, len(self._trials) - 1)
-                old, new = np.take_along_axis(self._scores(singles, row), trial, axis=1).T
-                first = indices[min(int(np.argmax(np.cumsum(old - new))) + 1, len(indices) - 1)]
-                if self._epoch_of_record[first] == self._epoch_of_record[first - 1]:
-                    steps.append(self._times[first])
-        return steps
-
-    def _scores(self, stacks: Stacks, row: int) -> NDArray[np.float32]:
-        return pattern_scores(self._source, stacks, row, self._trials, START_SHAPE)
+def _listed_groups(
+    present: set[float], settings: DfmsSettings
+) -> tuple[list[MassGroup], list[MassGroup]]:
+    """The ions by which p0 is sought, and all that are fitted unasked, at the masses present."""
+    main = mass_groups(settings.ions)
+    listed = mass_groups(settings.ions, companions=settings.fit.learn.isotopic_companions)
+    if settings.survey and not any(group.mass in present for group in listed):
+        names = load_resource("dfms/companions.yaml")["anchors"]
+        main = listed = by_mass([parse_ion(name) for name in names])
+    main, listed = ([g for g in groups if g.mass in present] for groups in (main, listed))
+    # The places of heavy ions are not known until their dispersion is.
+    light = [group for group in main if group.mass < settings.fit.dispersion_break_mz]
+    return light or main, listed
 
 
-def _dataset(source: Prepared, survey: _Survey, rows: list[RowCalibration]) -> xr.Dataset:
-    def by_row(
-        dims: tuple[str, ...], values: list[Any], long_name: str, units: str = "1"
-    ) -> xr.Variable:
-        return xr.Variable(
-            (*dims, "row"), np.stack(values, axis=-1), {"long_name": long_name, "units": units}
-        )
-
-    def by_stack(values: Floats, long_name: str, units: str) -> xr.Variable:
-        return xr.Variable("stack", values, {"long_name": long_name, "units": units})
-
-    identified = [
-        (track.margin[track.segment] > _CLEAR_MARGIN) & row.is_measurable & row.explains_the_peaks()
-        for track, row in zip(survey.tracks, rows, strict=True)
-    ]
-    known = [np.where(np.isfinite(row.measured.p0_variance), 1.0, np.nan) for row in rows]
-    each = list(zip(rows, known, strict=True))
-    variables = {
-        "reference_temperature": xr.Variable(
-            (),
-            survey.reference_temperature,
-            {"long_name": "magnet temperature at which the values hold", "units": "degC"},
-        ),
-        "p0": by_row(("epoch",), [row.level for row in rows], "pixel of the commanded mass"),
-        "p0_error": by_row(("epoch",), [row.level_error for row in rows], "error of p0"),
-        "segment": by_row(
-            ("epoch",), [t.segment.astype(np.int32) for t in survey.tracks], "steps of p0 so far"
-        ),
-        "is_identified": by_row(
-            ("epoch",),
-            [i.astype(np.int8) for i in identified],
-            "1 where only one p0 explains the peaks",
-        ),
-        "p0_slope": by_row(
-            (), [row.by_temperature[0] for row in rows], "term of p0 in temperature", "K-1"
-        ),
-        "p0_curvature": by_row(
-            (), [row.by_temperature[1] for row in rows], "term of p0 in temperature squared", "K-2"
-        ),
-        "p0_offset": by_row(
-            ("commanded_mass",), [row.offset for row in rows], "term of p0 by mass"
-        ),
-        "width_factor": by_row(
-            ("commanded_mass",),
-            [np.exp(row.log_width) for row in rows],
-            "factor of both widths by mass",
-        ),
-        "beam_width": by_row(
-            (), [row.beam_width(row.shape) for row in rows], "width w of the ion beam, in pixels"
-        ),
-        "stack_temperature": by_stack(
-            survey.stacks.temperature, "magnet temperature of a sum of spectra", "degC"
-        ),
-        "stack_mass": by_stack(survey.stacks.mass, "commanded mass of a sum of spectra", "1"),
-        "stack_p0": by_row(
-            ("stack",), [row.measured.p0 * k for row, k in each], "p0 of a sum of spectra"
-        ),
-        "stack_p0_error": by_row(
-            ("stack",),
-            [np.sqrt(row.measured.p0_variance) * k for row, k in each],
-            "error of its p0",
-        ),
-        "stack_width_factor": by_row(
-            ("stack",),
-            [
-                np.where(
-                    np.isfinite(row.measured.log_width_variance),
-                    np.exp(row.measured.log_width),
-                    np.nan,
-                )
-                for row in rows
-            ],
-            "width of a sum of spectra over the calibrated one, without the factor by mass",
-        ),
-    }
-    for index, name in enumerate(SHAPE_NAMES):
-        variables[name] = by_row(
-            (), [np.exp(row.shape[index]) for row in rows], _SHAPE_LONG_NAMES[name]
-        )
-        slopes: list[Any] = [row.shape[4 + index] for row in rows]
-        variables[f"{name}_slope"] = by_row(
-            (), slopes, f"relative change of {name} with temperature", "K-1"
-        )
-    mass = {"long_name": "commanded mass over charge, in u/e", "units": "1"}
-    coordinates = {
-        "row": ("row", ROWS, {"long_name": "LEDA row"}),
-        "commanded_mass": ("commanded_mass", list(source.groups), mass),
-        "epoch_start": (
-            "epoch",
-            survey.starts,
-            {"long_name": "time from which an epoch's p0 holds"},
-        ),
-        "stack_time": ("stack", survey.stacks.time, {"long_name": "mean time of a sum of spectra"}),
-    }
-    return xr.Dataset(variables, coordinates)
+def _sample(archive: _Archive, listed: set[float], settings: DfmsSettings) -> list[Raw]:
+    """Each mass's spectra in an order of which every beginning is spread over the archive."""
+    rows_of = archive.records.groupby("commanded_mass").indices
+    others = sorted(rows_of.keys() - listed)
+    if not settings.survey:
+        others = [mass for mass in others if len(rows_of[mass]) >= _FEWEST_SPECTRA]
+        others.sort(key=lambda mass: abs(mass - np.median(list(listed))))
+        others = others[:_HELPING_MASSES]
+    sample = []
+    for mass in sorted([*listed, *others]):
+        size = settings.fit.sample_spectra * (1 if mass in listed else _UNLISTED_SHARE)
+        golden = np.arange(len(rows_of[mass])) * (np.sqrt(5) - 1) / 2 % 1
+        chosen = rows_of[mass][np.argsort(golden)[: max(int(size), _FEWEST_SPECTRA)]]
+        sample.append(fetch(archive.parts, archive.records.iloc[chosen], archive.gain))
+    return sample
 
 
-def _describe(calibration: xr.Dataset, source: Prepared, survey: _Survey) -> None:
-    note(
-        calibration,
-        "calibration",
-        f"p0, zoom and peak shape learned from {len(source.records)} spectra",
+def _first_look(sample: list[Raw], settings: DfmsSettings) -> tuple[readout.FirstLook, Readout]:
+    """Hot pixels first, since one among the offset's own pixels bends the cubic."""
+    switches, start = settings.fit.learn, Readout()
+
+    def look_once() -> readout.FirstLook:
+        offset = OffsetModel(settings.offset_pixels, start)
+        batches = (prepare(raw.head(4 * FEW_SPECTRA), offset) for raw in sample)
+        return readout.first_look([readout.mean_spectrum(batch) for batch in batches], offset.used)
+
+    look = look_once()
+    if switches.bad_pixels and look.spikes.any():
+        start.faults[look.spikes > 0], start.faults[look.spikes < 0] = HOT, DEAD
+        look = look_once()
+    if switches.offset_pattern:
+        start.pattern = look.pattern.copy()
+    return look, start
+
+
+def _find_track(
+    archive: _Archive,
+    sample: list[Raw],
+    anchors: list[MassGroup],
+    start: Readout,
+    settings: DfmsSettings,
+) -> Rough:
+    offset, records = OffsetModel(settings.offset_pixels, start), archive.records
+    offsets = {group.mass: Mass.listed(group).offsets for group in anchors}
+
+    def spectra(span: tuple[np.datetime64, np.datetime64] | None) -> Iterator[Batch]:
+        raws = (raw for raw in sample if raw.mass in offsets)
+        if span is not None:
+            within = records["time"].between(*span, inclusive="left")
+            groups = records[within & records["commanded_mass"].isin(offsets)]
+            by_mass = groups.groupby("commanded_mass")
+            raws = (fetch(archive.parts, each, archive.gain) for _, each in by_mass)
+        return (prepare(raw, offset) for raw in raws)
+
+    return find_track(spectra, offsets, settings.fit.p0_range, _archive_p0(records))
+
+
+def _archive_p0(records: pd.DataFrame) -> tuple[Times, Floats]:
+    """Level 3's own p0 of row A, where there is one."""
+    known = records.loc[records["archive_p0_a"].between(100, 412), ["time", "archive_p0_a"]]
+    return known["time"].to_numpy(), known["archive_p0_a"].to_numpy(float)
+
+
+def _first_instrument(
+    rough: Rough, start: Readout, sample: list[Raw], listed: list[MassGroup], settings: DfmsSettings
+) -> Instrument:
+    masses = {raw.mass: Mass(raw.mass) for raw in sample}
+    masses |= {group.mass: Mass.listed(group) for group in listed}
+    p0 = rough.track.level[:, None] + np.array([0, rough.row_distance])
+    return Instrument(
+        masses=masses,
+        readout=start,
+        reference_temperature=rough.reference_temperature,
+        epoch_start=rough.epoch_start,
+        p0=p0,
+        p0_error=np.full(p0.shape, 0.5),
+        p0_by_temperature=np.outer([rough.track.slope, 0], np.ones(len(ROWS))),
+        p0_scatter=_START_SCATTER,
+        row_scatter=0.5,
+        beam_width=settings.fit.beam_width_px or Instrument.beam_width,
     )
-    for index, row in enumerate(ROWS):
-        level = calibration.p0.values[:, index]
-        for before in np.flatnonzero(np.diff(survey.tracks[index].segment)):
-            when = np.datetime_as_string(survey.starts[before + 1], "m")
-            step = level[before + 1] - level[before]
-            note(
-                calibration, "calibration", f"p0 of row {row} steps by {step:+.1f} pixels by {when}"
-            )
-        if not calibration.is_identified.values[:, index].all():
-            text = (
-                f"at times the peaks of row {row} cannot be identified; those spectra are flagged"
-            )
-            note(calibration, "warnings", text)
-    if source.lacking_temperature == len(source.records):
+
+
+def _has_signal(lesson: Lesson | None) -> Mask:
+    """By row: whether its pools show the listed ions."""
+    squares = np.zeros(len(ROWS))
+    for models in lesson.evidence.models if lesson else []:
+        for model in models:
+            if model.pool.mass.is_listed:
+                significance = np.maximum(model.pool.ions, 0) / np.sqrt(model.ion_variance)
+                squares[model.pool.row] += significance.max() ** 2
+    return squares > _CLEAR_SIGNAL**2
+
+
+def _dataset(
+    instrument: Instrument, lesson: Lesson, level: int, settings: DfmsSettings
+) -> xr.Dataset:
+    """Name the peaks, and store the instrument with its errors, pools and checks."""
+    solution, masses = lesson.solution, list(instrument.masses.values())
+    fitted = [mass for mass in masses if mass.is_listed or settings.survey]
+    naming.tie_masses(
+        fitted, solution.zoom_error, solution.offset_spread, settings.fit.dispersion_break_mz
+    )
+    signals = naming.name_signals(fitted, [mass.mass for mass in fitted], solution.offset_spread)
+    is_fitted = np.array([mass.is_listed or settings.survey for mass in masses], np.int8)
+    variables = {
+        "is_fitted": ("commanded_mass", is_fitted, described("0 if it only served to calibrate")),
+        "learned_offset_error": (
+            ("ion", "row", "offset_mode"),
+            review.offset_errors(lesson, fitted).astype(np.float32),
+            described("ions added to each spectrum by independent errors of the learned offset"),
+        ),
+        "learned_leak_error": (
+            ("ion", "row", "shape_mode"),
+            review.leak_errors(lesson, fitted).astype(np.float32),
+            described("share of a spectrum's ions added by independent errors of shape and place"),
+        ),
+        **product.signal_variables(signals),
+        **product.pooled_variables(lesson, instrument, signals),
+        **product.stack_variables(lesson.evidence.sightings, instrument),
+    }
+    calibration = product.instrument_dataset(instrument, level).assign(variables)
+    checks = [
+        review.residual_check(lesson, fitted),
+        review.corrections_check(lesson, settings.fit.learn),
+        review.separation_check(fitted),
+    ]
+    record_checks(calibration, checks + [review.level3_check(lesson)] * (level == 3))
+    for switch, is_on in settings.fit.learn:
+        if not is_on:
+            note(calibration, "corrections_skipped", f"by dfms.fit.learn.{switch}")
+    return calibration.set_coords("stack_time")
+
+
+def _describe(calibration: xr.Dataset, instrument: Instrument, spectra: int) -> None:
+    masses = len(instrument.masses)
+    lines = [f"detector, p0, zoom and peak shape learned from {spectra} spectra at {masses} masses"]
+    for before in np.flatnonzero(np.diff(calibration.segment.values[:, 0])):
+        when = np.datetime_as_string(instrument.epoch_start[before + 1], "m")
+        step = instrument.p0[before + 1, 0] - instrument.p0[before, 0]
+        lines.append(f"p0 steps by {step:+.1f} pixels by {when}")
+    if instrument.p0_scatter:
+        lines.append(f"p0 scatters by {instrument.p0_scatter:.2f} pixels between spectra")
+    if instrument.tail.any():
+        lines.append(f"{instrument.tail.sum():.1%} of a peak's ions enter in its tails")
+    for row, faults in zip(ROWS, instrument.readout.faults, strict=True):
+        for kind, fault in (("hot", HOT), ("dead", DEAD)):
+            if pixels := ", ".join(map(str, np.flatnonzero(faults == fault) + 1)):
+                lines.append(f"{kind} pixels of row {row}, which are left out: {pixels}")
+    found = calibration.ion.values[calibration.ion_source.values == "found"].tolist()
+    if found:
+        lines.append(f"{len(found)} ions found{': ' + ', '.join(found) if len(found) < 9 else ''}")
+    note(calibration, "calibration", *lines)
+    for row, is_identified in zip(ROWS, calibration.is_identified.values.T, strict=True):
+        if not is_identified.all():
+            text = f"at times the peaks of row {row} cannot be identified"
+            note(calibration, "warnings", f"{text}; those spectra are flagged")
+
+
+def _describe_temperatures(calibration: xr.Dataset, records: pd.DataFrame) -> None:
+    lacking = int(records["temperature"].isna().sum())
+    if lacking == len(records):
         text = "no spectrum has a magnet temperature, so the calibration follows time alone"
         note(calibration, "warnings", f"{text}; see dfms.read.temperature_rows")
-    elif source.lacking_temperature:
-        text = (
-            f"{source.lacking_temperature} spectra have no magnet temperature; it is interpolated"
-        )
+    elif lacking:
+        text = f"{lacking} spectra have no magnet temperature; it is interpolated"
         note(calibration, "warnings", text)

@@ -1,43 +1,52 @@
-"""Fit every spectrum and LEDA row, with the calibration as its prior."""
+"""Fit every spectrum and LEDA row with the calibration, a share of the archive at a time."""
 
+import json
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
 
-from ionmill.common.provenance import inherit, note
-from ionmill.dfms.model.arrays import Floats
-from ionmill.dfms.model.detector import DEGRADATION_ERROR, INTEGRATION_TIME, ROWS
-from ionmill.dfms.model.optics import epoch_of, optics_at
-from ionmill.dfms.read.spectra import describe
-from ionmill.dfms.settings import DfmsSettings, FitSettings
-from ionmill.dfms.signal.gain_tables import describe_correction
-from ionmill.dfms.signal.peaks import baseline_pull, cut_windows, fit_windows
-from ionmill.dfms.signal.prepared import Batch, Prepared
-from ionmill.dfms.signal.selection import file_names
+from ionmill.common.provenance import Rejection, described, inherit, note, reject, rejections
+from ionmill.dfms.calibrate.product import instrument_of
+from ionmill.dfms.fit.layout import Areas, rate_variables
+from ionmill.dfms.model.arrays import Floats, Singles
+from ionmill.dfms.model.detector import INTEGRATION_TIME, ROWS
+from ionmill.dfms.model.gain import GainModel
+from ionmill.dfms.model.instrument import Instrument, Mass
+from ionmill.dfms.model.offset import OffsetModel
+from ionmill.dfms.read.spectra import VARIABLES, describe
+from ionmill.dfms.settings import DfmsSettings
+from ionmill.dfms.signal import selection
+from ionmill.dfms.signal.gain_tables import describe_correction, gain_model
+from ionmill.dfms.signal.peaks import PeakFit, baseline_pull, fit_peaks
+from ionmill.dfms.signal.prepared import (
+    REPEATED,
+    Batch,
+    Selection,
+    fetch,
+    filled_temperature,
+    prepare,
+    select,
+)
+from ionmill.errors import NoUsableInputError
 
 _BY_ROW = {
     "reduced_chi2": "squared residuals over what noise, counting and a 1 % shape error explain",
     "shift": "pixels from the calibrated position",
+    "shift_prior": "standard deviation of the shift, as the calibration expects it",
     "width_factor": "peak width over the calibrated one",
     "noise": "readout noise in ions per pixel; none if the gain step has no gain",
     "offset_step": "significance of the largest step in the offset, in standard errors",
+    "peak_counts": "highest reading of any pixel, in ADC counts; none at level 3",
     "days_outside_gains": "days by which the spectrum lies outside the epochs of the gain tables",
 }
-_DESCRIPTIONS = (
-    "level",
-    "commanded_mass",
-    "gain_step",
-    "temperature",
-    "label_quality",
-    "label_distance",
-)
 _DIVISION_WARNING = (
     "the spectra are divided by the pixel gain, which bends a strong peak into its neighbours: on "
     "synthetic data, ratios are 1 % off where H34S+ is 2.5 times 35Cl+, and up to 7 % off where it "
     "is 10 times. Level 2 with the forward model has no such bias"
 )
+_OTHER_LEVEL, _OTHER_MASS = "of the level that is not used", "at a mass that is not fitted"
 
 
 def fit_spectra(
@@ -46,129 +55,154 @@ def fit_spectra(
     calibration: xr.Dataset,
     settings: DfmsSettings,
     threads: int = 1,
-) -> tuple[xr.Dataset, list[tuple[str, str]]]:
+) -> tuple[xr.Dataset, list[Rejection]]:
     """The rate of each ion in each spectrum and row, and the products that were left out."""
-    source = Prepared(parts, gains, settings, threads)
-    present = set(source.records["commanded_mass"])
-    names = [
-        name for mass, group in source.groups.items() if mass in present for name in group.signals
-    ]
-    shape = (len(source.records), len(ROWS))
-    results = {name: np.full(shape, np.nan, np.float32) for name in _BY_ROW}
-    results |= {
-        name: np.full((*shape, len(names)), np.nan, np.float32) for name in ("ions", "variance")
-    }
-    for batch in source.batches():
-        first = names.index(next(iter(batch.group.signals)))
-        columns = slice(first, first + len(batch.group.signals))
-        for row in range(len(ROWS)):
-            for name, values in _fit_row(source, batch, row, calibration, settings.fit).items():
-                target = results[name] if values.ndim == 1 else results[name][..., columns]
-                target[batch.indices, row] = values
-    rates = _dataset(source, names, results)
-    identified = calibration.is_identified.values[epoch_of(calibration, rates.time.values)]
-    rates["is_identified"] = (("spectrum", "row"), identified, calibration.is_identified.attrs)
-    note(
-        rates,
-        "corrections_applied",
-        "LEDA offset, as a cubic in pixel",
-        "MCP step gain (equation 1)",
-    )
-    if correction := describe_correction(source.gain):
-        note(rates, "corrections_applied", correction)
-    else:
-        note(
-            rates,
-            "corrections_skipped",
-            "MCP degradation, by dfms.fit.mcp_correction: ratios may be 10 % off",
-        )
-    if source.gain.is_divided and correction:
-        note(rates, "warnings", _DIVISION_WARNING)
-    if source.gain.is_constant and np.ptp(rates.time.values) > np.timedelta64(60, "D"):
-        note(rates, "warnings", "the gain tables have one epoch, so the MCP's ageing is ignored")
-    if source.at_other_level:
-        text = (
-            f"{source.at_other_level} spectra are left out, not being of level {source.gain.level}"
-        )
-        note(rates, "warnings", f"{text}; see dfms.source")
-    return inherit(rates, [calibration]), source.rejected()
+    share = fit_share(parts, gains, calibration, settings, threads)
+    return collect([share], gains, calibration, settings)
 
 
-def _fit_row(
-    source: Prepared, batch: Batch, row: int, calibration: xr.Dataset, settings: FitSettings
-) -> dict[str, Floats]:
-    times = source.records["time"].to_numpy()[batch.indices]
-    temperature = source.records["known_temperature"].to_numpy()[batch.indices]
-    optics = optics_at(calibration, row, batch.group.mass, times, temperature)
-    windows = cut_windows(
-        source, batch.group, row, times, optics.p0, batch.ions[:, row], batch.noise[:, row]
-    )
-    prior = np.hypot(
-        settings.shift_prior_px, calibration.p0_error.values[epoch_of(calibration, times), row]
-    )
-    fit = fit_windows(source, windows, optics, prior, settings.width_prior)
-    ions, covariance, blends = fit.ions, fit.ion_covariance, batch.group.signals.values()
-    return {
-        "ions": np.column_stack([ions[:, blend].sum(axis=1) for blend in blends]),
-        "variance": np.column_stack(
-            [covariance[:, blend][:, :, blend].sum(axis=(1, 2)) for blend in blends]
-        ),
-        "reduced_chi2": fit.solution.reduced_chi2,
-        "shift": fit.shift,
-        "width_factor": np.exp(fit.log_width),
-        "noise": windows.noise,
-        "offset_step": np.fmax(batch.offset_step[:, row], baseline_pull(windows, fit)),
-        "days_outside_gains": batch.days_outside_gains[:, row],
-    }
+def fitted_masses(calibration: xr.Dataset, settings: DfmsSettings) -> tuple[Instrument, list[Mass]]:
+    instrument = instrument_of(calibration, settings.ions)
+    masses = list(instrument.masses.values())
+    if "is_fitted" in calibration:
+        masses = [m for m, on in zip(masses, calibration.is_fitted.values, strict=True) if on]
+    return instrument, masses
 
 
-def _dataset(
-    source: Prepared, names: list[str], results: dict[str, NDArray[np.float32]]
+def fitted_records(
+    parts: Sequence[xr.Dataset], gain: GainModel, calibration: xr.Dataset, masses: list[float]
+) -> Selection:
+    """The spectra of some masses, with a temperature that does not depend on the share."""
+    chosen = select(parts, gain.level, masses)
+    known = calibration.stack_time.values, calibration.stack_temperature.values
+    chosen.records["known_temperature"] = filled_temperature(chosen.records, *known)
+    return chosen
+
+
+def fit_share(
+    parts: Sequence[xr.Dataset],
+    gains: xr.Dataset,
+    calibration: xr.Dataset,
+    settings: DfmsSettings,
+    threads: int = 1,
 ) -> xr.Dataset:
-    ions, variance = results["ions"], np.maximum(results["variance"], 0)
-    counted = np.maximum(ions, 0)
-    by_ion = {
-        "rate": (ions, "ions detected per second, R of equation 1 summed over the peak"),
-        "rate_counting_error": (np.sqrt(counted), "Poisson error of the rate"),
-        "rate_fit_error": (
-            np.sqrt(variance),
-            "error of the rate from readout noise and neighbouring peaks",
-        ),
-        "rate_random_error": (np.sqrt(counted + variance), "counting and fit errors together"),
-        "rate_systematic_error": (
-            DEGRADATION_ERROR * np.abs(ions),
-            "error of the MCP degradation correction",
-        ),
+    """The ions in the spectra of some parts, for `collect`. A spectrum's lie together."""
+    if not parts:
+        return xr.Dataset(attrs={"passed_over": "{}"})
+    gain = gain_model(gains, settings.fit.mcp_correction)
+    instrument, masses = fitted_masses(calibration, settings)
+    chosen = fitted_records(parts, gain, calibration, [mass.mass for mass in masses])
+    records, offset = chosen.records, OffsetModel(settings.offset_pixels, instrument.readout)
+    signals = pd.Series({mass.mass: len(mass.signals) for mass in masses})
+    counts = signals[records["commanded_mass"]].to_numpy()
+    first = np.cumsum(counts) - counts
+    by_row = np.full((len(_BY_ROW), len(records), len(ROWS)), np.nan, np.float32)
+    ions, variance = np.full((2, counts.sum(), len(ROWS)), np.nan, np.float32)
+    for rows in selection.batches(records):
+        raw = fetch(parts, records.iloc[rows], gain)
+        batch, mass = prepare(raw, offset, threads), instrument.masses[raw.mass]
+        fit = fit_peaks(batch, instrument, settings.fit)
+        by_row[:, rows] = [*_diagnostics(batch, fit), raw.days_outside_gains]
+        peaks = first[rows, None] + np.arange(len(mass.signals))
+        ions[peaks], variance[peaks] = _by_signal(fit, mass.membership)
+
+    variables = {
+        "ions": (("peak", "row"), ions, described("ions in a peak")),
+        "variance": (("peak", "row"), variance, described("their variance from the fit")),
+        "peaks": ("spectrum", counts.astype(np.int32), described("peaks of the spectrum")),
+        "time": ("spectrum", records["time"].to_numpy(), {"long_name": "start of the integration"}),
+        "file": ("spectrum", selection.file_names(parts, records), {"long_name": "product file"}),
     }
-    records = source.records
-    return xr.Dataset(
-        {
-            **{
-                name: (
-                    ("spectrum", "row", "ion"),
-                    values / np.float32(INTEGRATION_TIME),
-                    {"long_name": long_name, "units": "s-1"},
-                )
-                for name, (values, long_name) in by_ion.items()
-            },
-            **{
-                name: (("spectrum", "row"), results[name], {"long_name": text, "units": "1"})
-                for name, text in _BY_ROW.items()
-            },
-            **{
-                name: ("spectrum", records[name].to_numpy(), describe(name))
-                for name in _DESCRIPTIONS
-            },
-        },
-        coords={
-            "time": (
-                "spectrum",
-                records["time"].to_numpy(),
-                {"long_name": "start of the integration"},
-            ),
-            "file": ("spectrum", file_names(source.parts, records), {"long_name": "product file"}),
-            "row": ("row", ROWS, {"long_name": "LEDA row"}),
-            "ion": ("ion", names, {"long_name": "ion, or ions that DFMS cannot separate"}),
-        },
-        attrs={"integration_time_s": INTEGRATION_TIME},
-    )
+    for (name, long_name), values in zip(_BY_ROW.items(), by_row, strict=True):
+        variables[name] = ("spectrum", "row"), values, described(long_name)
+    for name in VARIABLES:
+        variables[name] = "spectrum", records[name].to_numpy(), describe(name)
+    passed_over = {_OTHER_LEVEL: chosen.at_other_level, _OTHER_MASS: chosen.at_other_masses}
+    share = xr.Dataset(variables, attrs={"passed_over": json.dumps(passed_over)})
+    reject(share, chosen.rejected)
+    return share
+
+
+def collect(
+    shares: Sequence[xr.Dataset], gains: xr.Dataset, calibration: xr.Dataset, settings: DfmsSettings
+) -> tuple[xr.Dataset, list[Rejection]]:
+    """All the shares as rates, by time; and the products that were left out."""
+    gain = gain_model(gains, settings.fit.mcp_correction)
+    instrument, masses = fitted_masses(calibration, settings)
+    left_out = rejections(*shares)
+    filled = [share for share in shares if share.sizes.get("spectrum")]
+    if not filled:
+        listed = ", ".join(f"{mass.mass:g}" for mass in masses)
+        reason = f"the archive has no level {gain.level} spectrum at m/z {listed}"
+        raise NoUsableInputError(reason, left_out)
+    # A product and its copy may lie in different shares.
+    found = selection.catalogue(filled)
+    left_out += [(file, REPEATED) for file in selection.file_names(filled, found[found["repeated"]])]
+    starts = np.cumsum([0, *(share.sizes["spectrum"] for share in filled)])
+    order = (starts[found["part"]] + found["position"].to_numpy())[~found["repeated"]]
+    del found
+
+    def joined(name: str) -> np.ndarray:
+        return np.concatenate([share.variables[name].values for share in filled])
+
+    rates = xr.Dataset(attrs=_attributes(shares, gains, gain))
+    for name in ("time", "file", *VARIABLES, *_BY_ROW):
+        like = filled[0].variables[name]
+        rates[name] = like.dims, joined(name)[order], like.attrs
+    counts = joined("peaks")
+    areas = Areas(joined("ions"), joined("variance"), (np.cumsum(counts) - counts)[order])
+    rates.update(rate_variables(rates, areas, masses, calibration, is_ragged=settings.survey))
+    identified = calibration.is_identified.values[instrument.epoch_of(rates.time.values)]
+    rates["is_identified"] = ("spectrum", "row"), identified, calibration.is_identified.attrs
+    rates["row"] = "row", ROWS, {"long_name": "LEDA row"}
+    rates = rates.set_coords(["time", "file"])
+    _describe(rates, gain, instrument)
+    return inherit(rates, [calibration]), left_out
+
+
+def _by_signal(fit: PeakFit, membership: Floats) -> tuple[Floats, Singles]:
+    """The ions and their variance by spectrum, signal and row. A blend is the sum of its peaks."""
+    size = fit.solution.shape[-1]
+    members = np.pad(membership, ((0, 0), (0, size - membership.shape[1])))
+    pairs = (members[:, :, None] * members[:, None]).reshape(len(members), size * size)
+    ions = fit.solution.reshape(-1, size) @ members.T
+    variance = fit.covariance.reshape(-1, size * size) @ pairs.T.astype(np.float32)
+    shape = (*fit.p0.shape, len(members))
+    return ions.reshape(shape).swapaxes(1, 2), variance.reshape(shape).swapaxes(1, 2)
+
+
+def _diagnostics(batch: Batch, fit: PeakFit) -> list[Floats]:
+    """In the order of _BY_ROW."""
+    return [
+        *(fit.reduced_chi2, fit.shift, np.sqrt(fit.location.prior_variance), fit.width_factor),
+        *(batch.noise, np.fmax(batch.offset_step, baseline_pull(fit)), batch.highest_count),
+    ]
+
+
+def _attributes(shares: Sequence[xr.Dataset], gains: xr.Dataset, gain: GainModel) -> dict:
+    counts = pd.DataFrame([json.loads(share.attrs["passed_over"]) for share in shares]).sum()
+    return {
+        "integration_time_s": INTEGRATION_TIME,
+        "gain_source": gains.attrs["gain_source"],
+        "mcp_correction": gain.correction,
+        "passed_over": json.dumps({reason: int(n) for reason, n in counts.items() if n}),
+    }
+
+
+def _describe(rates: xr.Dataset, gain: GainModel, instrument: Instrument) -> None:
+    applied = ["LEDA offset, as a cubic in pixel", "MCP step gain (equation 1)"]
+    if instrument.readout.pattern.any():
+        applied.append("the offset's fixed pattern, as learned from the archive")
+    if correction := describe_correction(gain):
+        applied.append(correction)
+    else:
+        text = "MCP degradation, by dfms.fit.mcp_correction: ratios may be 10 % off"
+        note(rates, "corrections_skipped", text)
+    note(rates, "corrections_applied", *applied)
+    if gain.is_divided and correction:
+        note(rates, "warnings", _DIVISION_WARNING)
+    if gain.is_constant and np.ptp(rates.time.values) > np.timedelta64(60, "D"):
+        note(rates, "warnings", "the gain tables have one epoch, so the MCP's ageing is ignored")
+    if count := json.loads(rates.attrs["passed_over"]).get(_OTHER_LEVEL):
+        text = f"{count} spectra are left out, not being of level {gain.level}; see dfms.source"
+        note(rates, "warnings", text)

@@ -107,14 +107,18 @@ def parse_ion(text: str) -> Ion:
     return Ion(ordered, len(formula) - len(body), name, formula)
 
 
-def mass_groups(listed: Sequence[str] = ()) -> list[MassGroup]:
+def mass_groups(listed: Sequence[str] = (), *, companions: bool = False) -> list[MassGroup]:
     """The ions that are always fitted and the listed ones, by commanded mass."""
     ions = list(dict.fromkeys(map(parse_ion, [*load_resource("dfms/ions.yaml"), *listed])))
-    ions.sort(key=lambda ion: ion.mz)
-    groups = [
-        MassGroup(mass, tuple(ion for ion in ions if ion.nominal_mz == mass))
-        for mass in sorted({ion.nominal_mz for ion in ions})
-    ]
+    if companions:
+        natural = map(parse_ion, load_resource("dfms/companions.yaml")["companions"])
+        # One that would blend with a listed ion would change the name of its signal.
+        ions += [
+            companion
+            for companion in natural
+            if all(abs(pixels_from_p0(companion.mz, ion.mz)) >= BLEND_PIXELS for ion in ions)
+        ]
+    groups = by_mass(ions)
     for group in groups:
         if len(group.ions) > MAX_IONS_PER_MASS:
             raise ConfigError(f"dfms.ions: over {MAX_IONS_PER_MASS} ions at m/z {group.mass:g}")
@@ -128,38 +132,26 @@ def mass_groups(listed: Sequence[str] = ()) -> list[MassGroup]:
     return groups
 
 
-def further_ratios(ratios: Sequence[str], ions: Sequence[str]) -> dict[str, tuple[Ion, Ion]]:
-    """The listed ratios by name, but for those that are always taken."""
-    groups, names = mass_groups(ions), ("".join(text.split()) for text in ratios)
-    return {name: _parse_ratio(name, groups) for name in names if name not in PAPER_RATIOS}
+def by_mass(ions: Sequence[Ion]) -> list[MassGroup]:
+    ordered = sorted(ions, key=lambda ion: ion.mz)
+    return [
+        MassGroup(mass, tuple(ion for ion in ordered if ion.nominal_mz == mass))
+        for mass in sorted({ion.nominal_mz for ion in ordered})
+    ]
 
 
 def signal_label(name: str) -> str:
     """The name of an ion, a blend or a ratio, with superscripts and subscripts."""
     if name == COMA:
         return "³⁷Cl/³⁵Cl"
-    parts = re.split(r"(/| & )", name)
-    return "".join({"/": "/", " & ": " + "}.get(part) or parse_ion(part).label for part in parts)
+    parts = re.split(r"(m/z [\d.]+|/| & )", name)
+    return "".join(map(_part_label, filter(None, parts)))
 
 
-def _parse_ratio(text: str, groups: Sequence[MassGroup]) -> tuple[Ion, Ion]:
-    """The numerator and denominator of `H2[34S]+/H2[32S]+`, under their names in the products."""
-    if text.count("/") != 1:
-        raise ConfigError(f"dfms.ratios: {text!r:.60} is not of the form H2[34S]+/H2[32S]+")
-    numerator, denominator = (_fitted(parse_ion(part), groups) for part in text.split("/"))
-    if numerator == denominator:
-        raise ConfigError(f"dfms.ratios: {text!r} divides an ion by itself")
-    return numerator, denominator
-
-
-def _fitted(ion: Ion, groups: Sequence[MassGroup]) -> Ion:
-    for group in groups:
-        for name, members in group.signals.items():
-            if ion in (group.ions[index] for index in members):
-                if len(members) > 1:
-                    raise ConfigError(f"dfms.ratios: DFMS cannot separate {name}")
-                return group.ions[members[0]]
-    raise ConfigError(f"dfms.ratios: {ion.name} is not fitted; add it to dfms.ions")
+def _part_label(part: str) -> str:
+    if part == "/" or part.startswith("m/z "):
+        return part
+    return " + " if part == " & " else parse_ion(part).label
 
 
 def _element(symbol: str) -> periodictable.core.Element:

@@ -5,20 +5,21 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from ionmill.common.plotting import BLUE, TWO_COLUMNS, VERMILION, new_figure
+from ionmill.dfms.calibrate.product import instrument_of
 from ionmill.dfms.model.detector import ROWS
-from ionmill.dfms.model.optics import epoch_of, optics_at
 
 
 def calibration_figure(calibration: xr.Dataset) -> Figure:
     figure = new_figure(TWO_COLUMNS, 4.8)
     (by_time, by_temperature), (by_mass, widths) = figure.subplots(2, 2)
     times = calibration.stack_time.values.astype("datetime64[us]")
-    temperature, masses = calibration.stack_temperature.values, calibration.commanded_mass.values
-    mass = np.searchsorted(masses, calibration.stack_mass.values)
+    temperature = calibration.stack_temperature.values
+    masses, mass = np.unique(calibration.stack_mass.values, return_inverse=True)
+    epoch = instrument_of(calibration, []).epoch_of(times)
     reference = float(calibration.reference_temperature)
     grid = np.linspace(temperature.min(), temperature.max(), 50)
     for index, (row, colour, marker) in enumerate(zip(ROWS, (BLUE, VERMILION), "o^", strict=True)):
-        learned = calibration.isel(row=index)
+        learned = calibration.isel(row=index).sel(commanded_mass=masses)
         points = {
             "color": colour,
             "marker": marker,
@@ -31,7 +32,7 @@ def calibration_figure(calibration: xr.Dataset) -> Figure:
             [0, float(learned.p0_slope), float(learned.p0_curvature)]
         )
         terms = [
-            learned.p0.values[epoch_of(calibration, times)],
+            learned.p0.values[epoch],
             thermal(temperature - reference),
             learned.p0_offset.values[mass],
         ]
@@ -59,12 +60,11 @@ def calibration_figure(calibration: xr.Dataset) -> Figure:
             float(learned.core_width_slope) * (temperature - reference)
         )
         widths.plot(temperature, core * learned.stack_width_factor.values, **points)
-        optics = optics_at(calibration, index, masses[0], times[:1].repeat(len(grid)), grid)
         wing = f"wing {learned.wing_width:.1f} px, {learned.wing_share:.0%} of the area"
         label = f"{row}: {wing}; zoom {learned.zoom:.3f}"
         widths.plot(
             grid,
-            optics.core_width / learned.width_factor.values[0],
+            float(learned.core_width) * np.exp(float(learned.core_width_slope) * (grid - reference)),
             color=colour,
             linewidth=0.7,
             label=label,

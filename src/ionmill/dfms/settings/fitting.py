@@ -7,6 +7,25 @@ from pydantic import Field, model_validator
 from ionmill.common.settings import Number, Settings
 
 
+class LearnSettings(Settings):
+    offset_pattern: bool = True
+    """Learn what the offset has beside its cubic: a fixed pattern, and bulges."""
+    bad_pixels: bool = True
+    """Find hot and dead pixels, and leave them out of the fits."""
+    peak_tail: bool = True
+    """Learn the tails by which a peak departs from a double Gaussian."""
+    width_by_mass: bool = True
+    """Let the peaks' width differ from mass to mass."""
+    dispersion_by_mass: bool = True
+    """Let the pixels per unit of mass differ from mass to mass."""
+    p0_scatter: bool = True
+    """Learn how far p0 scatters from one spectrum to the next."""
+    isotopic_companions: bool = True
+    """Also fit the ions with 33S, 36S and D that come with H2S, and 36Ar+."""
+    further_ions: bool = True
+    """Find ions that are not listed, and fit them too."""
+
+
 class FitSettings(Settings):
     mcp_correction: Literal["forward", "division", "none"] = "forward"
     """`forward` puts the pixel gain into the model, where the ion enters; `division` divides the
@@ -19,6 +38,15 @@ class FitSettings(Settings):
     """How far one spectrum may lie from the calibrated position (1σ), at the least."""
     width_prior: Number = Field(0.01, gt=0)
     """How far one spectrum's relative width may lie from the calibrated one (1σ)."""
+    dispersion_break_mz: Number = Field(70.0, gt=0)
+    """From this m/z on, the dispersion may be far from the nominal one."""
+    sample_spectra: int = Field(4096, ge=16, le=16384)
+    """The most spectra of a listed mass from which the calibration learns, spread over the archive.
+    Of any other mass it takes an eighth as many."""
+    linear_counts: Number = Field(1.1e7, gt=0)
+    """The calibration does not learn from a spectrum with more ADC counts than this in a pixel."""
+    learn: LearnSettings = LearnSettings()
+    """What is learned from the archive. What is switched off is still checked."""
 
     @model_validator(mode="after")
     def _check_range(self) -> Self:

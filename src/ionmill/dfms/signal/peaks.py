@@ -1,179 +1,210 @@
-"""The double-Gaussian model of a spectrum's peaks, with the MCP's degradation in it.
+"""Fit the peaks of spectra of one mass.
 
-The references are those of Dhooghe et al. 2021.
+A weak spectrum cannot tell where its peaks are, and a fit that looks for them finds noise: areas
+come out too large, and strong peaks leak into weak ones. Both LEDA rows see the same beam with
+independent noise, so each row's position is taken from the other. The row is then fitted linearly,
+with peaks that are blurred by what remains unknown of the position. Its areas are so unbiased at
+any count rate.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ionmill.common.jit import in_threads
-from ionmill.dfms.model import kernels
-from ionmill.dfms.model.arrays import Floats, Indices, Times
-from ionmill.dfms.model.detector import PIXELS, pixels_from_p0
-from ionmill.dfms.model.ions import MassGroup
-from ionmill.dfms.model.optics import Optics
-from ionmill.dfms.signal.prepared import Prepared
+from ionmill.dfms.model import peak_kernels as kernels
+from ionmill.dfms.model.arrays import Floats, Indices, Singles
+from ionmill.dfms.model.detector import NOMINAL_ZOOM, PIXELS, ROWS
+from ionmill.dfms.model.instrument import Instrument, Mass
+from ionmill.dfms.model.peak_kernels import BELOW_P0, WINDOW
+from ionmill.dfms.settings import FitSettings
+from ionmill.dfms.signal.prepared import Batch
 
-# Pixels fitted on either side of the outermost peaks.
-_MARGIN = 18
+# A position that is known to this many pixels may come from the row itself.
+_WELL_LOCATED = 0.15
+# The least that one row may differ from the other, and the relative error of a located shift.
+_ROW_FREEDOM, _SHIFT_TOLERANCE = 0.05, 0.05
 
 
 @dataclass
-class Windows:
-    """The stretch of one LEDA row that holds the peaks, for spectra of one mass."""
+class Location:
+    """What a row says of its own position. The arrays run over spectrum and row, then peak."""
 
-    group: MassGroup
-    row: int
-    times: Times
-    first_pixel: Indices
+    prior_variance: Floats
+    shift: Floats
+    variance: Floats
+    gain_slope: Floats
     ions: Floats
-    noise: Floats
-    baseline_error: Floats
-
-    @property
-    def pixels(self) -> Indices:
-        return self.first_pixel[:, None] + np.arange(self.ions.shape[1])
-
-
-@dataclass
-class Solution:
-    """The arrays of `kernels.fit_peaks`."""
-
-    parameters: Floats
-    covariance: Floats
-    residuals: Floats
-    reduced_chi2: Floats
 
 
 @dataclass
 class PeakFit:
-    solution: Solution
-    #: The kernel's description of each peak, and the gain at which its ions entered.
-    peaks: Floats = field(repr=False)
-    gain: Floats
+    """The arrays run over spectrum and row."""
+
+    location: Location
+    #: The calibrated p0; the shift from it at which the peaks were drawn; the variance of that.
+    p0: Floats
+    guided_shift: Floats
+    blur: Floats
+    core_variance: Floats
+    #: Each peak's ions, then a further shift, a widening and a baseline.
+    solution: Floats
+    covariance: Singles
+    reduced_chi2: Floats
+    baseline_error: Floats
+    #: By pixel of the window: [0] of the whole fit, and [1] before the shift and the widening.
+    residuals: Singles
+    #: Of the first spectra only: the columns of the fit, and the inverse of its normal matrix.
+    design: Singles
+    inverse: Floats
 
     @property
     def ions(self) -> Floats:
-        """The number of ions in each peak."""
-        return self.solution.parameters[:, :-3] / self.gain
+        return self.solution[..., :-3]
 
     @property
-    def ion_covariance(self) -> Floats:
-        return self.solution.covariance[:, :-3, :-3] / (self.gain[:, :, None] * self.gain[:, None])
+    def ion_covariance(self) -> Singles:
+        return self.covariance[..., :-3, :-3]
 
     @property
     def shift(self) -> Floats:
-        return self.solution.parameters[:, -3]
+        return self.guided_shift + self.solution[..., -3]
 
     @property
-    def log_width(self) -> Floats:
-        return self.solution.parameters[:, -2]
+    def width_factor(self) -> Floats:
+        variance = 1 + 2 * self.solution[..., -2] / (self.core_variance + self.blur)
+        return np.sqrt(np.maximum(variance, 0.01))
 
-    def components(self, spectrum: int, x: Floats) -> Floats:
-        """Each ion's fitted signal, at positions counted from the window's first pixel."""
-        centre, core, wing, share, _ = self.peaks[spectrum].T[..., None]
-        factor = np.exp(self.log_width[spectrum])
-        shape = double_gaussian(
-            x - centre - self.shift[spectrum], core * factor, wing * factor, share
-        )
-        return self.solution.parameters[spectrum, :-3, None] * shape
+    @property
+    def first_pixel(self) -> Indices:
+        """Of the window, counted from 0."""
+        return np.rint(self.p0 + self.guided_shift).astype(np.intp) - 1 - BELOW_P0
 
 
-def double_gaussian(
-    x: Floats, core: Floats | float, wing: Floats | float, share: Floats | float
-) -> Floats:
-    """A peak of unit area (De Keyser et al. 2019b)."""
-    narrow, wide = np.exp(-((x / core) ** 2)) / core, np.exp(-((x / wing) ** 2)) / wing
-    return ((1 - share) * narrow + share * wide) / np.sqrt(np.pi)
-
-
-def nominal_offsets(group: MassGroup) -> Floats:
-    """The pixels from p0 to each ion, at the nominal zoom."""
-    return pixels_from_p0(np.array([ion.mz for ion in group.ions]), group.mass)
-
-
-def cut_windows(
-    source: Prepared,
-    group: MassGroup,
-    row: int,
-    times: Times,
-    p0: Floats,
-    ions: NDArray[np.floating],
-    noise: Floats,
-) -> Windows:
-    """`ions` holds whole rows, and `noise` their noise away from the peaks."""
-    offsets = nominal_offsets(group)
-    length = min(PIXELS, 8 * round((np.ptp(offsets) + 2 * _MARGIN + 4) / 8))
-    middle = p0 + (offsets[0] + offsets[-1]) / 2
-    first = np.clip(np.rint(middle - (length - 1) / 2), 1, PIXELS - length + 1).astype(np.intp)
-    stretches = np.lib.stride_tricks.sliding_window_view(ions, length, axis=1)
-    cut = stretches[np.arange(len(ions)), first - 1].astype(float)
-    if source.gain.is_divided:
-        # Division raises the noise where the MCP is worn. A sixth difference leaves little else.
-        noise = np.maximum(noise, np.sqrt((np.diff(cut, 6) ** 2).mean(axis=1) / 924))
-    return Windows(
-        group, row, times, first, cut, noise, noise * source.offset.error[first + length // 2 - 1]
-    )
-
-
-def fit_windows(
-    source: Prepared,
-    windows: Windows,
-    optics: Optics,
-    shift_prior: Floats | float,
-    width_prior: float,
+def fit_peaks(
+    batch: Batch,
+    instrument: Instrument,
+    settings: FitSettings,
+    *,
+    is_guided: bool = True,
+    designs: int = 0,
 ) -> PeakFit:
-    """Fit signal = cloud ⊛ (gain × beam), after De Keyser et al. 2019a.
+    """With `designs`, also the residuals, and the design matrices of so many spectra."""
+    mass = instrument.masses[batch.mass]
+    given = _given(batch, mass, instrument, settings)
+    p0 = given[..., kernels.P0].copy()
+    optics = mass.offsets, batch.gains, instrument.beam_variance, instrument.spread
+    location = _prior_location(given, mass)
+    if is_guided and mass.peaks:
+        _locate(location, batch, given, mass, optics)
+    shift, blur, freedom, expected_ions = _guidance(location, batch, instrument.row_scatter)
 
-    A Gaussian beam of variance s², times the gain, has area G, mean c + s² (ln G)′ and variance
-    s² + s⁴ (ln G)″, where G is the gain averaged over the beam. These three moments are kept.
-    """
-    mz = np.array([ion.mz for ion in windows.group.ions])
-    centres = optics.p0[:, None] + pixels_from_p0(mz, windows.group.mass, optics.zoom[:, None])
-    variance = optics.beam_width**2 / 2
-    gain, slope, curvature = source.gain.seen_by_beam(windows.times, windows.row, centres, variance)
-    widening = 2 * np.maximum(variance**2 * curvature, -variance)
-    peaks = np.empty((*centres.shape, 5))
-    peaks[..., kernels.CENTRE] = centres + variance * slope - windows.first_pixel[:, None]
-    peaks[..., kernels.CORE_WIDTH] = np.sqrt(
-        np.maximum(optics.core_width[:, None] ** 2 + widening, 0.25)
+    core_variance = given[..., kernels.CORE_WIDTH] ** 2 / 2
+    given[..., kernels.P0] += shift
+    given[..., kernels.BLUR] = blur
+    given[..., kernels.SHIFT_PRIOR] = freedom + _ROW_FREEDOM**2 + (_SHIFT_TOLERANCE * shift) ** 2
+    # A widening is half the change of the peak's variance.
+    given[..., kernels.WIDENING_PRIOR] = blur**2 / 2 + (settings.width_prior * core_variance) ** 2
+
+    shape, size = p0.shape, len(mass.peaks) + 3
+    kept = (min(designs, shape[0]), len(ROWS))
+    solution, reduced_chi2 = np.empty((*shape, size)), np.empty(shape)
+    covariance = np.empty((*shape, size, size), np.float32)
+    residuals = np.empty((shape[0] if designs else 0, len(ROWS), 2, WINDOW), np.float32)
+    design, inverse = np.empty((*kept, size, WINDOW), np.float32), np.empty((*kept, size, size))
+    results = [solution, covariance, reduced_chi2, residuals, design, inverse]
+    records = [_by_record(array) for array in (batch.ions, given, expected_ions, *results)]
+    good = np.ascontiguousarray(instrument.readout.good, np.float32)
+    in_threads(kernels.solve, batch.threads, records, *optics, good)
+    baseline_error = np.sqrt(given[..., kernels.BASELINE_PRIOR])
+    return PeakFit(
+        *(location, p0, shift, blur, core_variance, solution, covariance, reduced_chi2),
+        *(baseline_error, residuals, design, inverse),
     )
-    peaks[..., kernels.WING_WIDTH] = np.sqrt(
-        np.maximum(optics.wing_width[:, None] ** 2 + widening, 0.25)
-    )
-    peaks[..., kernels.WING_SHARE] = optics.wing_share[:, None]
-    peaks[..., kernels.SHOT] = variance * gain
-    priors = np.column_stack(
-        np.broadcast_arrays(windows.noise, shift_prior, width_prior, windows.baseline_error)
-    )
-    solution = solve(windows.ions, peaks, priors, source.threads)
-    shift = np.clip(solution.parameters[:, -3, None], -3, 3)
-    return PeakFit(solution, peaks, gain * np.exp(shift * (slope + shift * curvature / 2)))
 
 
-def baseline_pull(windows: Windows, fit: PeakFit) -> Floats:
+def baseline_pull(fit: PeakFit) -> Floats:
     """How far the baseline under the peaks is from the offset, in standard errors. It shows a step
     between the offset's pixel ranges, most of which the cubic takes up."""
-    baseline, variance = fit.solution.parameters[:, -1], fit.solution.covariance[:, -1, -1]
-    expected = np.maximum(windows.baseline_error**2 - variance, 0.1 * windows.baseline_error**2)
+    baseline, variance = fit.solution[..., -1], fit.covariance[..., -1, -1]
+    expected = np.maximum(fit.baseline_error**2 - variance, 0.1 * fit.baseline_error**2)
     # An error in a strong peak's wings looks like a baseline too.
-    pull = np.abs(baseline) / np.sqrt(expected + (0.005 * windows.ions.max(axis=1)) ** 2)
+    from_wings = 3e-4 * fit.ions.sum(axis=-1)
+    pull = np.abs(baseline) / np.sqrt(expected + from_wings**2)
     # Where the peaks do not fit at all, the baseline says nothing.
-    return np.where(fit.solution.reduced_chi2 < 10, pull, np.nan)
+    return np.where(fit.reduced_chi2 < 10, pull, np.nan)
 
 
-def solve(windows: Floats, peaks: Floats, priors: Floats, threads: int = 1) -> Solution:
-    """Run `kernels.fit_peaks`, on arrays whose sizes have been checked."""
-    count, size = len(windows), peaks.shape[1] + 3
-    if peaks.shape[::2] != (count, 5) or priors.shape != (count, 4):
-        raise ValueError("windows, peaks and priors do not match")
-    results = [
-        np.empty((count, size)),
-        np.empty((count, size, size)),
-        np.empty_like(windows),
-        np.empty(count),
-    ]
-    in_threads(kernels.fit_peaks, threads, [windows, peaks, priors, *results])
-    return Solution(*results)
+def _given(batch: Batch, mass: Mass, instrument: Instrument, settings: FitSettings) -> Floats:
+    """What the kernels are told of each spectrum and row, before its position is known."""
+    p0 = np.clip(instrument.p0_at(mass, batch.times, batch.temperature), 1, PIXELS)
+    zoom, core, wing, share = instrument.shape_at(mass, batch.temperature)
+    scatter = np.hypot(instrument.p0_scatter, instrument.row_scatter)
+    p0_error = instrument.p0_error[instrument.epoch_of(batch.times)]
+    rows = np.arange(len(ROWS))
+    noise = np.nan_to_num(batch.noise, nan=1.0)
+
+    given = np.zeros((*p0.shape, kernels.BASELINE_PRIOR + 1))
+    given[..., kernels.P0] = p0
+    given[..., kernels.ZOOM_FACTOR] = zoom / NOMINAL_ZOOM
+    given[..., kernels.CORE_WIDTH] = core
+    given[..., kernels.WING_WIDTH] = wing
+    given[..., kernels.WING_SHARE] = share
+    given[..., kernels.NOISE] = noise
+    given[..., kernels.ROW] = rows
+    given[..., kernels.GAIN_TABLE] = batch.gain_table
+    given[..., kernels.SHIFT_PRIOR] = max(settings.shift_prior_px, scatter) ** 2 + p0_error**2
+    given[..., kernels.BASELINE_PRIOR] = (noise * batch.offset_error[rows, p0.astype(int) - 1]) ** 2
+    return given
+
+
+def _prior_location(given: Floats, mass: Mass) -> Location:
+    prior = given[..., kernels.SHIFT_PRIOR].copy()
+    nothing = np.zeros((*prior.shape, len(mass.peaks)))
+    return Location(prior, np.zeros_like(prior), prior.copy(), np.zeros_like(prior), nothing)
+
+
+def _locate(
+    location: Location, batch: Batch, given: Floats, mass: Mass, optics: tuple[object, ...]
+) -> None:
+    located = np.empty((*given.shape[:2], kernels.LOCATED_IONS + len(mass.peaks)))
+    composition = np.array([(peak.share, peak.share_variance) for peak in mass.peaks])
+    records = [_by_record(array) for array in (batch.ions, given, located)]
+    usual = composition, mass.ions, mass.ions_variance
+    in_threads(kernels.locate, batch.threads, records, *optics, *usual)
+    known = np.isfinite(located).all(axis=-1)
+    location.shift[known] = located[known, kernels.SHIFT]
+    location.variance[known] = located[known, kernels.SHIFT_VARIANCE]
+    location.gain_slope[known] = located[known, kernels.GAIN_SLOPE]
+    location.ions[known] = located[known, kernels.LOCATED_IONS :]
+
+
+def _guidance(location: Location, batch: Batch, row_scatter: float) -> tuple[Floats, ...]:
+    """Each row's shift, its blur, the variance by which its fit may move on, and its expected ions.
+
+    As a rule they come from the other row.
+    """
+    other = np.s_[:, ::-1]
+    # A strong spectrum is not biased by its own position, and a lone row has no other.
+    is_strong = location.variance[other] < max(_WELL_LOCATED, row_scatter / 2) ** 2
+    is_sharp = location.variance < (2 * _WELL_LOCATED) ** 2
+    total = location.ions.sum(axis=-1)
+    is_alone = ~batch.is_sound[other] | (is_sharp & (total[other] < total / 4))
+    own = is_strong | is_alone
+
+    # The part of the other row's shift that this row shares.
+    shared = np.maximum(1 - row_scatter**2 / location.prior_variance, 0)
+    left_unknown = location.prior_variance * (1 - shared**2) + shared**2 * location.variance[other]
+    # Noise that has drawn a row's own position enlarges its areas, as a blur would.
+    own_blur = location.variance * np.maximum(2 * location.variance / location.prior_variance - 1, 0)
+    return (
+        np.where(own, location.shift, shared * location.shift[other]),
+        np.where(own, np.minimum(own_blur, location.variance), left_unknown),
+        np.where(own, location.prior_variance, left_unknown),
+        np.where(own[..., None], location.ions, location.ions[other]),
+    )
+
+
+def _by_record(array: np.ndarray) -> np.ndarray:
+    """A view with spectrum and row as one axis."""
+    return array.reshape(len(array) * len(ROWS), *array.shape[2:])

@@ -1,106 +1,163 @@
 """The spectra that are fitted, as ions per pixel: less their offset, and over their gain."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
 
-from ionmill.dfms.model.arrays import Floats, Indices, days
-from ionmill.dfms.model.ions import MassGroup, mass_groups
+from ionmill.common.provenance import Rejection
+from ionmill.dfms.model import kernels
+from ionmill.dfms.model.arrays import Floats, Indices, Mask, Singles, Times, days
+from ionmill.dfms.model.detector import PIXELS, ROWS
+from ionmill.dfms.model.gain import GainModel
 from ionmill.dfms.model.offset import OffsetModel
-from ionmill.dfms.settings import DfmsSettings
 from ionmill.dfms.signal import selection
-from ionmill.dfms.signal.gain_tables import gain_model
-from ionmill.errors import NoUsableInputError
+
+REPEATED = "repeats a spectrum that is used, from the same or a later version"
+_OFF_NOMINAL = "its commanded mass is near a fitted one, but not equal"
+# The pixels on which the noise of a divided spectrum is measured.
+_CENTRAL = slice(235, 315)
+
+
+@dataclass
+class Selection:
+    """The spectra to work on, by time, and those that are passed over."""
+
+    records: pd.DataFrame
+    rejected: list[Rejection]
+    #: Spectra that the archive has only at the level that is not used.
+    at_other_level: int
+    at_other_masses: int
+
+
+@dataclass
+class Raw:
+    """Readouts of one mass with their gains. The arrays run over spectrum, row and pixel."""
+
+    mass: float
+    level: int
+    times: Times
+    temperature: Floats
+    counts: Singles
+    ions_per_count: Floats
+    days_outside_gains: Floats
+    #: Tables of the pixel gain, and which of them each spectrum and row has.
+    gains: Singles
+    gain_table: Indices
+    is_divided: bool
+
+    def head(self, count: int) -> Self:
+        names = ("times", "temperature", "counts", "ions_per_count", "days_outside_gains")
+        return replace(self, **{key: getattr(self, key)[:count] for key in (*names, "gain_table")})
 
 
 @dataclass
 class Batch:
-    """Spectra of one mass. The arrays run over spectrum, row and pixel."""
+    """The same, less the offset and in ions. A row that has no gain is NaN."""
 
-    group: MassGroup
-    #: Row numbers in the records.
-    indices: Indices
-    ions: NDArray[np.float32]
+    mass: float
+    times: Times
+    temperature: Floats
+    ions: Singles
     noise: Floats
     offset_step: Floats
-    days_outside_gains: Floats
+    highest_count: Floats
+    #: The ions that one unit of the offset's pattern stands for.
+    pattern_unit: Floats
+    #: The pixel gain that is left for the fit's model to apply.
+    gains: Singles
+    gain_table: Indices
+    #: By row and pixel, in units of the noise.
+    offset_error: Floats
+    threads: int = 1
+
+    @property
+    def is_sound(self) -> Mask:
+        return np.isfinite(self.noise) & (self.offset_step < OffsetModel.CLEAR_STEP)
 
 
-class Prepared:
-    """What is known of each spectrum. The signals stay in `parts` until they are asked for."""
-
-    def __init__(
-        self,
-        parts: Sequence[xr.Dataset],
-        gains: xr.Dataset,
-        settings: DfmsSettings,
-        threads: int = 1,
-    ) -> None:
-        self.parts, self.threads = parts, threads
-        self.gain = gain_model(gains, settings.fit.mcp_correction)
-        self.offset = OffsetModel(settings.offset_pixels)
-        self.groups = {group.mass: group for group in mass_groups(settings.ions)}
-        found = selection.catalogue(parts, list(self.groups))
-        at_level = found["level"] == self.gain.level
-        twinned = found.duplicated(["second", "commanded_mass"], keep=False)
-        #: Spectra that the archive has only at the level that is not used.
-        self.at_other_level = int((~at_level & ~twinned).sum())
-        found = found[at_level]
-        masses = np.array(list(self.groups))
-        nominal = masses[
-            np.abs(found["commanded_mass"].to_numpy()[:, None] - masses).argmin(axis=1)
-        ]
-        # The peaks of such a spectrum lie elsewhere, by a pixel for each 0.001.
-        off_nominal = np.abs(found["commanded_mass"] - nominal) > 1e-4
-        self._left_out = {
-            "repeats a spectrum that is used, from the same or a later version": found[
-                found["repeated"]
-            ],
-            "its commanded mass is near a fitted one, but not equal": found[
-                off_nominal & ~found["repeated"]
-            ],
-        }
-        used = ~off_nominal & ~found["repeated"]
-        self.records = found.assign(commanded_mass=nominal)[used].reset_index(drop=True)
-        if self.records.empty:
-            listed = ", ".join(f"{mass:g}" for mass in masses)
-            reason = f"the archive has no level {self.gain.level} spectrum at m/z {listed}"
-            raise NoUsableInputError(reason, self.rejected())
-        self.lacking_temperature = int(self.records["temperature"].isna().sum())
-        self.records["known_temperature"] = _filled_temperature(self.records)
-
-    def rejected(self) -> list[tuple[str, str]]:
-        """The products at the fitted masses that are not used, with the reason."""
-        return [
-            (file, reason)
-            for reason, records in self._left_out.items()
-            for file in selection.file_names(self.parts, records)
-        ]
-
-    def batches(self, indices: Indices | None = None) -> Iterator[Batch]:
-        """All the records, or some. A row that has no gain is NaN."""
-        indices = np.arange(len(self.records)) if indices is None else indices
-        for rows in selection.batches(self.records.iloc[indices]):
-            records = self.records.iloc[indices[rows]]
-            times = records["time"].to_numpy()
-            scale, outside = self.gain.ions_per_count(times, records["gain_step"].to_numpy())
-            counts = selection.signals(self.parts, records)
-            ions, noise, step = self.offset.remove(counts, scale, self.threads)
-            self.gain.divide(ions, times)
-            # Counts are whole numbers; and a noise of 0 would leave the priors no weight.
-            noise = np.maximum(noise, scale / np.sqrt(12) if self.gain.level == 2 else 1e-4)
-            group = self.groups[records["commanded_mass"].iloc[0]]
-            yield Batch(group, indices[rows], ions, noise, step, outside)
+def select(parts: Sequence[xr.Dataset], level: int, masses: Sequence[float] | None) -> Selection:
+    """Each spectrum of a level once, at the given masses or at all."""
+    found = selection.catalogue(parts, masses)
+    at_other_masses = sum(part.sizes["spectrum"] for part in parts) - len(found)
+    at_level = found["level"].to_numpy() == level
+    at_other_level = int((~at_level & ~found["twinned"] & ~found["repeated"]).sum())
+    commanded, repeated = found["commanded_mass"].to_numpy(), found["repeated"].to_numpy()
+    # Doubly charged ions have half-integer masses.
+    nominal = np.round(2 * commanded) / 2
+    # The peaks of such a spectrum lie elsewhere, by a pixel for each 0.001.
+    off_nominal = np.abs(commanded - nominal) > 1e-4
+    rejected = [
+        (file, reason)
+        for reason, chosen in ((REPEATED, repeated), (_OFF_NOMINAL, off_nominal & ~repeated))
+        for file in selection.file_names(parts, found[at_level & chosen])
+    ]
+    found["commanded_mass"] = nominal
+    records = found[at_level & ~off_nominal & ~repeated].reset_index(drop=True)
+    return Selection(records, rejected, at_other_level, at_other_masses)
 
 
-def _filled_temperature(records: pd.DataFrame) -> Floats:
-    """The magnet temperature, from the neighbours in time where it is missing or absurd."""
-    day, temperature = days(records["time"].to_numpy()), records["temperature"].to_numpy()
-    known = np.abs(temperature) < 100
+def filled_temperature(records: pd.DataFrame, times: Times, temperature: Floats) -> Floats:
+    """Each record's magnet temperature; where it is missing or absurd, from those at `times`."""
+    own, known = records["temperature"].to_numpy(), np.abs(temperature) < 100
     if not known.any():
         return np.zeros(len(records))
-    return np.where(known, temperature, np.interp(day, day[known], temperature[known]))
+    order = np.argsort(times[known], kind="stable")
+    day = days(records["time"].to_numpy())
+    nearby = np.interp(day, days(times[known][order]), temperature[known][order])
+    return np.where(np.abs(own) < 100, own, nearby)
+
+
+def fetch(parts: Sequence[xr.Dataset], records: pd.DataFrame, gain: GainModel) -> Raw:
+    """The readouts of some records of one mass, which have a `known_temperature`."""
+    times, steps = records["time"].to_numpy(), records["gain_step"].to_numpy()
+    scale, outside = gain.ions_per_count(times, steps)
+    tables, table_of = _pixel_gains(gain, times, steps)
+    mass, temperature = records["commanded_mass"].iloc[0], records["known_temperature"].to_numpy()
+    counts = selection.signals(parts, records)
+    return Raw(
+        *(float(mass), gain.level, times, temperature, counts, scale, outside),
+        *(tables, table_of, gain.is_divided),
+    )
+
+
+def prepare(raw: Raw, offset: OffsetModel, threads: int = 1) -> Batch:
+    scale = raw.ions_per_count
+    ions, statistics = offset.measure(raw.counts, scale, threads, level=raw.level)
+    noise, gains, gain_table = statistics[..., kernels.NOISE], raw.gains, raw.gain_table
+    if raw.is_divided:
+        ions /= gains[gain_table]
+        gains, gain_table = np.ones((1, PIXELS), np.float32), np.zeros_like(gain_table)
+    if raw.is_divided or raw.level == 3:
+        noise = np.maximum(noise, _central_noise(ions, offset.readout.good))
+    # Counts are whole numbers; and a noise of 0 would leave the priors no weight.
+    noise = np.maximum(noise, scale / np.sqrt(12) if raw.level == 2 else 1e-4)
+    return Batch(
+        *(raw.mass, raw.times, raw.temperature, ions, noise, statistics[..., kernels.STEP]),
+        statistics[..., kernels.HIGHEST_COUNT] * (1 if raw.level == 2 else np.nan),
+        *(statistics[..., kernels.PATTERN_UNIT], gains, gain_table, offset.error, threads),
+    )
+
+
+def _central_noise(ions: Singles, good: Mask) -> Floats:
+    """Division raises the noise where the MCP is worn. A sixth difference leaves little else."""
+    differences = np.diff(ions[..., _CENTRAL], 6)
+    is_clear = np.lib.stride_tricks.sliding_window_view(good[:, _CENTRAL], 7, axis=1).all(axis=2)
+    squares = (differences**2 * is_clear).sum(axis=2) / np.maximum(is_clear.sum(axis=1), 1)
+    return np.sqrt(squares / 924)
+
+
+def _pixel_gains(gain: GainModel, times: Times, steps: Floats) -> tuple[Singles, Indices]:
+    """The gain changes over months, so the spectra of three hours and one step share a table."""
+    if not gain.pixels:
+        return np.ones((1, PIXELS), np.float32), np.zeros((len(times), len(ROWS)), np.intp)
+    spans = times.astype("datetime64[3h]")
+    keys = spans.astype(np.int64) * 1000 + np.nan_to_num(steps).astype(np.int64)
+    _, first, which = np.unique(keys, return_index=True, return_inverse=True)
+    middles = spans[first].astype(times.dtype) + np.timedelta64(90, "m")
+    tables = [gain.pixel_gain(middles, row, steps[first]) for row in range(len(ROWS))]
+    table_of = which[:, None] + len(first) * np.arange(len(ROWS))
+    return np.concatenate(tables, dtype=np.float32), table_of

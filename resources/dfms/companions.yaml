@@ -1,0 +1,15 @@
+# Ions that nature adds to those of ions.yaml, and that are fitted beside them.
+companions:
+  # The rarer isotopes of any H2S.
+  - "H[33S]+"
+  - "H2[33S]+"
+  - "HDS+"
+  - "[36S]+"
+  - "H[36S]+"
+  - "H2[36S]+"
+  # DFMS detected argon in October 2014.
+  - "[36Ar]+"
+
+# Our choice: the main ions of water, CO, O2 and CO2, by which p0 is found in a survey of an archive
+# that has none of the listed masses.
+anchors: ["O+", "NH2+", "CH4+", "HO+", "NH3+", "H2O+", "CO+", "N2+", "C2H4+", "S+", "O2+", "CO2+"]

@@ -1,0 +1,201 @@
+"""Fit a sample of spectra, learn from its pooled residuals, and fit again until nothing is left."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ionmill.dfms.calibrate import finding, position, readout
+from ionmill.dfms.calibrate.pools import PoolModel, paired, pool, trust_in
+from ionmill.dfms.calibrate.position import Sightings
+from ionmill.dfms.calibrate.readout import FirstLook, PixelSums
+from ionmill.dfms.calibrate.shape import TAILS, Solution, apply_step, solve_shape
+from ionmill.dfms.model.arrays import Floats, Indices
+from ionmill.dfms.model.detector import PIXELS, ROWS
+from ionmill.dfms.model.instrument import DEAD, Instrument
+from ionmill.dfms.model.offset import OffsetModel
+from ionmill.dfms.settings import DfmsSettings, FitSettings
+from ionmill.dfms.signal.peaks import fit_peaks
+from ionmill.dfms.signal.prepared import Raw, prepare
+
+#: The spectra of each mass that the first rounds use. The last use the whole sample.
+FEW_SPECTRA = 160
+# The spectra of each mass whose design matrices stand for all.
+_DESIGNS = 32
+# The most rounds on the few spectra, and on all.
+_ROUNDS = (16, 5)
+# Learning has settled when a round takes less than this off the pools' χ².
+_SETTLED = 10.0
+# From this many pixels on, a scatter of p0 matters.
+_CLEAR_SCATTER = 0.5
+
+
+@dataclass
+class Evidence:
+    """What one fit of the sample has shown. The lists run over mass, then row."""
+
+    models: list[list[PoolModel]] = field(default_factory=list)
+    pixel_sums: list[list[PixelSums]] = field(default_factory=list)
+    sightings: list[Sightings] = field(default_factory=list)
+    response_sums: Floats = field(default_factory=lambda: np.zeros((len(ROWS), 5, PIXELS)))
+
+
+@dataclass
+class Lesson:
+    """The last round: what is left in the pools, and the errors of what was learned."""
+
+    evidence: Evidence
+    solution: Solution
+    #: By mass and PLACES: the significance of a peak that is not fitted.
+    leftovers: list[Floats]
+    #: By row, then pixel and independent mode.
+    pattern_modes: list[Floats]
+    #: The corrections that the data call for, by their switch.
+    demanded: set[str]
+    is_settled: bool
+
+
+@dataclass
+class Task:
+    """What stays the same from round to round."""
+
+    settings: DfmsSettings
+    look: FirstLook
+    #: By epoch: the steps of p0 before it.
+    segments: Indices
+    threads: int
+    tails: Floats = field(default_factory=lambda: np.zeros(len(TAILS)))
+
+
+def learn(instrument: Instrument, sample: list[Raw], task: Task) -> Lesson | None:
+    """Improve the instrument in place. None if no spectrum can be fitted."""
+    few = [raw.head(FEW_SPECTRA) for raw in sample]
+    first = _fit_sample(instrument, few, task, is_guided=False)
+    if not first.sightings:
+        return None
+    is_dispersed = _place_heavy_masses(instrument, first, task.settings.fit)
+    has_more = any(len(raw.times) > FEW_SPECTRA for raw in sample)
+    for spectra, rounds in zip([few, sample][: 1 + has_more], _ROUNDS, strict=False):
+        for turn in range(rounds):
+            is_early = spectra is few and turn < 2
+            evidence = _fit_sample(instrument, spectra, task)
+            lesson = _learn_once(instrument, evidence, task, is_early, may_change=turn < rounds - 1)
+            if lesson.is_settled and not is_early:
+                break
+    lesson.demanded |= {"dispersion_by_mass"} if is_dispersed else set()
+    return lesson
+
+
+def _fit_sample(
+    instrument: Instrument, sample: list[Raw], task: Task, *, is_guided: bool = True
+) -> Evidence:
+    settings, evidence = task.settings, Evidence()
+    offset = OffsetModel(settings.offset_pixels, instrument.readout)
+    for raw in sample:
+        mass, batch = instrument.masses[raw.mass], prepare(raw, offset, task.threads)
+        fit = fit_peaks(batch, instrument, settings.fit, is_guided=is_guided, designs=_DESIGNS)
+        trust = trust_in(batch, fit, settings.fit.linear_counts)
+        pools = [each for row in range(len(ROWS)) if (each := pool(batch, fit, trust, mass, row))]
+        if not pools:
+            continue
+        evidence.models.append([PoolModel(each, instrument) for each in pools])
+        evidence.pixel_sums.append([readout.pixel_sums(batch, fit, trust, p.row) for p in pools])
+        if mass.peaks:
+            evidence.sightings.append(position.sightings(batch, fit, trust, instrument))
+            for each in pools:
+                sums = readout.response_sums(batch, fit, each.row, 4 * FEW_SPECTRA)
+                evidence.response_sums[each.row] += sums
+        finding.learn_composition(mass, fit, trust)
+    return evidence
+
+
+def _learn_once(
+    instrument: Instrument, evidence: Evidence, task: Task, is_early: bool, *, may_change: bool
+) -> Lesson:
+    settings, demanded = task.settings.fit, set()
+    learns_beam = settings.beam_width_px is None and not is_early
+    seen, scatter_before = position.joined(evidence.sightings), instrument.p0_scatter
+    position.learn_position(instrument, seen, task.segments, learns_beam=learns_beam)
+    if np.hypot(instrument.p0_scatter, instrument.row_scatter) > _CLEAR_SCATTER:
+        demanded.add("p0_scatter")
+    if not settings.learn.p0_scatter:
+        instrument.p0_scatter = instrument.row_scatter = 0.0
+    has_changed = abs(instrument.p0_scatter - scatter_before) > 0.1
+
+    is_dead = np.array([readout.dead_pixels(sums) for sums in evidence.response_sums])
+    is_dead &= instrument.readout.good
+    if is_dead.any() or task.look.spikes.any() or instrument.readout.faults.any():
+        demanded.add("bad_pixels")
+    if is_dead.any() and settings.learn.bad_pixels and may_change:
+        instrument.readout.faults[is_dead], has_changed = DEAD, True
+    pattern_modes, has_bulge = _learn_pattern(instrument, evidence, task)
+    if has_bulge or task.look.roughness.any():
+        demanded.add("offset_pattern")
+
+    solution = solve_shape(instrument, task.tails, evidence.models, settings)
+    leftovers = [finding.leftovers(each, solution) for each in solution.equations]
+    for each in solution.equations:
+        finding.weigh_peaks(each, solution)
+    apply_step(instrument, task.tails, solution)
+    for each, significance in zip(solution.equations, leftovers, strict=True):
+        mass = each.mass
+        # Until the shape is roughly right, only an empty mass can show its peaks.
+        may_grow = not mass.is_listed or settings.learn.further_ions
+        may_grow &= not (is_early and mass.peaks)
+        if may_change and finding.drop_peak(mass):
+            has_changed = True
+        elif may_change and may_grow:
+            has_changed |= finding.add_peaks(each, solution, significance)
+    is_settled = not has_changed and solution.progress < _SETTLED * len(solution.equations) / 2
+    demanded |= solution.demanded
+    return Lesson(evidence, solution, leftovers, pattern_modes, demanded, is_settled)
+
+
+def _learn_pattern(
+    instrument: Instrument, evidence: Evidence, task: Task
+) -> tuple[list[Floats], bool]:
+    """Improve the pattern, and the pools with it. Gives its errors, and whether it bulges."""
+    all_modes, has_bulge = [np.zeros((PIXELS, 0))] * len(ROWS), False
+    for row in range(len(ROWS)):
+        of_row = [
+            (model, sums)
+            for models, all_sums in zip(evidence.models, evidence.pixel_sums, strict=True)
+            for model, sums in zip(models, all_sums, strict=True)
+            if model.pool.row == row
+        ]
+        if not of_row:
+            continue
+        # A mass whose ions are not all fitted yet must not pass them on to the pattern.
+        misfit = np.array([_misfit(model) for model, _ in of_row])
+        weights = np.maximum(misfit / (1.5 * max(np.quantile(misfit, 0.25), 1)), 1) ** -2
+        rough = np.maximum(task.look.roughness[row], task.look.spikes[row] ** 2)
+        present, good = instrument.readout.pattern[row], instrument.readout.good[row]
+        pattern, modes, bulges = readout.solve_pattern(
+            [sums for _, sums in of_row], weights, present, rough * good
+        )
+        has_bulge |= bulges
+        if task.settings.fit.learn.offset_pattern:
+            for model, _ in of_row:
+                model.pool.remove_pattern((pattern - present) * good)
+            instrument.readout.pattern[row], all_modes[row] = pattern, modes
+    return all_modes, has_bulge
+
+
+def _misfit(model: PoolModel) -> float:
+    residual = paired(model.pool.residual)
+    return float(residual @ model.precision @ residual) / len(residual)
+
+
+def _place_heavy_masses(instrument: Instrument, evidence: Evidence, settings: FitSettings) -> bool:
+    """Start each at its best dispersion. Gives whether any is far from the nominal one."""
+    is_dispersed = False
+    for models in evidence.models:
+        mass = models[0].pool.mass
+        if mass.is_listed and mass.mass >= settings.dispersion_break_mz:
+            factor = finding.best_dispersion(models)
+            is_dispersed |= factor != 1
+            if factor != 1 and settings.learn.dispersion_by_mass:
+                mass.log_dispersion = float(np.log(factor))
+                for peak in mass.peaks:
+                    peak.share, peak.share_variance = 1 / len(mass.peaks), 0.5**2
+                mass.ions_variance = 1e12
+    return is_dispersed

@@ -1,0 +1,212 @@
+"""Learn the offset's fixed pattern, and the hot and dead pixels, from residuals by LEDA pixel."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ionmill.dfms.model.arrays import Floats, Indices, Mask
+from ionmill.dfms.model.detector import PIXELS, ROWS
+from ionmill.dfms.model.gain import gaussian_smooth
+from ionmill.dfms.model.peak_kernels import WINDOW
+from ionmill.dfms.signal.peaks import PeakFit
+from ionmill.dfms.signal.prepared import Batch
+
+# In standard errors.
+_CLEAR_PATTERN, _CLEAR_FAULT = 4.0, 6.0
+# A pixel whose response is off by more than this share is left out.
+_WORST_RESPONSE = 0.3
+# The smooth part of the pattern is a Gaussian process: the lengths that are tried, in pixels, and
+# the log evidence from which one is taken.
+_BULGE_LENGTHS, _CLEAR_BULGE = (5.0, 12.0, 30.0), 4.0
+# From so many masses on, one of them is nearly empty at any pixel.
+_ENOUGH_MASSES = 4
+# The share of a peak's height by which its model may be wrong in all spectra alike.
+_MODEL_TOLERANCE = 0.002
+
+
+@dataclass
+class FirstLook:
+    """What the mean spectra of the masses show without any model. By row and pixel."""
+
+    pattern: Floats
+    #: By how much a hot pixel stands out; 0 for any other.
+    spikes: Floats
+    #: By row: the variance of the pattern from pixel to pixel; 0 unless it is significant.
+    roughness: Floats
+
+
+@dataclass
+class PixelSums:
+    """What one mass's residuals say of a row's pattern, on the pixels from `start` on."""
+
+    start: int
+    normal: Floats
+    gradient: Floats
+    #: By peak and pixel: the ions that a unit of the pattern adds to a spectrum's fit.
+    response: Floats
+
+
+def mean_spectrum(batch: Batch) -> tuple[Floats, Floats]:
+    """In units of the pattern, by row and pixel; and its variance, by row."""
+    weights = np.where(batch.is_sound, batch.pattern_unit / batch.noise**2, 0)
+    precision = np.where(batch.is_sound, weights * batch.pattern_unit, 0).sum(axis=0) + 1e-30
+    sums = [
+        weights[is_sound, row].astype(np.float32) @ batch.ions[is_sound, row]
+        for row, is_sound in enumerate(batch.is_sound.T)
+    ]
+    return np.array(sums) / precision[:, None], 1 / precision
+
+
+def first_look(spectra: list[tuple[Floats, Floats]], is_outer: Mask) -> FirstLook:
+    """From each mass's `mean_spectrum`. `is_outer` marks the pixels that no peak reaches."""
+    look = FirstLook(*np.zeros((2, len(ROWS), PIXELS)), np.zeros(len(ROWS)))
+    all_means, all_variances = map(np.array, zip(*spectra, strict=True))
+    for row in range(len(ROWS)):
+        is_seen = all_variances[:, row] < 1e20
+        means, variances = all_means[is_seen, row], all_variances[is_seen, row]
+        if not is_seen.any():
+            continue
+        variance = 1 / (1 / variances).sum()
+        overall = variance * (means / variances[:, None]).sum(axis=0)
+        # Differences of neighbours do not see what the cubic has left.
+        neighbours = np.diff(overall)[is_outer[1:] & is_outer[:-1]]
+        robust = (1.4826 * np.median(np.abs(neighbours))) ** 2 / 2
+        spread = float(np.minimum(neighbours**2 / 2, 16 * robust).mean())
+        is_rough = spread > variance * (1 + _CLEAR_PATTERN * np.sqrt(3 / len(neighbours)))
+        look.roughness[row] = (spread - variance) * is_rough
+
+        local = _running_median(means, 5)
+        spikes = np.median(means - local, axis=0)
+        error = np.sqrt(look.roughness[row] + 2 * np.median(variances) / len(means))
+        # The top of a peak stands out too, but by little of its height.
+        limit = np.maximum(_CLEAR_FAULT * error, 0.5 * np.median(np.abs(local), axis=0))
+        look.spikes[row] = np.where(np.abs(spikes) > limit, spikes, 0)
+
+        trust = look.roughness[row] / (look.roughness[row] + variance)
+        look.pattern[row] = overall * is_outer * np.where(look.spikes[row], 1, trust)
+        if len(means) >= _ENOUGH_MASSES:
+            emptiest = (gaussian_smooth(means, 9.0) + 3 * np.sqrt(variances)[:, None]).argmin(axis=0)
+            look.pattern[row, ~is_outer] = means[emptiest, np.arange(PIXELS)][~is_outer]
+    return look
+
+
+def pixel_sums(batch: Batch, fit: PeakFit, trust: Floats, row: int) -> PixelSums:
+    """Least squares for a change of the pattern, with each spectrum's own fit left free."""
+    used = np.flatnonzero(trust[:, row] > 0)
+    unit, noise = batch.pattern_unit[used, row], batch.noise[used, row]
+    ions = np.maximum(np.median(fit.ions[used, row].sum(axis=1)), 0)
+    # Under strong peaks, counting noise and the model's errors hide the pattern.
+    hidden = 0.003 * ions + len(used) * (_MODEL_TOLERANCE * 0.1 * ions) ** 2
+    weights = trust[used, row] * unit / (noise**2 + hidden)
+    first = fit.first_pixel[used, row]
+    start, length = first.min(), np.ptp(first) + WINDOW
+    pixels = (first - start)[:, None] + np.arange(WINDOW)
+    gradient = _sum_by_pixel(pixels, weights[:, None] * fit.residuals[used, row, 0], length)
+
+    # The first spectra are spread over the archive, and stand for all in the normal matrix.
+    count = int((used < len(fit.design)).sum())
+    design, inverse = fit.design[used[:count], row], fit.inverse[used[:count], row]
+    information = weights * unit
+    information = information[:count] * information.sum() / information[:count].sum()
+    on_leda = np.zeros((count, design.shape[1], length), np.float32)
+    for spectrum, at in enumerate(first[:count] - start):
+        on_leda[spectrum, :, at : at + WINDOW] = design[spectrum]
+    responses = inverse.astype(np.float32) @ on_leda
+    weighted = responses * information[:, None, None].astype(np.float32)
+    normal = -(on_leda.reshape(-1, length).T @ weighted.reshape(-1, length))
+    # The baseline's column is 1 on each good pixel of the window.
+    normal[np.diag_indices(length)] += information @ on_leda[:, -1]
+    response = np.tensordot(unit[:count] / count, responses[:, :-3], 1)
+    return PixelSums(int(start), normal, gradient, response)
+
+
+def solve_pattern(
+    sums: list[PixelSums], weights: Floats, present: Floats, rough_variance: Floats
+) -> tuple[Floats, Floats, bool]:
+    """One row's pattern, independent modes of its error, and whether it has a bulge.
+
+    `rough_variance` is the prior of each pixel on its own. The bulge's is found by its evidence.
+    """
+    margin = WINDOW  # A window may overhang the row.
+    start = min(each.start for each in sums)
+    size = max(each.start + len(each.gradient) for each in sums) - start
+    normal, gradient = np.zeros((size, size)), np.zeros(size)
+    for each, weight in zip(sums, weights, strict=True):
+        own = slice(each.start - start, each.start - start + len(each.gradient))
+        normal[own, own] += weight * each.normal
+        gradient[own] += weight * each.gradient
+    covered = slice(margin + start, margin + start + size)
+    pattern, rough = np.pad(present, margin), np.sqrt(np.pad(rough_variance, margin)[covered])
+    gradient += normal @ pattern[covered]
+
+    is_rough = rough > 0
+    scaled = normal[is_rough] * rough[is_rough, None]
+    rough_inverse = np.linalg.inv(scaled[:, is_rough] * rough[is_rough] + np.eye(is_rough.sum()))
+    beside_rough = scaled.T @ rough_inverse
+    bulges = _best_bulges(
+        normal - beside_rough @ scaled, gradient - beside_rough @ (rough * gradient)[is_rough]
+    )
+    basis = np.column_stack([np.diag(rough)[:, is_rough], bulges])
+    factor = np.linalg.cholesky(basis.T @ normal @ basis + np.eye(basis.shape[1]))
+    modes = np.zeros((len(pattern), basis.shape[1]))
+    modes[covered] = np.linalg.solve(factor, basis.T).T
+    pattern[covered] = modes[covered] @ (modes[covered].T @ gradient)
+    return pattern[margin:-margin], modes[margin:-margin], bool(bulges.size)
+
+
+def response_sums(batch: Batch, fit: PeakFit, row: int, spectra: int) -> Floats:
+    """By pixel: Σw, Σwm, Σwr, Σwm² and Σwmr, of the model m and residual r in pattern units."""
+    is_usable = batch.is_sound[:spectra, row] & np.isfinite(fit.reduced_chi2[:spectra, row])
+    used = np.flatnonzero(is_usable)
+    pixels = np.clip(fit.first_pixel[used, row, None] + np.arange(WINDOW), 0, PIXELS - 1)
+    unit = batch.pattern_unit[used, row, None]
+    residual = fit.residuals[used, row, 0]
+    model = batch.ions[used[:, None], row, pixels] - residual
+    noise = batch.noise[used, row, None] ** 2 * np.maximum(fit.reduced_chi2[used, row, None], 1)
+    weights = unit**2 / (noise + (0.05 * model.max(axis=1, keepdims=True)) ** 2)
+    model, residual = model / unit, residual / unit
+    terms = (1.0, model, residual, model**2, model * residual)
+    spread = np.ones_like(model) * weights
+    return np.array([_sum_by_pixel(pixels, spread * term, PIXELS) for term in terms])
+
+
+def dead_pixels(sums: Floats) -> Mask:
+    """Of one row, from its `response_sums`: the pixels that answer unlike their neighbours."""
+    weight, model, residual, squares, products = sums
+    # Any pattern goes into the intercept.
+    information = np.maximum(squares - model**2 / (weight + 1e-30), 0) + 1.0
+    slope = (products - model * residual / (weight + 1e-30)) / information
+    departure = np.abs(slope - _running_median(slope, 7))
+    significance = np.where(departure > _WORST_RESPONSE, departure * np.sqrt(information), 0)
+    # A dead pixel also bends the fit around it, so only the worst of a stretch is taken.
+    worst_nearby = sliding_window_view(np.pad(significance, 6), 13).max(axis=1)
+    return (significance > _CLEAR_FAULT) & (significance == worst_nearby)
+
+
+def _best_bulges(normal: Floats, gradient: Floats) -> Floats:
+    """By pixel and mode: the prior of the smooth pattern with the best evidence; or no mode."""
+    pixels = np.arange(len(gradient))
+    best, best_evidence = np.zeros((len(pixels), 0)), _CLEAR_BULGE
+    for length in _BULGE_LENGTHS:
+        centres = np.arange(0, len(pixels) + length, length)
+        bumps = np.exp(-np.minimum(((pixels[:, None] - centres) / length) ** 2, 50))
+        information, directions = np.linalg.eigh(bumps.T @ normal @ bumps)
+        information = np.maximum(information, 0)
+        variances = np.logspace(-1, 6, 22)[:, None] / (information.max() + 1e-30)
+        shrinking = 1 + information * variances
+        explained = (gradient @ bumps @ directions) ** 2 * variances / shrinking
+        evidence = (explained - np.log(shrinking)).sum(axis=1) / 2
+        if evidence.max() > best_evidence:
+            best, best_evidence = bumps * np.sqrt(variances[evidence.argmax()]), evidence.max()
+    return best
+
+
+def _sum_by_pixel(pixels: Indices, values: Floats, length: int) -> Floats:
+    return np.bincount(pixels.ravel(), values.ravel(), length)
+
+
+def _running_median(values: Floats, width: int) -> Floats:
+    reach = np.arange(-(width // 2), values.shape[-1] + width // 2)
+    padded = values[..., np.clip(reach, 0, values.shape[-1] - 1)]
+    return np.sort(sliding_window_view(padded, width, axis=-1))[..., width // 2]

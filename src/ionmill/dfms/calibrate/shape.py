@@ -1,0 +1,284 @@
+"""Learn the peaks' shape and places from the pools of all masses at once.
+
+What all masses share is the instrument; what one mass has alone is an ion. The problem is linear
+about the present values. A tail, or a spread from mass to mass, is allowed only as far as the pools
+demand it, so that a clean archive pays nothing for it.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ionmill.dfms.calibrate.pools import PoolModel, paired
+from ionmill.dfms.model.arrays import Floats, Indices
+from ionmill.dfms.model.instrument import START_SHAPE, TAIL_OFFSETS, Instrument, Mass
+from ionmill.dfms.settings import FitSettings
+
+
+def _tails() -> Floats:
+    """One-sided exponentials below the peak, then above it, then bumps for what those miss."""
+    shapes = [
+        np.exp(-np.abs(TAIL_OFFSETS) / length) * np.heaviside(side * TAIL_OFFSETS, 0.5)
+        for side in (-1, 1)
+        for length in (3.0, 6.0, 12.0)
+    ]
+    for centre in (4, 8, 12, 17, 23):
+        shapes += [np.exp(-(((TAIL_OFFSETS - side * centre) / 3) ** 2)) for side in (-1, 1)]
+    return np.array([shape / shape.sum() for shape in shapes])
+
+
+TAILS = _tails()
+# The parameters that all masses share: SHAPE_NAMES, half their difference between the rows, their
+# slopes with temperature, a shift, the exponent of width against mass, and the weights of TAILS.
+_SHAPE, _BY_ROW, _SLOPE = np.arange(12).reshape(3, 4)
+_SHIFT, _TREND = 12, 13
+_TAILS = np.arange(14, 14 + len(TAILS))
+_SIDES, _BUMPS = _TAILS[:6].reshape(2, 3), _TAILS[6:]
+SHARED = _TAILS[-1] + 1
+# Each mass then has these, followed by the place of each found peak.
+_WIDTH, _OFFSET, _DISPERSION, _PLACES = range(SHARED, SHARED + 4)
+
+# Standard deviations. They are wide, and matter only where the data say nothing.
+_PRIORS = [0.03, 0.5, 0.5, 0.5, 0.002, 0.03, 0.05, 0.1, 0.002, 0.02, 0.02, 0.02, 1.0, 0.3]
+_TAIL_PRIOR, _PLACE_PRIOR, _FIXED = 0.05, 1.5, 1e-7
+# The largest step in one round, of the shared parameters and then of a mass's own.
+_STEPS = np.array([*[0.02, 0.2, 0.3, 0.4] * 2, 0.002, 0.01, 0.01, 0.02, 1.5, 0.3, *[0.1] * len(TAILS)])
+_OWN_STEPS = [0.15, 1.5, 0.05]
+# The mass at which the widths are given.
+_PIVOT = 36.0
+# The significance from which a tail is fitted, and the log evidence from which a spread is.
+_CLEAR_TAIL, _CLEAR_SPREAD = 3.5, 3.0
+# The standard deviations that are tried. The first holds unless the evidence is clear.
+_SPREADS = {
+    "bumps": [_FIXED, 0.001, 0.003, 0.01],
+    "width": [0.001, 0.005, 0.01, 0.02, 0.04, 0.08],
+    "heavy width": [0.01, 0.03, 0.1, 0.2],
+    "offset": [0.02, 0.05, 0.1, 0.2, 0.5, 1.0],
+    "dispersion": [0.0005, 0.003, 0.01, 0.03],
+}
+
+
+@dataclass
+class Equations:
+    """Of one mass. The lists run over its rows."""
+
+    mass: Mass
+    models: list[PoolModel]
+    #: By parameter and pixel; and what the residual would be at the calibrated p0.
+    jacobians: list[Floats]
+    residuals: list[Floats]
+    normal: Floats
+    gradient: Floats
+    chi2: float
+    freedom: int
+    #: The change of its log width for a unit of the exponent that the masses share.
+    trend: float
+    #: Where its parameters lie among all; and its weight, which is low while it is unexplained.
+    index: Indices
+    weight: float = 1.0
+
+    def reduced_chi2(self, step: Floats) -> float:
+        own = step[self.index]
+        return (self.chi2 - 2 * own @ self.gradient + own @ self.normal @ own) / self.freedom
+
+
+@dataclass
+class Solution:
+    equations: list[Equations]
+    step: Floats
+    covariance: Floats
+    #: The standard deviation of p0 from mass to mass.
+    offset_spread: float
+    #: The corrections for which the pools give clear evidence, by their switch.
+    demanded: set[str]
+    #: The χ² that the step takes off.
+    progress: float
+
+    @property
+    def zoom_error(self) -> float:
+        return float(np.sqrt(self.covariance[_SHAPE[0], _SHAPE[0]]))
+
+
+def solve_shape(
+    instrument: Instrument, tails: Floats, models: list[list[PoolModel]], settings: FitSettings
+) -> Solution:
+    """`models` are by mass and row, and `tails` the present weights of TAILS."""
+    equations, size = [], SHARED
+    for of_mass in models:
+        equations.append(_equations(instrument, of_mass, size, settings.dispersion_break_mz))
+        size += len(equations[-1].index) - SHARED
+    departure = _departure_from_prior(instrument, tails, equations, size)
+    step = np.zeros(size)
+    for turn in range(3):
+        normal, gradient = np.zeros((size, size)), np.zeros(size)
+        for each in equations:
+            each.weight = 1 / max(each.reduced_chi2(step) / 2, 1)
+            normal[np.ix_(each.index, each.index)] += each.weight * each.normal
+            gradient[each.index] += each.weight * each.gradient
+        # From here on, parameters are counted from the centre of their prior.
+        gradient += normal @ departure
+        if turn != 1:
+            priors, demanded = _choose_priors(normal, gradient, equations, settings)
+        covariance = _covariance(normal, priors)
+        step = covariance @ gradient - departure
+    offset_spread = float(priors[equations[0].index[_OFFSET]])
+    return Solution(equations, step, covariance, offset_spread, demanded, step @ normal @ step)
+
+
+def apply_step(instrument: Instrument, tails: Floats, solution: Solution) -> None:
+    """Change the instrument, its masses and `tails` in place."""
+    shared = solution.step[:SHARED]
+    # The shared parameters make up for each other, so they are cut back together.
+    shared = shared / max(np.abs(shared / _STEPS).max(), 1)
+    instrument.log_shape += shared[_SHAPE, None] + np.outer(shared[_BY_ROW], [-1, 1])
+    instrument.log_shape[3] = np.minimum(instrument.log_shape[3], np.log(0.8))
+    instrument.shape_slope += shared[_SLOPE, None]
+    instrument.p0 += shared[_SHIFT]
+    instrument.width_exponent += shared[_TREND]
+    tails += shared[_TAILS]
+    tails[np.abs(tails) < 1e-5] = 0
+    instrument.tail = tails @ TAILS
+    for each in solution.equations:
+        mass, own = each.mass, solution.step[each.index[SHARED:]]
+        width, offset, dispersion = np.clip(own[:3], np.negative(_OWN_STEPS), _OWN_STEPS)
+        found = [index for index, peak in enumerate(mass.peaks) if peak.is_found]
+        places = mass.offsets[found] + np.clip(own[3:], -_PLACE_PRIOR, _PLACE_PRIOR)
+        errors = np.sqrt(np.diag(solution.covariance)[each.index[_PLACES:]])
+        for index, place, error in zip(found, places, errors, strict=True):
+            mass.peaks[index].mz = float(mass.mz_at(place))
+            mass.peaks[index].position_error = float(error)
+        mass.log_width += width + shared[_TREND] * each.trend
+        mass.p0_offset += offset
+        mass.log_dispersion += dispersion
+
+
+def _equations(instrument: Instrument, models: list[PoolModel], start: int, heavy_from: float) -> Equations:
+    mass = models[0].pool.mass
+    # The optics of heavy masses are set otherwise, so the trend of the width need not go on.
+    trend = np.log(mass.mass / _PIVOT) if mass.mass < heavy_from else 0.0
+    is_found = np.array([peak.is_found for peak in mass.peaks], dtype=bool)
+    size = _PLACES + is_found.sum()
+    jacobians, residuals = [], []
+    normal, gradient, chi2 = np.zeros((size, size)), np.zeros(size), 0.0
+    for model in models:
+        pool, by_shape, by_shift = model.pool, model.by_shape(), model.by_shift
+        warming = pool.temperature - instrument.reference_temperature
+        jacobian = np.vstack(
+            [
+                *(by_shape, by_shape * (2 * pool.row - 1), by_shape * warming, by_shift),
+                (by_shape[1] + by_shape[2]) * trend,
+                model.by_tails(TAILS),
+                *(by_shape[1] + by_shape[2], by_shift, by_shape[0]),
+                model.by_position()[is_found],
+            ]
+        )
+        calibrated = instrument.p0_at(mass, pool.times, pool.temperatures)[:, pool.row]
+        residual = pool.residual + (pool.shares @ (pool.drawn_at - calibrated)) * by_shift
+        jacobians.append(jacobian)
+        residuals.append(residual)
+
+        columns = paired(np.vstack([jacobian, residual]))
+        products = columns @ model.precision @ columns.T
+        normal += products[:-1, :-1]
+        gradient += products[:-1, -1]
+        chi2 += products[-1, -1]
+
+        # The slopes with temperature. Any shift with temperature is the track's affair.
+        by_warming = by_shape * pool.temperature_spread
+        columns = paired(np.vstack([by_warming, pool.warm_residual, by_shift]))
+        products = columns @ model.precision @ columns.T
+        products -= np.outer(products[-1], products[-1]) / (products[-1, -1] + 1e-30)
+        normal[np.ix_(_SLOPE, _SLOPE)] += products[:4, :4]
+        gradient[_SLOPE] += products[:4, 4]
+        chi2 += products[4, 4]
+    freedom = 2 * len(models) * (len(columns.T) - len(mass.peaks) - 1)
+    index = np.concatenate([np.arange(SHARED), start + np.arange(size - SHARED)])
+    return Equations(mass, models, jacobians, residuals, normal, gradient, chi2, freedom, trend, index)
+
+
+def _departure_from_prior(
+    instrument: Instrument, tails: Floats, equations: list[Equations], size: int
+) -> Floats:
+    departure = np.zeros(size)
+    departure[_SHAPE] = instrument.log_shape.mean(axis=1) - np.log(START_SHAPE)
+    departure[_BY_ROW] = np.diff(instrument.log_shape)[:, 0] / 2
+    departure[_SLOPE] = instrument.shape_slope[:, 0]
+    departure[_TREND], departure[_TAILS] = instrument.width_exponent, tails
+    for each in equations:
+        trend = instrument.width_exponent * each.trend
+        own = each.mass.log_width[0] - trend, each.mass.p0_offset[0], each.mass.log_dispersion
+        departure[each.index[_WIDTH:_PLACES]] = own
+    return departure
+
+
+def _choose_priors(
+    normal: Floats, gradient: Floats, equations: list[Equations], settings: FitSettings
+) -> tuple[Floats, set[str]]:
+    """Each parameter's standard deviation, by the evidence of the pools."""
+    by_mass = np.array([each.index[_WIDTH:_PLACES] for each in equations])
+    masses = np.array([each.mass.mass for each in equations])
+    is_listed = np.array([each.mass.is_listed for each in equations])
+    is_heavy = masses >= settings.dispersion_break_mz
+    groups = {
+        "width": by_mass[~is_heavy, 0],
+        "heavy width": by_mass[is_heavy, 0],
+        "offset": by_mass[:, 1],
+        "dispersion": by_mass[is_listed & ~is_heavy, 2],
+        "bumps": _BUMPS,
+    }
+    priors = np.full(len(gradient), _PLACE_PRIOR)
+    priors[: _TAILS[0]], priors[_TAILS], priors[by_mass[:, 2]] = _PRIORS, _FIXED, _FIXED
+    priors[by_mass[is_listed & is_heavy, 2]] = 0.3
+    # The tails are judged while the masses are still free to differ.
+    priors[groups["width"]], priors[groups["offset"]] = 0.03, 0.2
+
+    priors[groups["heavy width"]] = 0.1
+
+    demanded = set()
+    for _ in _SIDES:
+        matrix, vector = _marginal(normal, gradient, priors, _SIDES.ravel())
+        significance = (vector / np.sqrt(np.diag(matrix) + _TAIL_PRIOR**-2)).reshape(2, 3).max(1)
+        significance[priors[_SIDES[:, 0]] > _FIXED] = 0
+        if significance.max() < _CLEAR_TAIL:
+            break
+        priors[_SIDES[significance.argmax()]] = _TAIL_PRIOR
+        demanded.add("peak_tail")
+    switches = {"bumps": "peak_tail", "width": "width_by_mass", "heavy width": "width_by_mass", "dispersion": "dispersion_by_mass"}
+    for name, group in groups.items():
+        evidence = _log_evidence(*_marginal(normal, gradient, priors, group), _SPREADS[name])
+        is_clear = evidence.max() - evidence[0] > _CLEAR_SPREAD
+        priors[group] = _SPREADS[name][evidence.argmax() if is_clear else 0]
+        demanded |= {switches[name]} if is_clear and name in switches else set()
+    ((information,),), (pull,) = _marginal(normal, gradient, priors, np.array([_TREND]))
+    if abs(pull) > _CLEAR_TAIL * np.sqrt(abs(information)):
+        demanded.add("width_by_mass")
+
+    fixed = {"peak_tail": _TAILS, "width_by_mass": [_TREND, *by_mass[:, 0]], "dispersion_by_mass": by_mass[:, 2]}
+    for switch, group in fixed.items():
+        if not getattr(settings.learn, switch):
+            priors[group] = _FIXED
+    return priors, demanded
+
+
+def _covariance(normal: Floats, priors: Floats) -> Floats:
+    scale = np.outer(priors, priors)
+    return np.linalg.inv(normal * scale + np.eye(len(priors))) * scale
+
+
+def _marginal(
+    normal: Floats, gradient: Floats, priors: Floats, group: Indices
+) -> tuple[Floats, Floats]:
+    """What the data say of a group of parameters, whatever the others are."""
+    others = np.setdiff1d(np.flatnonzero(priors > _FIXED), group)
+    coupling = normal[np.ix_(group, others)]
+    through_others = coupling @ _covariance(normal[np.ix_(others, others)], priors[others])
+    matrix = normal[np.ix_(group, group)] - through_others @ coupling.T
+    return matrix, gradient[group] - through_others @ gradient[others]
+
+
+def _log_evidence(matrix: Floats, vector: Floats, spreads: list[float]) -> Floats:
+    """Of each prior standard deviation, for parameters with this normal matrix and gradient."""
+    information, directions = np.linalg.eigh(matrix)
+    variances = np.array(spreads)[:, None] ** 2
+    shrinking = 1 + np.maximum(information, 0) * variances
+    return ((vector @ directions) ** 2 * variances / shrinking - np.log(shrinking)).sum(axis=1) / 2
