@@ -104,7 +104,7 @@ def test_a_second_run_does_nothing(checkout):
             "config/config.yaml",
             "dfms:\n",
             "dfms:\n  fit: {width_prior: 0.02}\n",
-            {"dfms_calibrate", "dfms_fit", "dfms_sum", *AFTER_FIT},
+            {"dfms_calibrate", "dfms_fit", "dfms_collect", *AFTER_FIT},
         ),
         (
             "config/config.yaml",

@@ -91,7 +91,9 @@ rule dfms_calibrate:
 
 rule dfms_fit:
     input:
-        spectra=lambda wildcards: expand("dfms/spectra/{period}", period=DFMS_SHARES[wildcards.share]),
+        spectra=lambda wildcards: expand(
+            "dfms/spectra/{period}", period=DFMS_SHARES[wildcards.share]
+        ),
         gains="dfms/gains.nc",
         calibration="dfms/calibration.nc",
     output:

@@ -11,7 +11,9 @@ from ionmill.workflow.job import running
 with running(snakemake) as job:
     settings, tally = job.settings(DfmsSettings), read_tally(snakemake.input.spectra)
     gains, calibration = map(job.read, (snakemake.input.gains, snakemake.input.calibration))
-    rates, left_out = collect(list(map(job.read, snakemake.input.shares)), gains, calibration, settings)
+    rates, left_out = collect(
+        list(map(job.read, snakemake.input.shares)), gains, calibration, settings
+    )
     passed_over = tally.counts(left_out) | json.loads(rates.attrs["passed_over"])
     rates.attrs["passed_over"] = json.dumps(passed_over)
     job.write(rates, snakemake.output.rates, "DFMS ion rates, before the quality flags")

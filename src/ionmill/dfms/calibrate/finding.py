@@ -112,7 +112,9 @@ def drop_peak(mass: Mass) -> bool:
         elif abs(gaps[nearest]) < BLEND_PIXELS:
             place = offsets[nearest] + np.copysign(BLEND_PIXELS, gaps[nearest])
             mass.peaks[index].mz = float(mass.mz_at(place))
-            is_doubtful[index] |= np.sum(np.abs(place - offsets[~is_found]) < BLEND_PIXELS - 0.5) > 0
+            is_doubtful[index] |= (
+                np.sum(np.abs(place - offsets[~is_found]) < BLEND_PIXELS - 0.5) > 0
+            )
     doubtful = np.flatnonzero(is_found & is_doubtful)
     if len(doubtful):
         weakest = doubtful[significance[doubtful].argmin()]

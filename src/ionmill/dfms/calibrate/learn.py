@@ -8,8 +8,8 @@ from ionmill.dfms.calibrate import finding, position, readout
 from ionmill.dfms.calibrate.pools import PoolModel, paired, pool, trust_in
 from ionmill.dfms.calibrate.position import Sightings
 from ionmill.dfms.calibrate.readout import FirstLook, PixelSums
-from ionmill.dfms.calibrate.shape import TAILS, Solution, apply_step, solve_shape
-from ionmill.dfms.model.arrays import Floats, Indices
+from ionmill.dfms.calibrate.shape import Solution, Weights, apply_step, solve_shape
+from ionmill.dfms.model.arrays import Floats, Indices, Mask
 from ionmill.dfms.model.detector import PIXELS, ROWS
 from ionmill.dfms.model.instrument import DEAD, Instrument
 from ionmill.dfms.model.offset import OffsetModel
@@ -27,14 +27,16 @@ _ROUNDS = (16, 5)
 _SETTLED = 10.0
 # From this many pixels on, a scatter of p0 matters.
 _CLEAR_SCATTER = 0.5
+# A smaller change of the dispersion may as well be an offset of p0.
+_CLEAR_DISPERSION = 0.12
 
 
 @dataclass
 class Evidence:
-    """What one fit of the sample has shown. The lists run over mass, then row."""
+    """What one fit of the sample has shown. The models are by mass, then row."""
 
     models: list[list[PoolModel]] = field(default_factory=list)
-    pixel_sums: list[list[PixelSums]] = field(default_factory=list)
+    pixel_sums: list[tuple[PoolModel, PixelSums]] = field(default_factory=list)
     sightings: list[Sightings] = field(default_factory=list)
     response_sums: Floats = field(default_factory=lambda: np.zeros((len(ROWS), 5, PIXELS)))
 
@@ -56,21 +58,29 @@ class Lesson:
 
 @dataclass
 class Task:
-    """What stays the same from round to round."""
+    """What the rounds work with, beside the instrument."""
 
     settings: DfmsSettings
     look: FirstLook
     #: By epoch: the steps of p0 before it.
     segments: Indices
     threads: int
-    tails: Floats = field(default_factory=lambda: np.zeros(len(TAILS)))
+    weights: Weights
+    #: The offset's pattern without its bulges.
+    roughness: Floats
+
+    @property
+    def roughness_prior(self) -> Floats:
+        """The variance of that, by row and pixel."""
+        variance = np.maximum(self.look.roughness[:, None], self.look.spikes**2)
+        return variance * self.settings.fit.learn.offset_pattern
 
 
 def learn(instrument: Instrument, sample: list[Raw], task: Task) -> Lesson | None:
     """Improve the instrument in place. None if no spectrum can be fitted."""
     few = [raw.head(FEW_SPECTRA) for raw in sample]
     first = _fit_sample(instrument, few, task, is_guided=False)
-    if not first.sightings:
+    if not any(models[0].pool.mass.peaks for models in first.models):
         return None
     is_dispersed = _place_heavy_masses(instrument, first, task.settings.fit)
     has_more = any(len(raw.times) > FEW_SPECTRA for raw in sample)
@@ -98,8 +108,11 @@ def _fit_sample(
         if not pools:
             continue
         evidence.models.append([PoolModel(each, instrument) for each in pools])
-        evidence.pixel_sums.append([readout.pixel_sums(batch, fit, trust, p.row) for p in pools])
-        if mass.peaks:
+        for model in evidence.models[-1]:
+            if is_guided and task.roughness_prior[model.pool.row].any():
+                sums = readout.pixel_sums(batch, fit, trust, model.pool.row)
+                evidence.pixel_sums.append((model, sums))
+        if mass.peaks and is_guided:
             evidence.sightings.append(position.sightings(batch, fit, trust, instrument))
             for each in pools:
                 sums = readout.response_sums(batch, fit, each.row, 4 * FEW_SPECTRA)
@@ -127,15 +140,16 @@ def _learn_once(
         demanded.add("bad_pixels")
     if is_dead.any() and settings.learn.bad_pixels and may_change:
         instrument.readout.faults[is_dead], has_changed = DEAD, True
-    pattern_modes, has_bulge = _learn_pattern(instrument, evidence, task)
-    if has_bulge or task.look.roughness.any():
+    pattern_modes = _learn_roughness(evidence, task, instrument.readout.good)
+    if task.look.roughness.any():
         demanded.add("offset_pattern")
 
-    solution = solve_shape(instrument, task.tails, evidence.models, settings)
+    solution = solve_shape(instrument, task.weights, evidence.models, settings)
     leftovers = [finding.leftovers(each, solution) for each in solution.equations]
     for each in solution.equations:
         finding.weigh_peaks(each, solution)
-    apply_step(instrument, task.tails, solution)
+    apply_step(instrument, task.weights, solution)
+    instrument.readout.pattern = task.roughness + task.weights.bulges @ task.weights.bulge_shapes
     for each, significance in zip(solution.equations, leftovers, strict=True):
         mass = each.mass
         # Until the shape is roughly right, only an empty mass can show its peaks.
@@ -150,34 +164,22 @@ def _learn_once(
     return Lesson(evidence, solution, leftovers, pattern_modes, demanded, is_settled)
 
 
-def _learn_pattern(
-    instrument: Instrument, evidence: Evidence, task: Task
-) -> tuple[list[Floats], bool]:
-    """Improve the pattern, and the pools with it. Gives its errors, and whether it bulges."""
-    all_modes, has_bulge = [np.zeros((PIXELS, 0))] * len(ROWS), False
+def _learn_roughness(evidence: Evidence, task: Task, good: Mask) -> list[Floats]:
+    """Improve the pattern from pixel to pixel, and the pools with it. Gives its errors, by row."""
+    all_modes = [np.zeros((PIXELS, 0))] * len(ROWS)
     for row in range(len(ROWS)):
-        of_row = [
-            (model, sums)
-            for models, all_sums in zip(evidence.models, evidence.pixel_sums, strict=True)
-            for model, sums in zip(models, all_sums, strict=True)
-            if model.pool.row == row
-        ]
-        if not of_row:
+        if not (of_row := [each for each in evidence.pixel_sums if each[0].pool.row == row]):
             continue
+        models, sums = zip(*of_row, strict=True)
         # A mass whose ions are not all fitted yet must not pass them on to the pattern.
-        misfit = np.array([_misfit(model) for model, _ in of_row])
+        misfit = np.array([_misfit(model) for model in models])
         weights = np.maximum(misfit / (1.5 * max(np.quantile(misfit, 0.25), 1)), 1) ** -2
-        rough = np.maximum(task.look.roughness[row], task.look.spikes[row] ** 2)
-        present, good = instrument.readout.pattern[row], instrument.readout.good[row]
-        pattern, modes, bulges = readout.solve_pattern(
-            [sums for _, sums in of_row], weights, present, rough * good
-        )
-        has_bulge |= bulges
-        if task.settings.fit.learn.offset_pattern:
-            for model, _ in of_row:
-                model.pool.remove_pattern((pattern - present) * good)
-            instrument.readout.pattern[row], all_modes[row] = pattern, modes
-    return all_modes, has_bulge
+        present, prior = task.roughness[row], task.roughness_prior[row] * good[row]
+        pattern, all_modes[row] = readout.solve_pattern(list(sums), weights, present, prior)
+        for model in models:
+            model.pool.remove_pattern((pattern - present) * good[row])
+        task.roughness[row] = pattern
+    return all_modes
 
 
 def _misfit(model: PoolModel) -> float:
@@ -192,7 +194,7 @@ def _place_heavy_masses(instrument: Instrument, evidence: Evidence, settings: Fi
         mass = models[0].pool.mass
         if mass.is_listed and mass.mass >= settings.dispersion_break_mz:
             factor = finding.best_dispersion(models)
-            is_dispersed |= factor != 1
+            is_dispersed |= abs(factor - 1) > _CLEAR_DISPERSION
             if factor != 1 and settings.learn.dispersion_by_mass:
                 mass.log_dispersion = float(np.log(factor))
                 for peak in mass.peaks:

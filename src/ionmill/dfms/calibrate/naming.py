@@ -101,15 +101,17 @@ def _heavy_dispersions(
 ) -> tuple[Floats, Floats]:
     """The laws that are tried, as a factor by law and mass; and the cost of each."""
     if known:
-        pivot, deviations = known[0].mass, np.linspace(-3, 3, 13)
-        factors, costs = np.exp(known[0].log_dispersion + 0.01 * deviations), deviations**2 / 2
+        pivot, deviations = known[0].mass, np.linspace(-3, 3, 31)
+        factors, costs = np.exp(known[0].log_dispersion + 0.04 * deviations), deviations**2 / 2
     else:
         pivot, factors = heavy_from, np.arange(0.55, 1.105, 0.01)
         costs = 3.0 * (np.abs(factors - 1) > 0.015)
     ratios = np.array([mass.mass for mass in heavy]) / pivot
     laws = [np.outer(factors, ratios**exponent) for exponent in _EXPONENTS]
     # A dispersion that is the nominal one is likely to stay so.
-    falling = [costs + (exponent != 0) * 5 * (np.abs(factors - 1) < 0.05) for exponent in _EXPONENTS]
+    falling = [
+        costs + (exponent != 0) * 5 * (np.abs(factors - 1) < 0.05) for exponent in _EXPONENTS
+    ]
     return np.concatenate(laws), np.concatenate(falling)
 
 

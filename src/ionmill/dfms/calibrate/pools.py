@@ -65,11 +65,15 @@ class Pool:
     pattern_weights: Floats
     first_pixel: Indices
 
-    def remove_pattern(self, change: Floats) -> None:
-        """Follow a change of the row's pattern, without a new fit."""
+    def by_patterns(self, patterns: Floats) -> Floats:
+        """What each of some patterns in the row's offset would add to the pool."""
         starts, which = np.unique(self.first_pixel, return_inverse=True)
         pixels = np.clip(starts[:, None] + np.arange(WINDOW), 0, PIXELS - 1)
-        removed = np.bincount(which, self.pattern_weights) @ change[pixels]
+        return np.bincount(which, self.pattern_weights) @ patterns[..., pixels]
+
+    def remove_pattern(self, change: Floats) -> None:
+        """Follow a change of the row's pattern, without a new fit."""
+        removed = self.by_patterns(change)
         self.residual, self.signal = self.residual - removed, self.signal - removed
 
 
@@ -161,7 +165,9 @@ class PoolModel:
 
     def by_position(self) -> Floats:
         """By peak: the change for a move by one pixel."""
-        return _pixels(self._places * self._shape * MOVE) * (self.pool.ions * self.pool.gain)[:, None]
+        return (
+            _pixels(self._places * self._shape * MOVE) * (self.pool.ions * self.pool.gain)[:, None]
+        )
 
     def by_shape(self) -> Floats:
         """The change for a unit of each logarithm of SHAPE_NAMES."""
@@ -203,7 +209,9 @@ class PoolModel:
         outskirts = whole - strengths * (1 - self._share) * self._core * self._spread.real.min()
         tolerance = paired(_pixels(_CORE_TOLERANCE * whole + _WING_TOLERANCE * outskirts))
         covariance += np.outer(tolerance, tolerance) * _TOLERANCE_CORRELATION
-        covariance[np.diag_indices_from(covariance)] += 2 * pool.noise_variance + 1e-4 * tolerance**2
+        covariance[np.diag_indices_from(covariance)] += (
+            2 * pool.noise_variance + 1e-4 * tolerance**2
+        )
 
         # The spectra's true positions, and their spread, are a sample. Both rows share it.
         shift, widening = paired(_pixels(self._comb * self._shape * MOVE ** np.array([[1], [2]])))

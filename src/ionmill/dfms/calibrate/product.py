@@ -95,7 +95,8 @@ def signal_variables(signals: list[Signal]) -> Variables:
         "ion_mz": ("ion", [s.mz for s in signals], described("mass over charge, in u/e")),
         "ion_mass": ("ion", [s.mass for s in signals], described("commanded mass, in u/e")),
         "ion_source": text(
-            ["found" if s.is_found else "listed" for s in signals], "listed, or found in the spectra"
+            ["found" if s.is_found else "listed" for s in signals],
+            "listed, or found in the spectra",
         ),
         "ion_candidates": text(
             [" | ".join(s.candidates) for s in signals], "formulae that fit, the likeliest first"
@@ -217,7 +218,11 @@ def _peaks(masses: list[Mass]) -> Variables:
     }
     for dim, things, table in (("fitted_peak", peaks, _PEAK), ("commanded_mass", masses, _MASS)):
         for name, (attribute, long_name) in table.items():
-            variables[name] = dim, [getattr(each, attribute) for each in things], described(long_name)
+            variables[name] = (
+                dim,
+                [getattr(each, attribute) for each in things],
+                described(long_name),
+            )
     return variables
 
 

@@ -7,7 +7,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ionmill.dfms.model.arrays import Floats, Indices, Mask
 from ionmill.dfms.model.detector import PIXELS, ROWS
-from ionmill.dfms.model.gain import gaussian_smooth
 from ionmill.dfms.model.peak_kernels import WINDOW
 from ionmill.dfms.signal.peaks import PeakFit
 from ionmill.dfms.signal.prepared import Batch
@@ -16,11 +15,6 @@ from ionmill.dfms.signal.prepared import Batch
 _CLEAR_PATTERN, _CLEAR_FAULT = 4.0, 6.0
 # A pixel whose response is off by more than this share is left out.
 _WORST_RESPONSE = 0.3
-# The smooth part of the pattern is a Gaussian process: the lengths that are tried, in pixels, and
-# the log evidence from which one is taken.
-_BULGE_LENGTHS, _CLEAR_BULGE = (5.0, 12.0, 30.0), 4.0
-# From so many masses on, one of them is nearly empty at any pixel.
-_ENOUGH_MASSES = 4
 # The share of a peak's height by which its model may be wrong in all spectra alike.
 _MODEL_TOLERANCE = 0.002
 
@@ -34,6 +28,8 @@ class FirstLook:
     spikes: Floats
     #: By row: the variance of the pattern from pixel to pixel; 0 unless it is significant.
     roughness: Floats
+    #: The readout noise of the quieter row, in the units of the pattern.
+    noise: float
 
 
 @dataclass
@@ -47,21 +43,26 @@ class PixelSums:
     response: Floats
 
 
-def mean_spectrum(batch: Batch) -> tuple[Floats, Floats]:
-    """In units of the pattern, by row and pixel; and its variance, by row."""
+def mean_spectrum(batch: Batch) -> tuple[Floats, Floats, Floats]:
+    """In units of the pattern, by row and pixel; then by row its variance, and one spectrum's."""
     weights = np.where(batch.is_sound, batch.pattern_unit / batch.noise**2, 0)
     precision = np.where(batch.is_sound, weights * batch.pattern_unit, 0).sum(axis=0) + 1e-30
     sums = [
         weights[is_sound, row].astype(np.float32) @ batch.ions[is_sound, row]
         for row, is_sound in enumerate(batch.is_sound.T)
     ]
-    return np.array(sums) / precision[:, None], 1 / precision
+    return (
+        np.array(sums) / precision[:, None],
+        1 / precision,
+        (batch.is_sound.sum(axis=0) + 1e-3) / precision,
+    )
 
 
-def first_look(spectra: list[tuple[Floats, Floats]], is_outer: Mask) -> FirstLook:
+def first_look(spectra: list[tuple[Floats, Floats, Floats]], is_outer: Mask) -> FirstLook:
     """From each mass's `mean_spectrum`. `is_outer` marks the pixels that no peak reaches."""
-    look = FirstLook(*np.zeros((2, len(ROWS), PIXELS)), np.zeros(len(ROWS)))
-    all_means, all_variances = map(np.array, zip(*spectra, strict=True))
+    all_means, all_variances, of_one = map(np.array, zip(*spectra, strict=True))
+    noise = float(np.sqrt(np.median(of_one, axis=0).min()))
+    look = FirstLook(*np.zeros((2, len(ROWS), PIXELS)), np.zeros(len(ROWS)), noise)
     for row in range(len(ROWS)):
         is_seen = all_variances[:, row] < 1e20
         means, variances = all_means[is_seen, row], all_variances[is_seen, row]
@@ -85,9 +86,6 @@ def first_look(spectra: list[tuple[Floats, Floats]], is_outer: Mask) -> FirstLoo
 
         trust = look.roughness[row] / (look.roughness[row] + variance)
         look.pattern[row] = overall * is_outer * np.where(look.spikes[row], 1, trust)
-        if len(means) >= _ENOUGH_MASSES:
-            emptiest = (gaussian_smooth(means, 9.0) + 3 * np.sqrt(variances)[:, None]).argmin(axis=0)
-            look.pattern[row, ~is_outer] = means[emptiest, np.arange(PIXELS)][~is_outer]
     return look
 
 
@@ -122,12 +120,9 @@ def pixel_sums(batch: Batch, fit: PeakFit, trust: Floats, row: int) -> PixelSums
 
 
 def solve_pattern(
-    sums: list[PixelSums], weights: Floats, present: Floats, rough_variance: Floats
-) -> tuple[Floats, Floats, bool]:
-    """One row's pattern, independent modes of its error, and whether it has a bulge.
-
-    `rough_variance` is the prior of each pixel on its own. The bulge's is found by its evidence.
-    """
+    sums: list[PixelSums], weights: Floats, present: Floats, prior_variance: Floats
+) -> tuple[Floats, Floats]:
+    """One row's pattern from pixel to pixel, and independent modes of its error."""
     margin = WINDOW  # A window may overhang the row.
     start = min(each.start for each in sums)
     size = max(each.start + len(each.gradient) for each in sums) - start
@@ -137,22 +132,13 @@ def solve_pattern(
         normal[own, own] += weight * each.normal
         gradient[own] += weight * each.gradient
     covered = slice(margin + start, margin + start + size)
-    pattern, rough = np.pad(present, margin), np.sqrt(np.pad(rough_variance, margin)[covered])
+    pattern, prior = np.pad(present, margin), np.sqrt(np.pad(prior_variance, margin)[covered])
     gradient += normal @ pattern[covered]
-
-    is_rough = rough > 0
-    scaled = normal[is_rough] * rough[is_rough, None]
-    rough_inverse = np.linalg.inv(scaled[:, is_rough] * rough[is_rough] + np.eye(is_rough.sum()))
-    beside_rough = scaled.T @ rough_inverse
-    bulges = _best_bulges(
-        normal - beside_rough @ scaled, gradient - beside_rough @ (rough * gradient)[is_rough]
-    )
-    basis = np.column_stack([np.diag(rough)[:, is_rough], bulges])
-    factor = np.linalg.cholesky(basis.T @ normal @ basis + np.eye(basis.shape[1]))
-    modes = np.zeros((len(pattern), basis.shape[1]))
-    modes[covered] = np.linalg.solve(factor, basis.T).T
+    factor = np.linalg.cholesky(normal * np.outer(prior, prior) + np.eye(size))
+    modes = np.zeros((len(pattern), size))
+    modes[covered] = prior[:, None] * np.linalg.inv(factor).T
     pattern[covered] = modes[covered] @ (modes[covered].T @ gradient)
-    return pattern[margin:-margin], modes[margin:-margin], bool(bulges.size)
+    return pattern[margin:-margin], modes[margin:-margin]
 
 
 def response_sums(batch: Batch, fit: PeakFit, row: int, spectra: int) -> Floats:
@@ -182,24 +168,6 @@ def dead_pixels(sums: Floats) -> Mask:
     # A dead pixel also bends the fit around it, so only the worst of a stretch is taken.
     worst_nearby = sliding_window_view(np.pad(significance, 6), 13).max(axis=1)
     return (significance > _CLEAR_FAULT) & (significance == worst_nearby)
-
-
-def _best_bulges(normal: Floats, gradient: Floats) -> Floats:
-    """By pixel and mode: the prior of the smooth pattern with the best evidence; or no mode."""
-    pixels = np.arange(len(gradient))
-    best, best_evidence = np.zeros((len(pixels), 0)), _CLEAR_BULGE
-    for length in _BULGE_LENGTHS:
-        centres = np.arange(0, len(pixels) + length, length)
-        bumps = np.exp(-np.minimum(((pixels[:, None] - centres) / length) ** 2, 50))
-        information, directions = np.linalg.eigh(bumps.T @ normal @ bumps)
-        information = np.maximum(information, 0)
-        variances = np.logspace(-1, 6, 22)[:, None] / (information.max() + 1e-30)
-        shrinking = 1 + information * variances
-        explained = (gradient @ bumps @ directions) ** 2 * variances / shrinking
-        evidence = (explained - np.log(shrinking)).sum(axis=1) / 2
-        if evidence.max() > best_evidence:
-            best, best_evidence = bumps * np.sqrt(variances[evidence.argmax()]), evidence.max()
-    return best
 
 
 def _sum_by_pixel(pixels: Indices, values: Floats, length: int) -> Floats:

@@ -20,18 +20,17 @@ def offset_errors(lesson: Lesson, masses: list[Mass]) -> Floats:
     """By signal, row and independent mode: the ions that the pattern's error adds to a spectrum."""
     sizes = [modes.shape[1] for modes in lesson.pattern_modes]
     by_mass = {mass.mass: np.zeros((len(mass.signals), len(ROWS), sum(sizes))) for mass in masses}
-    for models, all_sums in zip(lesson.evidence.models, lesson.evidence.pixel_sums, strict=True):
-        for model, sums in zip(models, all_sums, strict=True):
-            mass, row = model.pool.mass, model.pool.row
-            if mass.mass in by_mass:
-                pixels = np.clip(sums.start + np.arange(len(sums.gradient)), 0, PIXELS - 1)
-                effect = mass.membership @ sums.response @ lesson.pattern_modes[row][pixels]
-                by_mass[mass.mass][:, row, sum(sizes[:row]) : sum(sizes[: row + 1])] = effect
+    for model, sums in lesson.evidence.pixel_sums:
+        mass, row = model.pool.mass, model.pool.row
+        if mass.mass in by_mass:
+            pixels = np.clip(sums.start + np.arange(len(sums.gradient)), 0, PIXELS - 1)
+            effect = mass.membership @ sums.response @ lesson.pattern_modes[row][pixels]
+            by_mass[mass.mass][:, row, sum(sizes[:row]) : sum(sizes[: row + 1])] = effect
     return _fewest_modes(np.concatenate(list(by_mass.values())))
 
 
 def leak_errors(lesson: Lesson, masses: list[Mass]) -> Floats:
-    """Likewise for the errors of shape and place, as a share of all the ions of a spectrum."""
+    """Likewise for the errors of shape, place and bulges, as a share of all the ions of a spectrum."""
     solution = lesson.solution
     errors = np.sqrt(np.diag(solution.covariance))
     values, directions = np.linalg.eigh(solution.covariance / np.outer(errors, errors))
@@ -43,7 +42,9 @@ def leak_errors(lesson: Lesson, masses: list[Mass]) -> Floats:
                 effect = each.mass.membership @ _ions_by_parameter(model, jacobian)
                 total = max(np.abs(model.pool.ions).sum(), 1e-9)
                 by_mass[each.mass.mass][:, model.pool.row] = effect @ modes[each.index] / total
-    return _fewest_modes(np.concatenate([np.concatenate(list(by_mass.values())), _blends(masses)], 2))
+    return _fewest_modes(
+        np.concatenate([np.concatenate(list(by_mass.values())), _blends(masses)], 2)
+    )
 
 
 def _ions_by_parameter(model: PoolModel, jacobian: Floats) -> Floats:

@@ -6,11 +6,12 @@ demand it, so that a clean archive pays nothing for it.
 """
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from ionmill.dfms.calibrate.pools import PoolModel, paired
-from ionmill.dfms.model.arrays import Floats, Indices
+from ionmill.dfms.model.arrays import Floats, Indices, Mask
 from ionmill.dfms.model.instrument import START_SHAPE, TAIL_OFFSETS, Instrument, Mass
 from ionmill.dfms.settings import FitSettings
 
@@ -28,13 +29,42 @@ def _tails() -> Floats:
 
 
 TAILS = _tails()
+# The offset's bulges are sums of so many narrow, and wide, Gaussians.
+_BULGE_COUNTS = (25, 9)
+
+
+@dataclass
+class Weights:
+    """How much the instrument has of each of TAILS, and of each bulge of the offset."""
+
+    #: By bulge and pixel.
+    bulge_shapes: Floats
+    tails: Floats
+    #: By row and bulge.
+    bulges: Floats
+
+    @classmethod
+    def at_start(cls, is_outer: Mask, noise: float) -> Self:
+        """Bulges as high as the `noise` fill the widest gap between the offset's own pixels."""
+        outer = np.flatnonzero(is_outer)
+        gap = np.diff(outer).argmax()
+        shapes = []
+        for count in _BULGE_COUNTS:
+            centres, width = np.linspace(outer[gap], outer[gap + 1], count, retstep=True)
+            distance = (np.arange(len(is_outer)) - centres[:, None]) / width
+            shapes.append(noise * np.exp(-np.minimum(distance**2, 50)))
+        return cls(np.vstack(shapes), np.zeros(len(TAILS)), np.zeros((2, sum(_BULGE_COUNTS))))
+
+
 # The parameters that all masses share: SHAPE_NAMES, half their difference between the rows, their
 # slopes with temperature, a shift, the exponent of width against mass, and the weights of TAILS.
 _SHAPE, _BY_ROW, _SLOPE = np.arange(12).reshape(3, 4)
 _SHIFT, _TREND = 12, 13
 _TAILS = np.arange(14, 14 + len(TAILS))
 _SIDES, _BUMPS = _TAILS[:6].reshape(2, 3), _TAILS[6:]
-SHARED = _TAILS[-1] + 1
+# Then those of the bulges, by row.
+_BULGES = _TAILS[-1] + 1 + np.arange(2 * sum(_BULGE_COUNTS)).reshape(2, -1)
+SHARED = _BULGES[-1, -1] + 1
 # Each mass then has these, followed by the place of each found peak.
 _WIDTH, _OFFSET, _DISPERSION, _PLACES = range(SHARED, SHARED + 4)
 
@@ -42,7 +72,9 @@ _WIDTH, _OFFSET, _DISPERSION, _PLACES = range(SHARED, SHARED + 4)
 _PRIORS = [0.03, 0.5, 0.5, 0.5, 0.002, 0.03, 0.05, 0.1, 0.002, 0.02, 0.02, 0.02, 1.0, 0.3]
 _TAIL_PRIOR, _PLACE_PRIOR, _FIXED = 0.05, 1.5, 1e-7
 # The largest step in one round, of the shared parameters and then of a mass's own.
-_STEPS = np.array([*[0.02, 0.2, 0.3, 0.4] * 2, 0.002, 0.01, 0.01, 0.02, 1.5, 0.3, *[0.1] * len(TAILS)])
+_STEPS = np.array(
+    [*[0.02, 0.2, 0.3, 0.4] * 2, 0.002, 0.01, 0.01, 0.02, 1.5, 0.3, *[0.1] * len(TAILS)]
+)
 _OWN_STEPS = [0.15, 1.5, 0.05]
 # The mass at which the widths are given.
 _PIVOT = 36.0
@@ -50,6 +82,8 @@ _PIVOT = 36.0
 _CLEAR_TAIL, _CLEAR_SPREAD = 3.5, 3.0
 # The standard deviations that are tried. The first holds unless the evidence is clear.
 _SPREADS = {
+    "wide bulges": [_FIXED, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0],
+    "narrow bulges": [_FIXED, 0.01, 0.03, 0.1, 0.3, 1.0],
     "bumps": [_FIXED, 0.001, 0.003, 0.01],
     "width": [0.001, 0.005, 0.01, 0.02, 0.04, 0.08],
     "heavy width": [0.01, 0.03, 0.1, 0.2],
@@ -100,14 +134,16 @@ class Solution:
 
 
 def solve_shape(
-    instrument: Instrument, tails: Floats, models: list[list[PoolModel]], settings: FitSettings
+    instrument: Instrument, weights: Weights, models: list[list[PoolModel]], settings: FitSettings
 ) -> Solution:
-    """`models` are by mass and row, and `tails` the present weights of TAILS."""
+    """`models` are by mass and row."""
     equations, size = [], SHARED
     for of_mass in models:
-        equations.append(_equations(instrument, of_mass, size, settings.dispersion_break_mz))
+        equations.append(
+            _equations(instrument, weights, of_mass, size, settings.dispersion_break_mz)
+        )
         size += len(equations[-1].index) - SHARED
-    departure = _departure_from_prior(instrument, tails, equations, size)
+    departure = _departure_from_prior(instrument, weights, equations, size)
     step = np.zeros(size)
     for turn in range(3):
         normal, gradient = np.zeros((size, size)), np.zeros(size)
@@ -125,19 +161,21 @@ def solve_shape(
     return Solution(equations, step, covariance, offset_spread, demanded, step @ normal @ step)
 
 
-def apply_step(instrument: Instrument, tails: Floats, solution: Solution) -> None:
-    """Change the instrument, its masses and `tails` in place."""
+def apply_step(instrument: Instrument, weights: Weights, solution: Solution) -> None:
+    """Change the instrument, its masses and the weights in place."""
     shared = solution.step[:SHARED]
     # The shared parameters make up for each other, so they are cut back together.
-    shared = shared / max(np.abs(shared / _STEPS).max(), 1)
+    shared = shared / max(np.abs(shared[: len(_STEPS)] / _STEPS).max(), 1)
     instrument.log_shape += shared[_SHAPE, None] + np.outer(shared[_BY_ROW], [-1, 1])
     instrument.log_shape[3] = np.minimum(instrument.log_shape[3], np.log(0.8))
     instrument.shape_slope += shared[_SLOPE, None]
     instrument.p0 += shared[_SHIFT]
     instrument.width_exponent += shared[_TREND]
-    tails += shared[_TAILS]
-    tails[np.abs(tails) < 1e-5] = 0
-    instrument.tail = tails @ TAILS
+    weights.tails += shared[_TAILS]
+    weights.tails[np.abs(weights.tails) < 1e-5] = 0
+    instrument.tail = weights.tails @ TAILS
+    weights.bulges += shared[_BULGES]
+    weights.bulges[np.abs(weights.bulges) < 1e-5] = 0
     for each in solution.equations:
         mass, own = each.mass, solution.step[each.index[SHARED:]]
         width, offset, dispersion = np.clip(own[:3], np.negative(_OWN_STEPS), _OWN_STEPS)
@@ -152,7 +190,9 @@ def apply_step(instrument: Instrument, tails: Floats, solution: Solution) -> Non
         mass.log_dispersion += dispersion
 
 
-def _equations(instrument: Instrument, models: list[PoolModel], start: int, heavy_from: float) -> Equations:
+def _equations(
+    instrument: Instrument, weights: Weights, models: list[PoolModel], start: int, heavy_from: float
+) -> Equations:
     mass = models[0].pool.mass
     # The optics of heavy masses are set otherwise, so the trend of the width need not go on.
     trend = np.log(mass.mass / _PIVOT) if mass.mass < heavy_from else 0.0
@@ -163,11 +203,14 @@ def _equations(instrument: Instrument, models: list[PoolModel], start: int, heav
     for model in models:
         pool, by_shape, by_shift = model.pool, model.by_shape(), model.by_shift
         warming = pool.temperature - instrument.reference_temperature
+        by_bulges = np.zeros((*_BULGES.shape, len(by_shift)))
+        by_bulges[pool.row] = pool.by_patterns(weights.bulge_shapes)
         jacobian = np.vstack(
             [
                 *(by_shape, by_shape * (2 * pool.row - 1), by_shape * warming, by_shift),
                 (by_shape[1] + by_shape[2]) * trend,
                 model.by_tails(TAILS),
+                *by_bulges,
                 *(by_shape[1] + by_shape[2], by_shift, by_shape[0]),
                 model.by_position()[is_found],
             ]
@@ -193,17 +236,20 @@ def _equations(instrument: Instrument, models: list[PoolModel], start: int, heav
         chi2 += products[4, 4]
     freedom = 2 * len(models) * (len(columns.T) - len(mass.peaks) - 1)
     index = np.concatenate([np.arange(SHARED), start + np.arange(size - SHARED)])
-    return Equations(mass, models, jacobians, residuals, normal, gradient, chi2, freedom, trend, index)
+    return Equations(
+        mass, models, jacobians, residuals, normal, gradient, chi2, freedom, trend, index
+    )
 
 
 def _departure_from_prior(
-    instrument: Instrument, tails: Floats, equations: list[Equations], size: int
+    instrument: Instrument, weights: Weights, equations: list[Equations], size: int
 ) -> Floats:
     departure = np.zeros(size)
     departure[_SHAPE] = instrument.log_shape.mean(axis=1) - np.log(START_SHAPE)
     departure[_BY_ROW] = np.diff(instrument.log_shape)[:, 0] / 2
     departure[_SLOPE] = instrument.shape_slope[:, 0]
-    departure[_TREND], departure[_TAILS] = instrument.width_exponent, tails
+    departure[_TREND], departure[_TAILS] = instrument.width_exponent, weights.tails
+    departure[_BULGES] = weights.bulges
     for each in equations:
         trend = instrument.width_exponent * each.trend
         own = each.mass.log_width[0] - trend, each.mass.p0_offset[0], each.mass.log_dispersion
@@ -220,6 +266,8 @@ def _choose_priors(
     is_listed = np.array([each.mass.is_listed for each in equations])
     is_heavy = masses >= settings.dispersion_break_mz
     groups = {
+        "narrow bulges": _BULGES[:, : _BULGE_COUNTS[0]].ravel(),
+        "wide bulges": _BULGES[:, _BULGE_COUNTS[0] :].ravel(),
         "width": by_mass[~is_heavy, 0],
         "heavy width": by_mass[is_heavy, 0],
         "offset": by_mass[:, 1],
@@ -233,6 +281,7 @@ def _choose_priors(
     priors[groups["width"]], priors[groups["offset"]] = 0.03, 0.2
 
     priors[groups["heavy width"]] = 0.1
+    priors[groups["narrow bulges"]], priors[groups["wide bulges"]] = _FIXED, 0.3
 
     demanded = set()
     for _ in _SIDES:
@@ -243,7 +292,14 @@ def _choose_priors(
             break
         priors[_SIDES[significance.argmax()]] = _TAIL_PRIOR
         demanded.add("peak_tail")
-    switches = {"bumps": "peak_tail", "width": "width_by_mass", "heavy width": "width_by_mass", "dispersion": "dispersion_by_mass"}
+    switches = {
+        "narrow bulges": "offset_pattern",
+        "wide bulges": "offset_pattern",
+        "bumps": "peak_tail",
+        "width": "width_by_mass",
+        "heavy width": "width_by_mass",
+        "dispersion": "dispersion_by_mass",
+    }
     for name, group in groups.items():
         evidence = _log_evidence(*_marginal(normal, gradient, priors, group), _SPREADS[name])
         is_clear = evidence.max() - evidence[0] > _CLEAR_SPREAD
@@ -253,7 +309,12 @@ def _choose_priors(
     if abs(pull) > _CLEAR_TAIL * np.sqrt(abs(information)):
         demanded.add("width_by_mass")
 
-    fixed = {"peak_tail": _TAILS, "width_by_mass": [_TREND, *by_mass[:, 0]], "dispersion_by_mass": by_mass[:, 2]}
+    fixed = {
+        "offset_pattern": _BULGES,
+        "peak_tail": _TAILS,
+        "width_by_mass": [_TREND, *by_mass[:, 0]],
+        "dispersion_by_mass": by_mass[:, 2],
+    }
     for switch, group in fixed.items():
         if not getattr(settings.learn, switch):
             priors[group] = _FIXED

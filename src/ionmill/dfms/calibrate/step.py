@@ -15,6 +15,7 @@ from ionmill.common.provenance import described, inherit, note
 from ionmill.common.resources import load_resource
 from ionmill.dfms.calibrate import naming, product, readout, review
 from ionmill.dfms.calibrate.learn import FEW_SPECTRA, Lesson, Task, learn
+from ionmill.dfms.calibrate.shape import Weights
 from ionmill.dfms.calibrate.track import Rough, find_track
 from ionmill.dfms.model.arrays import Floats, Mask, Times
 from ionmill.dfms.model.detector import ROWS
@@ -64,7 +65,9 @@ def calibrate(
     look, start = _first_look(sample, settings)
     rough = _find_track(archive, sample, anchors, start, settings)
     instrument = _first_instrument(rough, start, sample, listed, settings)
-    lesson = learn(instrument, sample, Task(settings, look, rough.track.segment, threads))
+    weights = Weights.at_start(OffsetModel(settings.offset_pixels).used, look.noise)
+    task = Task(settings, look, rough.track.segment, threads, weights, start.pattern.copy())
+    lesson = learn(instrument, sample, task)
     is_identified = rough.is_identified & _has_signal(lesson)
     if lesson is None or not is_identified.any():
         low, high = settings.fit.p0_range

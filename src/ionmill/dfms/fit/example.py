@@ -66,7 +66,11 @@ def sum_spectra(
         "ion_mass": ("ion", list(mass_of.values()), described("commanded mass")),
     }
     coordinates = {
-        "commanded_mass": ("commanded_mass", _MASSES, described("commanded mass over charge, in u/e")),
+        "commanded_mass": (
+            "commanded_mass",
+            _MASSES,
+            described("commanded mass over charge, in u/e"),
+        ),
         "pixel": ("pixel", np.arange(1, PIXELS + 1), described("LEDA pixel")),
         "ion": np.array(list(mass_of), dtype=object),
     }

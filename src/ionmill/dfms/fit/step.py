@@ -137,7 +137,9 @@ def collect(
         raise NoUsableInputError(reason, left_out)
     # A product and its copy may lie in different shares.
     found = selection.catalogue(filled)
-    left_out += [(file, REPEATED) for file in selection.file_names(filled, found[found["repeated"]])]
+    left_out += [
+        (file, REPEATED) for file in selection.file_names(filled, found[found["repeated"]])
+    ]
     starts = np.cumsum([0, *(share.sizes["spectrum"] for share in filled)])
     order = (starts[found["part"]] + found["position"].to_numpy())[~found["repeated"]]
     del found

@@ -164,7 +164,9 @@ def _differentiate(rows: Singles, source: int, target: int) -> None:
         near = rows[source, x - 1] - rows[source, x + 1]
         far = rows[source, x - 2] - rows[source, x + 2]
         farthest = rows[source, x - 3] - rows[source, x + 3]
-        rows[target, x] = np.float32(1 / 60) * (np.float32(45) * near - np.float32(9) * far + farthest)
+        rows[target, x] = np.float32(1 / 60) * (
+            np.float32(45) * near - np.float32(9) * far + farthest
+        )
 
 
 @helper
@@ -228,8 +230,7 @@ def _posterior(log_density: Floats, reach: int, weights: Floats) -> tuple[float,
 
 
 @kernel(
-    "void(f4[:, ::1], f8[:, ::1], f8[:, ::1],"
-    " f8[::1], f4[:, ::1], f8, f8[::1], f8[:, ::1], f8, f8)"
+    "void(f4[:, ::1], f8[:, ::1], f8[:, ::1], f8[::1], f4[:, ::1], f8, f8[::1], f8[:, ::1], f8, f8)"
 )
 def locate(
     signal: Singles,
@@ -346,7 +347,14 @@ def solve(
     """
     peaks = len(offsets)
     size = peaks + 3
-    shift, widening, baseline, rest, mask, slope = peaks, peaks + 1, peaks + 2, size, size + 1, size + 2
+    shift, widening, baseline, rest, mask, slope = (
+        peaks,
+        peaks + 1,
+        peaks + 2,
+        size,
+        size + 1,
+        size + 2,
+    )
     rows = np.zeros((size + 3, _PADDED), np.float32)
     scratch, tail_range = _new_scratch(spread)
     inverse, gain_slopes = np.empty((size, size)), np.empty(peaks)

@@ -64,7 +64,8 @@ def calibration_figure(calibration: xr.Dataset) -> Figure:
         label = f"{row}: {wing}; zoom {learned.zoom:.3f}"
         widths.plot(
             grid,
-            float(learned.core_width) * np.exp(float(learned.core_width_slope) * (grid - reference)),
+            float(learned.core_width)
+            * np.exp(float(learned.core_width_slope) * (grid - reference)),
             color=colour,
             linewidth=0.7,
             label=label,

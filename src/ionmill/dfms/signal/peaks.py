@@ -196,7 +196,9 @@ def _guidance(location: Location, batch: Batch, row_scatter: float) -> tuple[Flo
     shared = np.maximum(1 - row_scatter**2 / location.prior_variance, 0)
     left_unknown = location.prior_variance * (1 - shared**2) + shared**2 * location.variance[other]
     # Noise that has drawn a row's own position enlarges its areas, as a blur would.
-    own_blur = location.variance * np.maximum(2 * location.variance / location.prior_variance - 1, 0)
+    own_blur = location.variance * np.maximum(
+        2 * location.variance / location.prior_variance - 1, 0
+    )
     return (
         np.where(own, location.shift, shared * location.shift[other]),
         np.where(own, np.minimum(own_blur, location.variance), left_unknown),
