@@ -14,6 +14,7 @@ min_version("9.27")
 if (Path(workflow.basedir) / "src" / "ionmill").is_dir():
     sys.path.insert(0, str(Path(workflow.basedir) / "src"))
 
+from ionmill.workflow.keeper import Keeper
 from ionmill.workflow.plan import Plan
 
 # The plan reads config/config.yaml. With `configfile:`, a user's file would be merged over it.
@@ -40,4 +41,16 @@ for instrument in plan.instruments:
 include: "workflow/rules/report.smk"
 
 
-plan.watch()
+keeper = Keeper(plan, workflow)
+
+
+onstart:
+    keeper.start()
+
+
+onsuccess:
+    keeper.finish()
+
+
+onerror:
+    keeper.finish()

@@ -12,18 +12,6 @@ localrules:
     report,
 
 
-onstart:
-    plan.start()
-
-
-onsuccess:
-    plan.finish()
-
-
-onerror:
-    plan.finish()
-
-
 def figure_files(instrument):
     """The output of an instrument's figure rule, marked for `snakemake --report`."""
     return {

@@ -2,7 +2,6 @@
 
 import json
 import os
-import shutil
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -13,20 +12,12 @@ from typing import Any
 import yaml
 from pydantic import BaseModel
 
-from ionmill.common.files import write_text
 from ionmill.common.resources import PACKAGE, ROOT
 from ionmill.config import INSTRUMENTS, SIMULATED_FOLDER
 from ionmill.errors import IonmillError
 from ionmill.workflow.configuration import configuration_of
 from ionmill.workflow.freshness.digest import code_digest
-from ionmill.workflow.freshness.stale import Verdict, force_unless_fresh, judge
-from ionmill.workflow.freshness.sweep import describe_losses, removable, spare_real_results, sweep
 from ionmill.workflow.freshness.watched import paths_in, user_files_digest
-from ionmill.workflow.lock import ERRORS_FOLDER, LOCK_HELD_VARIABLE, lock_folder
-from ionmill.workflow.report.guard import ReportGuard
-from ionmill.workflow.slurm.executor import use_watchful_executor
-from ionmill.workflow.warm.start import escape_python_path, send_jobs_to_server
-from ionmill.workflow.warm.usage import correct_benchmarks
 
 
 @contextmanager
@@ -45,12 +36,9 @@ class Plan:
     def __init__(self, workflow: Any) -> None:
         with exit_on_error():
             self.config = configuration_of(workflow)
-        self._workflow = workflow
-        self._verdict = Verdict()
         self._omitted: set[tuple[str, str]] = set()
         self.instruments = self.config.instruments
         self.output = Path(str(self.config.output))
-        self._report_guard = ReportGuard(self.output / "report.html")
         self.is_main_process: bool = workflow.is_main_process
         #: Files for cluster jobs to read, written once the run holds its folder.
         self.hand_over: dict[Path, str] = {}
@@ -61,54 +49,10 @@ class Plan:
             # The scripts of a checkout use its own library, whichever is installed.
             paths = [str(PACKAGE.parent), os.environ.get("PYTHONPATH", "")]
             os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
-        escape_python_path()
         if workflow.overwrite_workdir:
             # With `--directory`, Snakemake passes over `workdir:`.
             self.output.mkdir(parents=True, exist_ok=True)
             os.chdir(self.output)
-
-    def watch(self) -> None:
-        """Once all rules are known: find what is out of date, and have it made again."""
-        if not self.is_main_process:
-            return
-        self._verdict = judge(self._workflow.rules)
-        self._report_guard.watch()
-        use_watchful_executor()
-        # Not before a job is planned, so that `--lint` and the like work in any folder.
-        force_unless_fresh(self._workflow, self._verdict.fresh, cache(self._check_folder))
-
-    def _check_folder(self) -> None:
-        with exit_on_error():
-            if self.config.simulate:
-                spare_real_results(self.output)
-            if self._workflow.dryrun:
-                self._announce_removals("a run would remove")
-
-    def _announce_removals(self, verb: str) -> list[Path]:
-        products = removable(self._verdict, paths_in(self.config))
-        if losses := describe_losses(products, self._workflow.rules):
-            print(f"ionmill: note: {verb} {losses}", file=sys.stderr, flush=True)
-        return products
-
-    def start(self) -> None:
-        """Take the output folder for this run, and clear it of what is out of date."""
-        workflow = self._workflow
-        with exit_on_error():
-            if LOCK_HELD_VARIABLE not in os.environ:
-                lock_folder(Path.cwd())
-            for path, text in self.hand_over.items():
-                write_text(path, text)
-            shutil.rmtree(ERRORS_FOLDER, ignore_errors=True)
-            if workflow.touch:
-                return
-            sweep(self._verdict, self._announce_removals("removing"))
-            if workflow.local_exec and not workflow.deployment_settings.deployment_method:
-                send_jobs_to_server()
-
-    def finish(self) -> None:
-        """After the last job, whether or not all went well."""
-        correct_benchmarks()
-        self._report_guard.keep()
 
     def simulated(self, instrument: str) -> list[str]:
         """The input of a rule that reads the user's files: in the demo, they must be made first."""

@@ -119,3 +119,10 @@ def test_the_products_of_an_instrument_that_is_no_longer_named_go(output, tmp_pa
     if sys.platform == "linux":
         # Only a warm job's benchmark lacks these columns.
         assert "\tNA\t" in (output / "logs" / "acsm_read.tsv").read_text()
+
+
+def test_a_product_that_the_run_writes_is_refused_as_input(small_run, output):
+    (config := output / "c.yaml").write_text("sam: {archive: sam/experiments.csv}\n")
+    done = ionmill("run", config, "--out", output, check=False)
+    assert "experiments.csv is input, but this run writes it" in done.stderr
+    assert carbon_dioxide(output) == {0.95}
