@@ -20,6 +20,7 @@ from ionmill.dfms.read.spectra import spectra_dataset
 from ionmill.errors import IonmillError
 from ionmill.simulate import dfms_detector as detector
 from ionmill.simulate.dfms_coma import sensitivity_table
+from ionmill.simulate.dfms_effects import Effects
 from ionmill.simulate.dfms_mission import (
     MASSES,
     START,
@@ -30,19 +31,26 @@ from ionmill.simulate.dfms_mission import (
 )
 from ionmill.simulate.dfms_products import format_files, listing, products
 
-DEMO = Mission()
+#: Chlorine, and the masses at which five parents share their fragments.
+DEMO = Mission(
+    days=20,
+    masses=(16, 18, 19, 28, 32, 34, 35, 36, 37, 38, 44, 76),
+    effects=Effects(sulfur_ions=True),
+)
 
 
 def simulate(
     folder: Path, seed: int, mission: Mission = DEMO, levels: Sequence[int] = (2,)
 ) -> None:
     """Write `archive`, the tables that go with it, and what was planted."""
-    archive, geometry = folder / "archive", []
+    archive, geometry, densities = folder / "archive", [], []
     for level in levels:
         _write_files(archive, format_files(level))
     for index in mission.day_numbers:
         day = simulate_day(mission, index, seed)
         geometry.append(day.geometry)
+        is_sound = day.table["fault"].to_numpy()[:: len(mission.masses)] == ""
+        densities.append(pd.DataFrame(day.densities)[is_sound])
         for level in levels:
             _write_files(archive, products(day, level))
             if mission.faults and index == 0:
@@ -53,7 +61,8 @@ def simulate(
     write_tables(folder, mission, geometry)
     truth = yaml.safe_dump(asdict(mission), sort_keys=False)
     write_text(folder / "truth.yaml", f"# SYNTHETIC DATA: what the simulator was given.\n{truth}")
-    write_text(folder / PLANTED_FILE, json.dumps(_planted(mission), indent=1) + "\n")
+    planted = _planted(mission, pd.concat(densities).mean())
+    write_text(folder / PLANTED_FILE, json.dumps(planted, indent=1) + "\n")
 
 
 def write_tables(folder: Path, mission: Mission, geometry: Sequence[pd.DataFrame]) -> None:
@@ -97,15 +106,18 @@ def as_spectra(days: Sequence[Day], level: int = 2) -> xr.Dataset:
     return spectra
 
 
-def _planted(mission: Mission) -> dict[str, str]:
+def _planted(mission: Mission, mean_densities: pd.Series) -> dict[str, str]:
+    """By the names of the report's headlines."""
     ocean, _ = load_resource("dfms/references.yaml")["ocean_chloride"]
     values = {
         "³⁷Cl/³⁵Cl": f"{mission.chlorine_ratio:.3f}",
         "δ³⁷Cl": f"{1000 * (mission.chlorine_ratio / ocean - 1):.0f} ‰",
         "³⁵Cl⁺/H³⁵Cl⁺": f"{mission.cl_to_hcl:.3f}",
         "CS₂²⁺/CS₂⁺": f"{mission.cs2_ratio:.3f}",
+        "HDO⁺/H₂O⁺": f"{2 * mission.deuterium_ratio:.2e} in areas",
     }
-    return {f"{name} ({by})": value for name, value in values.items() for by in ("counts", "wla")}
+    ratios = {f"{name} ({by})": text for name, text in values.items() for by in ("counts", "wla")}
+    return ratios | {f"Density of {name}": f"{n:.3g} cm⁻³" for name, n in mean_densities.items()}
 
 
 def _step_table(mission: Mission) -> pd.DataFrame:

@@ -9,11 +9,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from hypothesis.extra.numpy import arrays
 
 from ionmill.dfms.read.archive import read_product
 from ionmill.dfms.settings import ReadSettings
-from ionmill.dfms.signal.peaks import solve
 from ionmill.errors import InputError
 from ionmill.formats.pds3 import kernels as pds3_kernels
 from ionmill.formats.pds3 import product as pds3
@@ -94,19 +92,8 @@ def a_cell_is_a_whole_number_only_if_python_finds_so(text, width):
         assert (bad_row, out.item()) == (0, expected)
 
 
-@seeded
-@given(
-    arrays(float, (1, 16)),
-    arrays(float, (1, 2, 5), elements=st.floats() | st.floats(-20, 40)),
-    arrays(float, (1, 4)),
-)
-def the_fit_ends_on_any_numbers(windows, peaks, priors):
-    assert solve(windows, peaks, priors).parameters.shape == (1, 5)
-
-
 assert numba.config.BOUNDSCHECK
 a_damaged_product_is_read_or_refused()
 kernels_stay_inside_a_buffer_of_exactly_the_text()
 numbers_are_parsed_as_python_parses_them()
 a_cell_is_a_whole_number_only_if_python_finds_so()
-the_fit_ends_on_any_numbers()

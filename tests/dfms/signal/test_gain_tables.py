@@ -187,9 +187,6 @@ def test_each_group_of_steps_has_its_own_pixel_gain(worn_by_step, source, tmp_pa
     expected = pixel_gain(480, 1, np.arange(1, 513), np.array([[0.6], [0.6], [1], [1]]))
     model = gain_model(gains, "division")
     np.testing.assert_allclose(model.pixel_gain(times, 1, steps), expected, rtol=2e-3)
-    signal = np.ones((4, 2, 512), np.float32)
-    model.divide(signal, times, steps)
-    np.testing.assert_allclose(signal[:, 1], 1 / expected, rtol=2e-3)
 
 
 @pytest.mark.parametrize(

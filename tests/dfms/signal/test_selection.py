@@ -1,8 +1,9 @@
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
-from ionmill.dfms.signal.selection import catalogue
+from ionmill.dfms.signal.selection import catalogue, signals
 from ionmill.simulate.dfms import as_spectra
 from ionmill.simulate.dfms_mission import Mission, simulate_day
 
@@ -39,3 +40,13 @@ def test_a_twin_is_no_copy_and_lends_its_p0(day):
     assert level2["twinned"].tolist() == [True, True, False, False]
     expected = [*day.table["archive_p0"][[1, 5]], np.nan, np.nan]
     np.testing.assert_allclose(level2["archive_p0_a"], expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize("count", [1, 4, 60, 500])
+def test_any_choice_of_records_gets_its_own_signals(count):
+    random = np.random.default_rng(count)
+    stored = random.random((2, 300, 2, 8), np.float32)
+    parts = [xr.Dataset({"signal": (("spectrum", "row", "pixel"), each)}) for each in stored]
+    part, position = random.integers(2, size=count), random.integers(300, size=count)
+    found = signals(parts, pd.DataFrame({"part": part, "position": position}))
+    np.testing.assert_array_equal(found, stored[part, position])

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 
 from ionmill.dfms.model.arrays import Floats, Indices, Mask, Times, days
 from ionmill.dfms.model.detector import ELECTRONS_PER_COUNT, PIXELS, ROWS
@@ -53,7 +52,8 @@ class GainModel:
         scale = np.full((len(day), len(ROWS)), 1.0 if self.level == 3 else np.nan)
         outside = np.zeros_like(scale)
         for (row, step), history in self.steps.items():
-            chosen = steps == step
+            if not (chosen := steps == step).any():
+                continue
             gain = np.interp(day[chosen], history.epochs, history.values)
             scale[chosen, row] = ELECTRONS_PER_COUNT / gain
             outside[chosen, row] = history.days_outside(day[chosen])
@@ -63,8 +63,8 @@ class GainModel:
                 outside[chosen, row] = np.maximum(outside[chosen, row], beyond)
         return scale, np.zeros_like(scale) if self.is_constant else outside
 
-    def pixel_gain(self, times: Times, row: int, steps: Floats | None = None) -> Floats:
-        """The relative gain by spectrum and pixel. Without `steps`, that of the highest ones."""
+    def pixel_gain(self, times: Times, row: int, steps: Floats) -> Floats:
+        """The relative gain by spectrum and pixel."""
         gain = np.ones((len(times), PIXELS))
         for chosen, history in self._pixel_histories(row, steps):
             before, after, weight = history.between(days(times[chosen]))
@@ -72,54 +72,14 @@ class GainModel:
             gain[chosen] = earlier + weight[:, None] * (later - earlier)
         return gain
 
-    def divide(
-        self, signal: NDArray[np.float32], times: Times, steps: Floats | None = None
-    ) -> None:
-        """The classical correction, in place, where it is the one in use."""
-        if self.is_divided and self.pixels:
-            for row in range(len(ROWS)):
-                signal[:, row] /= self.pixel_gain(times, row, steps)
-
-    def seen_by_beam(
-        self, times: Times, row: int, centres: Floats, variance: float, steps: Floats | None = None
-    ) -> Floats:
-        """The mean gain G over a Gaussian beam at each centre, (ln G)′ and (ln G)″."""
-        seen = np.zeros((3, *centres.shape))
-        seen[0] = 1
-        if not self.is_divided:
-            for chosen, history in self._pixel_histories(row, steps):
-                day = days(times[chosen])
-                seen[:, chosen] = _seen_by_beam(history, day, centres[chosen], variance)
-        return seen
-
-    def _pixel_histories(
-        self, row: int, steps: Floats | None
-    ) -> Iterator[tuple[Mask | slice, History]]:
+    def _pixel_histories(self, row: int, steps: Floats) -> Iterator[tuple[Mask, History]]:
         """Each pixel gain of a row, and the spectra to which it applies."""
         first_steps = sorted(first for own_row, first in self.pixels if own_row == row)
-        if steps is None or len(first_steps) == 1:
-            yield from ((slice(None), self.pixels[row, first]) for first in first_steps[-1:])
-            return
         # The lowest group also takes the steps below its first.
         group = np.searchsorted(first_steps[1:], steps, side="right")
         for index, first in enumerate(first_steps):
             if (chosen := group == index).any():
                 yield chosen, self.pixels[row, first]
-
-
-def _seen_by_beam(history: History, day: Floats, centres: Floats, variance: float) -> Floats:
-    before, after, weight = (array[:, None] for array in history.between(day))
-    smooth = gaussian_smooth(history.values, variance)
-    index = np.clip(centres, 2, PIXELS - 1) - 1
-    nearest = np.rint(index).astype(int)
-    low, middle, high = (
-        np.log(smooth[before, pixel] * (1 - weight) + smooth[after, pixel] * weight)
-        for pixel in (nearest - 1, nearest, nearest + 1)
-    )
-    # The parabola through the three.
-    slope, curvature, x = (high - low) / 2, high - 2 * middle + low, index - nearest
-    gain = np.exp(middle + x * (slope + x * curvature / 2))
-    return np.stack([gain, slope + x * curvature, curvature])
 
 
 def gaussian_smooth(values: Floats, variance: float) -> Floats:

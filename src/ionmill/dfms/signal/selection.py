@@ -14,7 +14,9 @@ from ionmill.dfms.read.spectra import VARIABLES
 # Copies of a product, and a level 3 twin, may differ by a second. Spectra are 20 s or more apart.
 _SAME_START = np.timedelta64(2, "s")
 _ARCHIVE_P0 = ["archive_p0_a", "archive_p0_b"]
-_BATCH = 4096
+_BATCH = 1024
+# Reading this many spectra in vain takes as long as starting to read anew.
+_LONGEST_GAP = 48
 
 
 def catalogue(
@@ -41,7 +43,6 @@ def catalogue(
         "observation": observation,
         "repeated": repeated,
         "twinned": levels_found[observation] > 1,
-        "second": observation,
     }
     # Level 2 has no p0 of its own, and takes its twin's.
     is_source = (level == 3) & ~repeated
@@ -88,13 +89,16 @@ def file_names(parts: Sequence[xr.Dataset], records: pd.DataFrame) -> NDArray[np
 def signals(parts: Sequence[xr.Dataset], records: pd.DataFrame) -> NDArray[np.float32]:
     """The readouts of some records of a catalogue: record, row, pixel."""
     counts = np.empty((len(records), *parts[0].signal.shape[1:]), dtype=np.float32)
+    positions = records["position"].to_numpy()
     for index, rows in records.groupby("part").indices.items():
-        positions = records["position"].values[rows]
-        # One stretch of a file is read far faster than scattered rows.
-        first = positions.min()
-        counts[rows] = (
-            parts[index].signal.variable[first : positions.max() + 1].values[positions - first]
-        )
+        signal = parts[index].variables["signal"]
+        rows = rows[np.argsort(positions[rows])]
+        gaps = np.flatnonzero(np.diff(positions[rows]) > _LONGEST_GAP)
+        for stretch in np.split(rows, gaps + 1):
+            wanted = positions[stretch]
+            stored = signal[wanted[0] : wanted[-1] + 1].values
+            is_whole = (np.diff(wanted) == 1).all()
+            counts[stretch] = stored if is_whole else stored[wanted - wanted[0]]
     return counts
 
 
