@@ -74,8 +74,11 @@ def _apart(function: Callable, *arguments: object):
         return pool.submit(function, *arguments).result()
 
 
-def _run_workflow(folder: Path) -> tuple[float, float, float]:
-    """Wall seconds, CPU seconds, and the peak memory of all its processes together, in MB."""
+def _run_workflow(folder: Path) -> tuple[float, ...]:
+    """Wall seconds, CPU seconds, and the peak memory of all its processes together, in MB.
+
+    Jobs are forked and share pages: the first figure counts those once (PSS), the second in each.
+    """
     (folder / "config.yaml").write_text("acsm: {data: campaign.itx, rie_chl_revised: 0.52}\n")
     command = [
         Path(sys.executable).with_name("ionmill"),
@@ -88,14 +91,15 @@ def _run_workflow(folder: Path) -> tuple[float, float, float]:
     process = subprocess.Popen(
         command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
     )
-    peaks = [0]
+    peaks = [(0, 0)]
 
     def watch() -> None:
         while process.returncode is None:
             with suppress(psutil.Error):
                 top = psutil.Process(process.pid)
-                peaks.append(sum(p.memory_info().rss for p in [top, *top.children(recursive=True)]))
-            time.sleep(0.05)
+                used = [p.memory_full_info() for p in [top, *top.children(recursive=True)]]
+                peaks.append((sum(each.pss for each in used), sum(each.rss for each in used)))
+            time.sleep(0.1)
 
     threading.Thread(target=watch, daemon=True).start()
     _, errors = process.communicate()
@@ -103,7 +107,7 @@ def _run_workflow(folder: Path) -> tuple[float, float, float]:
         raise RuntimeError(errors)
     wall, after = time.perf_counter() - start, os.times()
     cpu = sum(after[2:4]) - sum(before[2:4])
-    return wall, cpu, max(peaks) / MB
+    return wall, cpu, *(max(kind) / MB for kind in zip(*peaks, strict=True))
 
 
 def main(runs: int = RUNS) -> None:
@@ -118,7 +122,7 @@ def main(runs: int = RUNS) -> None:
         for name, (wall, cpu) in times.items():
             ratio = cpu / times["ionmill"][1]
             print(f"  read with {name:16} {wall:5.1f} s wall, {cpu:5.1f} s CPU, {ratio:.2f} × ours")
-        wall, cpu, memory = _run_workflow(folder)
+        wall, cpu, memory, resident = _run_workflow(folder)
         with (folder / "results" / "acsm" / "species.csv").open() as table:
             if (rows := sum(1 for _ in table) - 1) != runs:
                 raise RuntimeError(f"species.csv has {rows} rows")
@@ -127,7 +131,8 @@ def main(runs: int = RUNS) -> None:
                 raise RuntimeError(f"the matrix for PMF has {rows} rows")
         print(
             f"  file to report on {CORES} cores: {wall:.1f} s wall, {cpu:.1f} s CPU, "
-            f"{memory:.0f} MB for all processes together (targets: 60 s, 1024 MB)"
+            f"{memory:.0f} MB for all processes together (targets: 60 s, 1024 MB); "
+            f"{resident:.0f} MB with shared pages counted in each"
         )
         for log in sorted((folder / "results" / "logs").glob("acsm_*.tsv")):
             seconds, _, rss = log.read_text().splitlines()[1].split("\t")[:3]

@@ -1,7 +1,9 @@
 """Write the organic matrix as tables for EPA PMF and esat, and as Igor text for SoFi."""
 
-from collections.abc import Iterable
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import TextIO
 
 import numpy as np
 import pandas as pd
@@ -23,6 +25,7 @@ TABLES = {
 _WAVES = {"organics": "Org_Specs", "organics_random_error": "OrgSpecs_err"}
 _COLUMNS = ("mean", "signal_to_noise", "copy_of_44", "downweighting")
 _SHOWN = ("Org", "errors")
+_RUNS_AT_ONCE = 4096
 _IGOR_EPOCH = np.datetime64("1904-01-01")
 
 
@@ -31,26 +34,16 @@ def write_matrices(matrix: xr.Dataset, folder: Path) -> None:
 
     Solvers take every column of a matrix for a species, so those tables have no column `origin`.
     """
-    has_matrix = "organics" in matrix
-    time = matrix["time"].values if has_matrix else np.array([], "datetime64[s]")
-    mz = matrix["mz"].values.tolist() if has_matrix else []
-    stamps = np.datetime_as_string(pd.DatetimeIndex(time).round("s").to_numpy(), "s")
-    with (
-        atomic_path(folder / "organics.itx") as scratch,
-        scratch.open("w", encoding="ascii", newline="\r\n") as igor,
-    ):
+    with _text_file(folder / "organics.itx", "\r\n") as igor:
         igor.writelines(["IGOR\n", *(f"X // {remark}\n" for remark in _remarks(matrix))])
         for name, variable in TABLES.items():
-            rows = _as_text(matrix[variable]) if has_matrix else []
-            _write_table(folder / name, mz, stamps, rows)
-            if has_matrix and variable in _WAVES:
-                declaration = f"WAVES/N=({len(time)},{len(mz)})\t{_WAVES[variable]}"
-                igor.writelines(_wave(declaration, (row.replace(",", "\t") for row in rows)))
-        if has_matrix:
-            seconds = (time - _IGOR_EPOCH) / np.timedelta64(1, "s")
-            igor.writelines(_wave("WAVES\tamus", (f"\t{each}\n" for each in mz)))
-            igor.writelines(_wave("WAVES/D\tacsm_utc_time", (f"\t{s:.3f}\n" for s in seconds)))
-            igor.write('X SetScale d 0,0,"dat", acsm_utc_time\n')
+            with _text_file(folder / name, "\n") as table:
+                if variable in matrix:
+                    _write_matrix(matrix[variable], table, igor)
+                else:
+                    table.write("time\n")
+        if "organics" in matrix:
+            _write_axes(matrix, igor)
     write_csv(_columns(matrix), folder / "columns.csv", synthetic=is_synthetic(matrix))
     write_csv(_left_out(matrix), folder / "left_out.csv", synthetic=is_synthetic(matrix))
 
@@ -60,22 +53,41 @@ def _remarks(matrix: xr.Dataset) -> list[str]:
     return [SYNTHETIC_LABEL, *failed] if is_synthetic(matrix) else failed
 
 
-def _as_text(values: xr.DataArray) -> list[str]:
-    """Each run as `,1.5,2.5`. One format for a whole row is several times faster than pandas."""
-    line = ",%.7g" * values.sizes["mz"] + "\n"
-    return [line % tuple(row.tolist()) for row in values.transpose("time", "mz").values]
+@contextmanager
+def _text_file(path: Path, line_end: str) -> Iterator[TextIO]:
+    with (
+        atomic_path(path) as scratch,
+        scratch.open("w", encoding="ascii", newline=line_end) as file,
+    ):
+        yield file
 
 
-def _write_table(path: Path, mz: list[int], stamps: Iterable[str], rows: list[str]) -> None:
-    with atomic_path(path) as scratch, scratch.open("w", encoding="ascii", newline="\n") as file:
-        file.write(",".join(["time", *map(str, mz)]) + "\n")
-        file.writelines(f"{stamp}Z{row}" for stamp, row in zip(stamps, rows, strict=True))
+def _write_matrix(values: xr.DataArray, table: TextIO, igor: TextIO) -> None:
+    """Turning numbers into text takes the time, so both files share it."""
+    runs, columns = values.sizes["time"], values.sizes["mz"]
+    wave = _WAVES.get(str(values.name))
+    table.write(",".join(["time", *map(str, values["mz"].values)]) + "\n")
+    if wave:
+        igor.write(f"WAVES/N=({runs},{columns})\t{wave}\nBEGIN\n")
+    row_format = ",%.7g" * columns + "\n"
+    for first in range(0, runs, _RUNS_AT_ONCE):
+        piece = values.isel(time=slice(first, first + _RUNS_AT_ONCE)).load().transpose("time", "mz")
+        rows = [row_format % tuple(row.tolist()) for row in piece.values]
+        stamps = np.datetime_as_string(piece["time"].dt.round("s").values, "s")
+        table.writelines(f"{stamp}Z{row}" for stamp, row in zip(stamps, rows, strict=True))
+        if wave:
+            igor.write("".join(rows).replace(",", "\t"))
+    if wave:
+        igor.write("END\n")
 
 
-def _wave(declaration: str, rows: Iterable[str]) -> Iterable[str]:
-    yield f"{declaration}\nBEGIN\n"
-    yield from rows
-    yield "END\n"
+def _write_axes(matrix: xr.Dataset, igor: TextIO) -> None:
+    seconds = (matrix["time"].values - _IGOR_EPOCH) / np.timedelta64(1, "s")
+    for declaration, values in (("\tamus", matrix["mz"].values), ("/D\tacsm_utc_time", seconds)):
+        igor.write(f"WAVES{declaration}\nBEGIN\n")
+        igor.writelines(f"\t{value:.13g}\n" for value in values.tolist())
+        igor.write("END\n")
+    igor.write('X SetScale d 0,0,"dat", acsm_utc_time\n')
 
 
 def _columns(matrix: xr.Dataset) -> pd.DataFrame:
