@@ -1,3 +1,7 @@
+pooled: >-
+  The mean of the pooled spectra of each mass, aligned on their peaks, with the fitted ions. Below each,
+  the residuals over their errors, which should stay in the grey band of ±3. At a few ions a spectrum,
+  only these sums show a wrong model. Further masses are in the folder dfms/pooled.
 figure1: >-
   Sums of up to 13 consecutive spectra of one day at m/z 35 to 38, LEDA row B. Points are the data,
   dotted curves the fitted ions, and the solid curve their sum. After Figure 1 of Dhooghe et al. 2021.
@@ -29,6 +33,9 @@ calibration: >-
   The calibration learned from the archive (lines) and the sums of spectra behind it (points): the
   position p₀ against time, magnet temperature and mass, each with the other two taken out, and the
   width of the peak's core. Points far from their line mean peaks that the list of ions does not explain.
+mean_spectrum: >-
+  The mission's mean spectrum, from the pooled spectra of each commanded mass in both rows, with its ions
+  named. The empty stretches between the masses are cut out, and each strip ends at its noise.
 ions: >-
   The rates of the ions of dfms.plot_ions against time, in both rows and every mode, with their random
   errors. Flagged spectra are grey, and rates of 0 or less are not shown. No background is subtracted.

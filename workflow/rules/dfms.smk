@@ -2,17 +2,19 @@ DFMS_TABLES = expand("dfms/tables/table{n}.{suffix}", n=[2, 3, 4, "A1"], suffix=
 # By figure: its products and its settings.
 DFMS_FIGURES = {
     "figure1": (["example_spectra"], []),
-    "figure2": (["ion_rates", "ions"], []),
+    "figure2": (["ion_series", "ions"], []),
     **{f"figure{n}": (["pairs", "ratios"], []) for n in (3, 4, 5, 7, "A1")},
     "figure6": (["pairs", "ratios"], ["average"]),
     "figure8": (["ratios"], ["literature"]),
-    "calibration": (["calibration"], []),
-    "ions": (["ion_rates", "ions"], ["plot_ions", "ratios"]),
+    **{name: (["calibration"], []) for name in ("calibration", "pooled", "mean_spectrum")},
+    "ions": (["ion_series", "ions"], ["plot_ions", "ratios"]),
     "densities": (["densities", "ions"], []),
 }
 DFMS = plan.config.dfms
 DFMS_DENSITIES = ["dfms/densities.nc"] if DFMS.sensitivities else []
 
+if not DFMS.survey:
+    plan.omit_figures("dfms", "mean_spectrum")
 if not DFMS.sensitivities:
     plan.omit_figures("dfms", "densities")
 if not (DFMS.survey or DFMS.plot_ions or DFMS.ratios):
@@ -22,8 +24,9 @@ PRODUCTS += [
     *expand("dfms/{name}.nc", name=["gains", "calibration", "ion_rates", "pairs", "ratios"]),
     *expand("dfms/{name}.csv", name=["ratios", "error_budget", "moving_average", "rejected"]),
     *expand("dfms/{name}.csv", name=["gain_steps", "pixel_gain"]),
-    *expand("dfms/{name}", name=["ions.nc", "ions.csv", "passed_over.csv"]),
+    *expand("dfms/{name}", name=["ions.nc", "ion_series.nc", "ions.csv", "passed_over.csv"]),
     *DFMS_DENSITIES,
+    *(["dfms/pooled"] if DFMS.survey or DFMS.ions else []),
     *DFMS_TABLES,
     "dfms/checks.csv",
     "dfms/summary.json",
@@ -102,6 +105,7 @@ rule dfms_aggregate:
         ratios="dfms/ratios.nc",
         pairs="dfms/pairs.nc",
         ions="dfms/ions.nc",
+        series="dfms/ion_series.nc",
     log:
         "logs/dfms_aggregate.log",
     benchmark:
@@ -112,7 +116,7 @@ rule dfms_aggregate:
         mem_mb=1500,
         runtime=10,
     params:
-        job=plan.job("dfms_aggregate", "ratios", "average"),
+        job=plan.job("dfms_aggregate", "ratios", "plot_ions", "average"),
     script:
         "../scripts/dfms_aggregate.py"
 
@@ -145,6 +149,7 @@ rule dfms_tabulate:
         "dfms/ratios.nc",
         "dfms/pairs.nc",
         "dfms/ions.nc",
+        "dfms/ion_series.nc",
         DFMS_DENSITIES,
     output:
         tables=DFMS_TABLES,
@@ -191,3 +196,23 @@ rule dfms_draw:
         caption=caption_of("dfms"),
     script:
         "../scripts/dfms_draw.py"
+
+
+rule dfms_draw_masses:
+    input:
+        "dfms/calibration.nc",
+    output:
+        directory("dfms/pooled"),
+    log:
+        "logs/dfms_draw_masses.log",
+    benchmark:
+        "logs/dfms_draw_masses.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=600,
+        runtime=10,
+    params:
+        job=plan.job("dfms_draw_masses"),
+    script:
+        "../scripts/dfms_draw_masses.py"

@@ -10,7 +10,8 @@ from ionmill.dfms.settings import DfmsSettings
 from ionmill.workflow.job import running
 
 with running(snakemake) as job:
-    rates, ratios, pairs, ions, *densities = (job.read(path, lazy=True) for path in snakemake.input)
+    products = (job.read(path, lazy=True) for path in snakemake.input)
+    rates, ratios, pairs, ions, series, *densities = products
     settings, output = job.settings(DfmsSettings).average, snakemake.output
     averages = moving_average(pairs, settings.moving_average_days)
     for table, path in (
@@ -23,4 +24,5 @@ with running(snakemake) as job:
         write_csv(table, Path(path), synthetic=job.synthetic)
     for name, table in paper_tables(ratios).items():
         table.write(Path(output.tables[0]).with_stem(name), synthetic=job.synthetic)
-    job.write_summary(summarise(rates, ratios, ions, *densities), output.summary)
+    summary = summarise(rates, ratios, ions, *densities, drawn=series.ion.values.tolist())
+    job.write_summary(summary, output.summary)

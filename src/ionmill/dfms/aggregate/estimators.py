@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ionmill.dfms.aggregate.measurements import Measurements
+from ionmill.dfms.aggregate.measurements import Measurements, sums
 from ionmill.dfms.aggregate.pairs import Pairs
 from ionmill.dfms.model.arrays import Floats
 
@@ -128,10 +128,10 @@ def _gradient(
 ) -> tuple[Floats, float]:
     """From the derivatives by numerators and denominators, those by measurement and coefficient."""
     size = len(measured)
-    gradient = np.bincount(pairs.numerator, by_x, size) + np.bincount(pairs.denominator, by_y, size)
+    gradient = sums(pairs.numerator, by_x, size) + sums(pairs.denominator, by_y, size)
     if pairs.removed is None or coefficient is None:
         return gradient, 0.0
     by_taken = -by_y if pairs.removed_from_denominator else -by_x
-    gradient += np.bincount(pairs.removed, by_taken * coefficient.value, size)
+    gradient += sums(pairs.removed, by_taken * coefficient.value, size)
     by_coefficient = float(by_taken @ measured.rate[pairs.removed])
     return gradient + by_coefficient * coefficient.gradient, by_coefficient

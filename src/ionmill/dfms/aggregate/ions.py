@@ -1,5 +1,7 @@
 """Every fitted ion: its mean rate over the mission, and its rate against time."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -8,8 +10,11 @@ from ionmill.common.provenance import described, inherit
 from ionmill.dfms.aggregate.background import background_of
 from ionmill.dfms.flag.by_mass import MassRates, by_mass, find_signal, ion_list, modes
 from ionmill.dfms.model.arrays import Indices
+from ionmill.dfms.model.response import listed_ratios
+from ionmill.dfms.settings import DfmsSettings
 from ionmill.errors import ConfigError
 
+_STRONGEST, _MOST_DRAWN = 5, 8
 _DESCRIPTIONS = {
     "n": ("unflagged LEDA rows of spectra in the mean", "1"),
     "mean_rate": ("mean of the ions detected per second, less any background", "s-1"),
@@ -67,6 +72,46 @@ def ion_series(rates: xr.Dataset, ion: str) -> pd.DataFrame:
         "mode": modes(rates)[block.spectra].repeat(2),
     }
     return pd.DataFrame(columns)
+
+
+def ions_to_draw(ions: xr.Dataset, settings: DfmsSettings) -> list[str]:
+    """Those of `plot_ions`, or else of `ratios`, or else the strongest."""
+    of_ratios = [ion.name for pair in listed_ratios(settings.ratios).values() for ion in pair]
+    if wanted := settings.plot_ions or of_ratios:
+        return list(dict.fromkeys(wanted))[:_MOST_DRAWN]
+    return ions.mean_rate.to_series().nlargest(_STRONGEST).index.tolist()
+
+
+def chosen_ions(rates: xr.Dataset, names: Sequence[str]) -> xr.Dataset:
+    """The rates of a few ions by spectrum, row and ion, however `rates` stores them."""
+    signals = dict.fromkeys(find_signal(name, rates.ion.values) for name in names)
+    found = [signal for signal in signals if signal]
+    blocks = list(by_mass(rates, found))
+    spectra = np.sort(np.concatenate([np.arange(0), *(block.spectra for block in blocks)]))
+    rate, error = np.full((2, len(spectra), rates.sizes["row"], len(found)), np.nan, np.float32)
+    for block in blocks:
+        at = np.searchsorted(spectra, block.spectra)
+        for column in np.flatnonzero(np.isin(block.ions, found)):
+            ion = found.index(block.ions[column])
+            rate[at, :, ion], error[at, :, ion] = block.rate[..., column], block.error[..., column]
+    dims = ("spectrum", "row", "ion")
+    return xr.Dataset(
+        {
+            "rate": (dims, rate, described("ions detected per second", "s-1")),
+            "rate_random_error": (
+                dims,
+                error,
+                described("counting and fit errors together", "s-1"),
+            ),
+            "qc": rates.qc.variable.load()[spectra],
+        },
+        {
+            "time": rates.time.variable.load()[spectra],
+            "row": rates.row.variable,
+            "ion": np.array(found, dtype=str),
+        },
+        {key: rates.attrs[key] for key in rates.attrs.keys() & {"leda_break"}},
+    )
 
 
 def _means(block: MassRates, qc: Indices, mode: Indices, commonest: int) -> pd.DataFrame:

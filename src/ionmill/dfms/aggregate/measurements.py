@@ -72,18 +72,22 @@ class Measurements:
 
     def shared_error(self, gradient: Floats) -> float:
         """What the errors of the learned calibration and of the background do to a result."""
-        channel, shape = 2 * self.ion + self.row, (len(self.names), 2)
+        channel = 2 * self.ion + self.row
         # An error of the offset is in the background too, and goes with it.
         by_offset = np.where(self.has_background, 0, gradient / self.seconds)
-        error = self.learned.error(
-            np.bincount(channel, by_offset, 2 * len(self.names)).reshape(shape),
-            np.bincount(channel, gradient * self.total, 2 * len(self.names)).reshape(shape),
+        by_channel = (
+            sums(channel, each, 2 * len(self.names)) for each in (by_offset, gradient * self.total)
         )
+        error = self.learned.error(*(each.reshape(-1, 2) for each in by_channel))
         if not self.has_background.any():
             return error
         in_mode = channel + 2 * len(self.names) * self.mode
         background = np.bincount(in_mode, gradient * self.background_error)
         return float(np.hypot(error, np.linalg.norm(background)))
+
+
+def sums(group: Indices, values: Floats, groups: int = 0) -> Floats:
+    return np.bincount(group, values, groups).astype(float, copy=False)
 
 
 def nearest_time(times: Times, wanted: Times, reach: np.timedelta64) -> Indices:

@@ -52,8 +52,8 @@ def scatter_matches_errors(paired: Paired) -> Check:
     """The two rows see the same gas, so what their ratios differ by is error alone."""
     name, factors, margins = "scatter", {}, {}
     for ratio_name, ratio in paired.ratios.items():
-        pulls = _row_pulls(paired.measured, ratio.pairs) if ratio.pairs.removed is None else []
-        if len(pulls) >= _FEWEST_PAIRS:
+        pulls = _row_pulls(paired.measured, ratio.pairs)
+        if ratio.pairs.removed is None and len(pulls) >= _FEWEST_PAIRS:
             factors[ratio_name] = float(np.sqrt(np.mean(np.square(pulls))))
             margins[ratio_name] = 1 / np.sqrt(2 * len(pulls))
     if not factors:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ionmill.common.checks import Check, grade
+from ionmill.common.checks import Check, Status, grade
 from ionmill.dfms.aggregate.ratios import Paired
 from ionmill.dfms.flag.by_mass import mass_name
 from ionmill.dfms.flag.quality import Quality
@@ -108,5 +108,5 @@ def _division(name: str, limit: str, ions: xr.Dataset, *, is_level3: bool) -> Ch
         advice += "Level 3 also hides saturation and the raw offset. Add level 2; see dfms.source."
     else:
         advice += "Set dfms.fit.mcp_correction to forward."
-    status = "fail" if neighbour > _NEIGHBOUR_FAIL else "warn"
+    status: Status = "fail" if neighbour > _NEIGHBOUR_FAIL else "warn"
     return Check(name, status, measured, limit, advice, (mass_name(35), mass_name(36)))

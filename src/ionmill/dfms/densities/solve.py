@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from ionmill.dfms.aggregate.measurements import Measurements, nearest_time
+from ionmill.dfms.aggregate.measurements import Measurements, nearest_time, sums
 from ionmill.dfms.densities.equations import invert
 from ionmill.dfms.model.arrays import Floats, Mask, Times
 from ionmill.dfms.model.detector import DEGRADATION_ERROR
@@ -44,7 +44,7 @@ def signal_of(measured: Measurements, used: Mask) -> Signal:
     rows = np.bincount(which)
 
     def total(values: Floats) -> Floats:
-        return np.bincount(which, values[used])
+        return sums(which, values[used])
 
     # The rows may share it.
     shared = np.hypot(measured.learned_error, measured.background_error)

@@ -41,7 +41,8 @@ def neutral_densities(rates: xr.Dataset, settings: DfmsSettings) -> xr.Dataset:
     design, design_error = _design(table)
     relative = (table["sensitivity_error"] / table["sensitivity"]).groupby(table["parent"]).first()
     parents = table["parent"].unique().tolist()
-    records, unexplained, rests_on = [], {}, []
+    records, rests_on = [], []
+    unexplained: dict[str, tuple[float, float]] = {}
     for index, parent in enumerate(parents):
         linked = _linked_to(parent, design)
         rests_on.append("; ".join(linked.index))

@@ -46,4 +46,4 @@ def _stands_out(times: Times, rate: Floats, error: Floats, floor: Floats, factor
     high = np.isnan(rate)
     for usual, multiple in ((median, factor), (quartile, 3 * factor)):
         high |= rate > np.maximum(multiple * usual, usual + _SIGNIFICANCE * error)
-    return high.all(axis=1)
+    return high[:, 0] & high[:, 1]

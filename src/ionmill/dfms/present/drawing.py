@@ -6,8 +6,10 @@ from functools import partial
 import xarray as xr
 from matplotlib.figure import Figure
 
+from ionmill.dfms.aggregate.ions import ions_to_draw
+from ionmill.dfms.flag.by_mass import find_signal
 from ionmill.dfms.model.ions import CL, COMA, CS2, GAMMA_35, GAMMA_37, HCL, PAPER_SIGNALS
-from ionmill.dfms.present import figures, survey_figures
+from ionmill.dfms.present import figures, pooled_figures, survey_figures
 from ionmill.dfms.present.calibration_figure import calibration_figure
 from ionmill.dfms.present.marks import density_grounds, doubts, ion_grounds, ratio_grounds
 from ionmill.dfms.settings import DfmsSettings
@@ -26,6 +28,11 @@ def drawing(name: str, products: dict[str, xr.Dataset], settings: DfmsSettings) 
     """`products` holds those that the figure needs, by the stems of their files."""
     if name == "calibration":
         return partial(calibration_figure, products["calibration"]), []
+    if name == "pooled":
+        first_page = pooled_figures.pooled_pages(products["calibration"])[0]
+        return partial(pooled_figures.pooled_spectra, products["calibration"], first_page), []
+    if name == "mean_spectrum":
+        return partial(pooled_figures.mean_spectrum, products["calibration"]), []
     if name == "figure1":
         return partial(figures.sum_spectra, products["example_spectra"]), []
     if "ratios" in products:
@@ -36,10 +43,11 @@ def drawing(name: str, products: dict[str, xr.Dataset], settings: DfmsSettings) 
         draw = partial(survey_figures.densities_against_time, products[name])
         return draw, doubts(grounds, grounds, ions, products[name])
     if name == "figure2":
-        shown, draw = list(PAPER_SIGNALS), partial(figures.rates, products["ion_rates"])
+        shown, draw = list(PAPER_SIGNALS), partial(figures.rates, products["ion_series"])
     else:
-        shown = survey_figures.ions_to_draw(ions, settings)
-        draw = partial(survey_figures.ions_against_time, products["ion_rates"], shown)
+        shown = ions_to_draw(ions, settings)
+        draw = partial(survey_figures.ions_against_time, products["ion_series"], shown)
+        shown = [find_signal(name, ions.ion.values) or name for name in shown]
     return draw, doubts(shown, ion_grounds(ions), ions)
 
 

@@ -40,9 +40,10 @@ from ionmill.dfms.model.ions import (
     signal_label,
 )
 from ionmill.dfms.model.response import delta_37cl
+from ionmill.dfms.present.thinning import visible
 from ionmill.dfms.read.literature import read_literature
 
-_RATE = "s$^{-1}$"
+_RATE = "s⁻¹"
 
 
 def sum_spectra(example_spectra: xr.Dataset) -> Figure:
@@ -72,28 +73,23 @@ def sum_spectra(example_spectra: xr.Dataset) -> Figure:
 
 
 def rates(ion_rates: xr.Dataset) -> Figure:
-    """Figure 2."""
+    """Figure 2, from `ion_series.nc`."""
     names = [name for name in PAPER_SIGNALS if name in ion_rates.ion]
+    if not names:
+        raise NothingToDrawError("there is no spectrum at m/z 35 to 38 or 76")
     figure = new_figure(TWO_COLUMNS, 5.6)
     *by_row, bottom = figure.subplots(3, sharex=True)
     times, flagged = date2num(ion_rates.time.values), ion_rates.qc.values != 0
     for name, colour, marker in zip(names, PALETTE, "os^vD", strict=False):
         rate, error = (ion_rates[key].sel(ion=name).values for key in ("rate", "rate_random_error"))
-        style = {
-            "marker": marker,
-            "markersize": 1.8,
-            "markeredgewidth": 0,
-            "linestyle": "",
-            "rasterized": True,
-        }
         for row, axes in enumerate(by_row):
             kept, removed = (
                 (rate[:, row] > 0) & (flagged[:, row] == state) for state in (False, True)
             )
-            axes.plot(times[removed], rate[removed, row], color=GREY, **style)
-            axes.plot(times[kept], rate[kept, row], color=colour, label=signal_label(name), **style)
+            _points(axes, times[removed], rate[removed, row], GREY, marker)
+            _points(axes, times[kept], rate[kept, row], colour, marker, signal_label(name))
         seen = (rate > 2 * error).all(axis=1)
-        bottom.plot(times[seen], rate[seen, 1] / rate[seen, 0], color=colour, **style)
+        _points(bottom, times[seen], rate[seen, 1] / rate[seen, 0], colour, marker)
     by_row[0].plot([], [], "o", color=GREY, markersize=1.8, markeredgewidth=0, label="flagged")
     by_row[0].legend(
         ncols=6, markerscale=2.5, loc="lower center", bbox_to_anchor=(0.5, 1), handletextpad=0.1
@@ -130,16 +126,12 @@ def correlation(ratio: str, pairs: xr.Dataset, ratios: xr.Dataset) -> Figure:
     numerator, denominator = (
         f"R({signal_label(ion)}){' at 10 km' * bool(scaled)} ({_RATE})" for ion in ratio.split("/")
     )
-    ends = np.array([table["x"].min(), table["x"].max()])
+    x, y = table["x"].to_numpy(), table["y"].to_numpy()
+    ends = np.array([np.nanmin(x), np.nanmax(x)])
     for index, (axes, row) in enumerate(zip(panels, ROWS, strict=True)):
-        chosen = table["row_index"].to_numpy() == index
-        _coloured_points(
-            axes,
-            table["x"].to_numpy()[chosen],
-            table["y"].to_numpy()[chosen],
-            days[chosen],
-            colours,
-        )
+        own = np.flatnonzero((table["row_index"] == index) & table["x"].notna())
+        own = own[visible(np.log(x[own]), np.log(y[own]))]
+        _coloured_points(axes, x[own], y[own], days[own], colours)
         for estimator, line, colour in (("wla", "-", BLACK), ("counts", "--", VERMILION)):
             average = averages.sel(row=row, estimator=estimator)
             text = with_error(float(average.raw), float(average.raw_random_error))
@@ -166,10 +158,11 @@ def correlation(ratio: str, pairs: xr.Dataset, ratios: xr.Dataset) -> Figure:
 def ratio_against_time(pairs: xr.Dataset, moving_average_days: float) -> Figure:
     """Figure 6."""
     table = _positive_pairs(pairs, GAMMA_35)
-    days, ratio = (
-        date2num(table["time"].to_numpy()),
-        (table["numerator"] / table["denominator"]).to_numpy(),
-    )
+    days = date2num(table["time"].to_numpy())
+    ratio = (table["numerator"] / table["denominator"]).to_numpy()
+    top = max(1.0, 1.4 * np.quantile(ratio, 0.95))
+    shown = visible(days, np.minimum(ratio, 1.1 * top))
+    table, days, ratio = table.iloc[shown], days[shown], ratio[shown]
     figure = new_figure(TWO_COLUMNS, 3.2)
     axes = figure.subplots()
     for column, colour, label in (
@@ -210,7 +203,7 @@ def ratio_against_time(pairs: xr.Dataset, moving_average_days: float) -> Figure:
     axes.set(
         xlabel="Time (UTC)",
         ylabel="R(³⁵Cl⁺) / R(H³⁵Cl⁺)",
-        ylim=(0, max(1.0, 1.4 * np.quantile(ratio, 0.95))),
+        ylim=(0, top),
     )
     axes.legend(ncols=4, loc="lower center", bbox_to_anchor=(0.5, 1))
     return figure
@@ -248,6 +241,12 @@ def delta_against_others(ratios: xr.Dataset, literature: Path | None) -> Figure:
     axes.set(xlabel="δ³⁷Cl (‰)", ylim=(len(groups) - 0.4, -0.6))
     axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1))
     return figure
+
+
+def _points(axes: Axes, x: Floats, y: Floats, colour: str, marker: str, label: str = "") -> None:
+    """For a logarithmic y axis."""
+    shown = visible(x, np.log(y))
+    axes.plot(x[shown], y[shown], marker, color=colour, label=label, ms=1.8, mew=0, rasterized=True)
 
 
 def _positive_pairs(pairs: xr.Dataset, ratio: str) -> pd.DataFrame:

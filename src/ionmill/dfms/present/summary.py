@@ -1,5 +1,7 @@
 """The DFMS headline numbers."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -30,8 +32,13 @@ _TABLES = {
 
 
 def summarise(
-    rates: xr.Dataset, ratios: xr.Dataset, ions: xr.Dataset, densities: xr.Dataset | None = None
+    rates: xr.Dataset,
+    ratios: xr.Dataset,
+    ions: xr.Dataset,
+    densities: xr.Dataset | None = None,
+    drawn: Sequence[str] = (),
 ) -> Summary:
+    """`drawn` names the ions of `ion_series.nc`."""
     further = [name for name in ratios.ratio.values if name not in PAPER_RATIOS]
     results = ratio_results(ratios).query("subset == 'all' and row == 'A+B'")
     results = results.set_index(["ratio", "estimator"])
@@ -52,29 +59,33 @@ def summarise(
         # An archive of other masses: what it does give goes first.
         headlines.sort(key=lambda headline: headline.value == with_error(np.nan))
     paper_ions = [name for name in PAPER_SIGNALS if name in rates.ion]
-    series = [
-        Series(
-            title=f"Ions per second, LEDA row {row}",
-            product="ion_rates.nc",
-            y={"": "rate"},
-            select={"row": row, "ion": paper_ions},
-            logarithmic=True,
-        )
-        # A survey's rates are stored by peak, which the report cannot draw.
-        for row in (rates.row.values if paper_ions and "ion" in rates.rate.dims else [])
-    ]
     return Summary(
         title="Rosetta DFMS: chlorine in the coma of comet 67P",
         reference="Dhooghe et al. 2021",
         headlines=headlines,
         key_figure="figure3" if paper_ions else "pooled",
-        series=series,
+        series=_series(paper_ions, [name for name in drawn if name not in paper_ions]),
         record_name="LEDA rows of spectra",
         records=rates.qc.size,
         records_kept=int((rates.qc == 0).sum()),
         flag_counts=count_flags(rates.qc),
         tables=_TABLES,
     )
+
+
+def _series(paper_ions: list[str], others: list[str]) -> list[Series]:
+    plots = [("Chlorine and CS₂", paper_ions, "A"), ("Chlorine and CS₂", paper_ions, "B")]
+    return [
+        Series(
+            title=f"{title}, LEDA row {row}",
+            product="ion_series.nc",
+            y={"": "rate"},
+            select={"row": row, "ion": names},
+            logarithmic=True,
+        )
+        for title, names, row in [*plots, ("Other ions", others, "A")]
+        if names
+    ]
 
 
 def _ratio(

@@ -1,6 +1,7 @@
 """Ions and neutral densities against time."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -17,41 +18,37 @@ from ionmill.common.plotting import (
     new_figure,
     plain,
 )
-from ionmill.dfms.aggregate.ions import ion_series
 from ionmill.dfms.densities.step import density_table
 from ionmill.dfms.flag.by_mass import find_signal, label_of
-from ionmill.dfms.model.arrays import Floats, Times
-from ionmill.dfms.model.response import listed_ratios
-from ionmill.dfms.settings import DfmsSettings
+from ionmill.dfms.model.arrays import Floats
+from ionmill.dfms.present.thinning import visible
 
-_STRONGEST = 5
-_POINTS = {"markersize": 2, "markeredgewidth": 0, "linestyle": "", "rasterized": True}
-
-
-def ions_to_draw(ions: xr.Dataset, settings: DfmsSettings) -> list[str]:
-    """Those of `plot_ions`, or else of `ratios`, or else the strongest."""
-    of_ratios = [ion.name for pair in listed_ratios(settings.ratios).values() for ion in pair]
-    if wanted := settings.plot_ions or of_ratios:
-        return list(dict.fromkeys(wanted))[: len(PALETTE)]
-    return ions.mean_rate.to_series().nlargest(_STRONGEST).index.tolist()
+_POINTS: dict[str, Any] = {
+    "markersize": 2,
+    "markeredgewidth": 0,
+    "linestyle": "",
+    "rasterized": True,
+}
 
 
-def ions_against_time(rates: xr.Dataset, names: Sequence[str]) -> Figure:
-    """Any fitted ions, by their formulae or their names in `ions.csv`."""
-    signals = {name: find_signal(name, rates.ion.values) for name in names}
+def ions_against_time(series: xr.Dataset, names: Sequence[str]) -> Figure:
+    """Ions of `ion_series.nc`, by their formulae or their names in `ions.csv`."""
+    signals = {name: find_signal(name, series.ion.values) for name in names}
     if not any(signals.values()):
         raise NothingToDrawError(f"ions.csv does not list {', '.join(names) or 'any ion'}")
+    days, flagged = date2num(series.time.values).repeat(2), series.qc.values.ravel() != 0
+    series = series[["rate", "rate_random_error"]].load()
     figure = new_figure(TWO_COLUMNS, 3.6)
     axes = figure.subplots()
     for index, (name, signal) in enumerate(signals.items()):
         if signal is None:
             axes.plot([], [], " ", label=f"{plain(name)}: not found")
             continue
-        series = ion_series(rates, signal).query("rate > 0")
-        kept, flagged = series.query("qc == 0"), series.query("qc != 0")
-        axes.plot(date2num(flagged["time"].to_numpy()), flagged["rate"], "o", c=GREY, **_POINTS)
-        columns = (kept[column].to_numpy() for column in ("time", "rate", "random_error"))
-        _with_errors(axes, *columns, index, label_of(signal))
+        rate, error = (values.values.ravel() for values in series.sel(ion=signal).values())
+        grey, kept = ((rate > 0) & (flagged == state) for state in (True, False))
+        grey = np.flatnonzero(grey)[visible(days[grey], np.log(rate[grey]))]
+        axes.plot(days[grey], rate[grey], "o", color=GREY, **_POINTS)
+        _with_errors(axes, days[kept], rate[kept], error[kept], index, label_of(signal))
     axes.plot([], [], "o", color=GREY, label="flagged", **_POINTS)
     _finish(axes, "Ions per second")
     return figure
@@ -64,16 +61,17 @@ def densities_against_time(densities: xr.Dataset) -> Figure:
     figure = new_figure(TWO_COLUMNS, 3.6)
     axes = figure.subplots()
     for index, (parent, own) in enumerate(table.groupby("parent", sort=False)):
-        columns = (own[column].to_numpy() for column in ("time", "density", "error"))
-        _with_errors(axes, *columns, index, plain(str(parent)[:20]))
+        days, density, error = (own[column].to_numpy() for column in ("time", "density", "error"))
+        _with_errors(axes, date2num(days), density, error, index, plain(str(parent)[:20]))
     _finish(axes, "Density (cm⁻³)")
     return figure
 
 
 def _with_errors(
-    axes: Axes, times: Times, values: Floats, errors: Floats, index: int, label: str
+    axes: Axes, days: Floats, values: Floats, errors: Floats, index: int, label: str
 ) -> None:
-    days, colour = date2num(times), PALETTE[index % len(PALETTE)]
+    shown, colour = visible(days, np.log(values)), PALETTE[index % len(PALETTE)]
+    days, values, errors = days[shown], values[shown], errors[shown]
     # One broken line draws far faster than a bar for each point. Its ends keep the axis in bounds.
     ends = values[:, None] + errors[:, None] * np.array([-1, 1, np.nan])
     ends = np.maximum(ends, values[:, None] / 3)
