@@ -40,7 +40,7 @@ from ionmill.dfms.model.ions import (
     signal_label,
 )
 from ionmill.dfms.model.response import delta_37cl
-from ionmill.dfms.present.thinning import visible
+from ionmill.dfms.present.thinning import few_log_ticks, visible
 from ionmill.dfms.read.literature import read_literature
 
 _RATE = "s⁻¹"
@@ -97,6 +97,7 @@ def rates(ion_rates: xr.Dataset) -> Figure:
     labels = [*(f"R, LEDA {row} ({_RATE})" for row in ROWS), "LEDA B / LEDA A"]
     for axes, label in zip([*by_row, bottom], labels, strict=True):
         axes.set(yscale="log", ylabel=label)
+        few_log_ticks(axes.yaxis)
         if "leda_break" in ion_rates.attrs:
             axes.axvline(
                 date2num(np.datetime64(ion_rates.leda_break)),
@@ -146,6 +147,8 @@ def correlation(ratio: str, pairs: xr.Dataset, ratios: xr.Dataset) -> Figure:
         axes.set(xscale="log", yscale="log", xlabel=denominator, title=f"LEDA {row}")
         axes.legend(loc="upper left")
     panels[0].set_ylabel(numerator)
+    few_log_ticks(panels[0].xaxis)
+    few_log_ticks(panels[0].yaxis)
     bar = figure.colorbar(colours, ax=panels, pad=0.02, aspect=30)
     bar.ax.yaxis.set_major_locator(AutoDateLocator(minticks=2, maxticks=8))
     bar.ax.yaxis.set_major_formatter(DateFormatter("%Y-%m" if np.ptp(days) > 200 else "%Y-%m-%d"))

@@ -8,7 +8,6 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.dates import date2num
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullLocator
 
 from ionmill.common.plotting import (
     GREY,
@@ -21,7 +20,7 @@ from ionmill.common.plotting import (
 from ionmill.dfms.densities.step import density_table
 from ionmill.dfms.flag.by_mass import find_signal, label_of
 from ionmill.dfms.model.arrays import Floats
-from ionmill.dfms.present.thinning import visible
+from ionmill.dfms.present.thinning import few_log_ticks, visible
 
 _POINTS: dict[str, Any] = {
     "markersize": 2,
@@ -83,7 +82,7 @@ def _with_errors(
 def _finish(axes: Axes, quantity: str) -> None:
     axes.xaxis_date()
     axes.set(xlabel="Time (UTC)", ylabel=quantity, yscale="log")
-    axes.yaxis.set_minor_locator(NullLocator())
+    few_log_ticks(axes.yaxis)
     axes.legend(
         ncols=7, markerscale=2.5, loc="lower center", bbox_to_anchor=(0.5, 1), handletextpad=0.1
     )

@@ -1,6 +1,8 @@
-"""A whole mission has far more points than a figure can show apart."""
+"""Fewer points and ticks: a mission has more than a figure can show, and each takes time."""
 
 import numpy as np
+from matplotlib.axis import Axis
+from matplotlib.ticker import LogLocator, NullLocator
 
 from ionmill.dfms.model.arrays import Floats, Indices
 
@@ -19,3 +21,13 @@ def visible(x: Floats, y: Floats) -> Indices:
     on_top = np.full((_COLUMNS, _LINES), -1)
     on_top[column, line] = np.arange(len(x))
     return np.sort(on_top[on_top >= 0])
+
+
+def few_log_ticks(axis: Axis) -> None:
+    """No minor ticks; over a short range, further labelled ones. Call it after plotting."""
+    low, high = axis.get_view_interval()
+    if high / low < 300:
+        multiples = (1, 2, 5) if high / low > 5 else (1, 1.5, 2, 3, 5, 7)
+        axis.set_major_locator(LogLocator(subs=multiples, numticks=20))
+        axis.set_major_formatter("{x:g}")
+    axis.set_minor_locator(NullLocator())
