@@ -136,7 +136,7 @@ def test_equation_3_gives_a_missing_sensitivity(tmp_path):
     ("row", "message"),
     [
         ("CO,C+,5,", "add up to over 1"),
-        ("CO,[12C]O+,0.05,", "have a row already"),
+        ("co,[12C]O+,0.05,", "have a row already"),
         ("CO,C+,0.05,3e-4", "different sensitivity"),
         ("CO,C,0.05,", "not an ion's formula"),
         (",C+,0.05,", "parent is missing"),

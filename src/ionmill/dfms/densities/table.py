@@ -1,5 +1,6 @@
 """The user's table `dfms.sensitivities`: a row for each parent and ion."""
 
+import unicodedata
 from pathlib import Path
 
 import numpy as np
@@ -27,7 +28,7 @@ def read_sensitivities(path: Path) -> pd.DataFrame:
     table = read_table(path, ["parent", "ion", "fraction"], limit=2**22)
     if not 0 < len(table) <= MAX_ROWS:
         raise InputError(path, f"has {len(table)} rows; it needs 1 to the limit of {MAX_ROWS}")
-    rows = pd.DataFrame({"parent": table.text("parent"), "ion": _ions(table)})
+    rows = pd.DataFrame({"parent": _parents(table), "ion": _ions(table)})
     rows["fraction"] = table.numbers("fraction")
     for name in _OPTIONAL:
         rows[name] = table.numbers(name, allow_missing=True) if name in table else np.nan
@@ -47,6 +48,14 @@ def read_sensitivities(path: Path) -> pd.DataFrame:
         rows.loc[own.index, "sensitivity"] = value
         rows.loc[own.index, "sensitivity_error"] = own["sensitivity_error"].fillna(error)
     return rows
+
+
+def _parents(table: Table) -> list[str]:
+    """Each parent under the first of its spellings, as `co2` or `CO₂` must not become a second."""
+    spelling: dict[str, str] = {}
+    names = [unicodedata.normalize("NFC", name) for name in table.text("parent")]
+    keys = [unicodedata.normalize("NFKC", name).casefold().strip(". ") for name in names]
+    return [spelling.setdefault(key, name) for key, name in zip(keys, names, strict=True)]
 
 
 def _ions(table: Table) -> list[str]:
