@@ -40,6 +40,18 @@ def test_a_longer_integration_gives_the_same_ratio_and_its_own_poisson_error():
         assert float(result.raw_random_error) == pytest.approx(0.5 * np.sqrt(1 / 2e4 + 1 / 1e4))
 
 
+def test_weights_spare_counts_the_readout_noise_of_weak_days_and_leave_no_bias():
+    random, scans = np.random.default_rng(0), 120_000
+    # Twelve scans make a day.
+    level = 8 * random.lognormal(0, 1, scans // 12).repeat(12)[:, None, None]
+    counts = random.poisson(level * steady(scans, 0.3, 1)) + random.normal(0, 6, (scans, 2, 2))
+    rates = rates_of(counts, noise=6.0)
+    weighted, plain = (averaged(rates, average={"weigh_by_noise": on}) for on in (True, False))
+    assert float(plain.raw) == pytest.approx(counts[:, 0].sum() / counts[:, 1].sum())
+    assert weighted.raw_random_error < 0.75 * plain.raw_random_error
+    assert abs(weighted.raw - 0.3) < 3 * weighted.raw_random_error < 0.003
+
+
 @pytest.mark.parametrize(("steps", "expected"), [([16, 16], 0), ([16, 15], 0.1), ([12, 12], 0)])
 def test_the_step_table_counts_where_the_ions_are_at_different_steps(steps, expected):
     ratios = aggregate(rates_of(steady(20, 50, 100), gain_step=steps), DfmsSettings(archive="."))

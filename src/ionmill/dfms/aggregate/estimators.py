@@ -62,9 +62,10 @@ def counts(measured: Measurements, pairs: Pairs, coefficient: Estimate | None) -
     if not _can_average(measured, pairs, coefficient):
         return None
     x, y = pairs.rates(measured, coefficient.value if coefficient else 0.0)
+    x, y = pairs.weight * x, pairs.weight * y
     total = y.sum()
     value = x.sum() / total
-    by_x = np.full(len(pairs), 1 / total)
+    by_x = pairs.weight / total
     gradient, by_coefficient = _gradient(measured, pairs, by_x, -value * by_x, coefficient)
 
     cluster, clusters = measured.cluster[pairs.denominator], measured.cluster.max() + 1
@@ -119,8 +120,9 @@ def _can_average(measured: Measurements, pairs: Pairs, coefficient: Estimate | N
     if pairs.removed is not None and coefficient is None:
         return False
     _, y = pairs.rates(measured, coefficient.value if coefficient else 0.0)
-    noise = np.sqrt((measured.error[pairs.denominator] ** 2).sum())
-    return bool(y.sum() > 3 * np.hypot(noise, measured.learned_error[pairs.denominator].sum()))
+    noise = np.linalg.norm(pairs.weight * measured.error[pairs.denominator])
+    learned = pairs.weight @ measured.learned_error[pairs.denominator]
+    return bool(pairs.weight @ y > 3 * np.hypot(noise, learned))
 
 
 def _gradient(

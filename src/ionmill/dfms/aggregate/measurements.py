@@ -13,7 +13,8 @@ from ionmill.dfms.model.arrays import Floats, Indices, Mask, Times
 _EPOCH = np.datetime64(0, "us")
 _FLAT: dict[str, type] = {
     **dict.fromkeys(["ion", "row", "spectrum"], np.intp),
-    **dict.fromkeys(["rate", "error", "total", "learned_error", "background_error"], float),
+    **dict.fromkeys(["rate", "error", "fit_error", "total"], float),
+    **dict.fromkeys(["learned_error", "background_error"], float),
     "has_background": bool,
 }
 
@@ -36,6 +37,7 @@ class Measurements:
     #: In ions per second, less the background.
     rate: Floats
     error: Floats
+    fit_error: Floats
     #: The rate of all ions of the spectrum, and the errors of the learned calibration by ion.
     total: Floats
     learned: Learned
@@ -140,6 +142,7 @@ def _flat(
         "spectrum": block.spectra[position],
         "rate": block.rate[at] - background.rate[at],
         "error": block.error[at],
+        "fit_error": block.fit_error[at],
         "total": block.total[position, row],
         "learned_error": block.learned_error[at],
         "background_error": background.error[at],

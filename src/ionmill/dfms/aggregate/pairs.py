@@ -17,6 +17,8 @@ class Pairs:
 
     numerator: Indices
     denominator: Indices
+    #: In the sums of `counts`.
+    weight: Floats
     removed: Indices | None = None
     removed_from_denominator: bool = False
 
@@ -26,7 +28,13 @@ class Pairs:
     def take(self, chosen: Mask) -> Self:
         removed = None if self.removed is None else self.removed[chosen]
         numerator, denominator = self.numerator[chosen], self.denominator[chosen]
-        return replace(self, numerator=numerator, denominator=denominator, removed=removed)
+        return replace(
+            self,
+            numerator=numerator,
+            denominator=denominator,
+            weight=self.weight[chosen],
+            removed=removed,
+        )
 
     def rates(self, measured: Measurements, coefficient: float) -> tuple[Floats, Floats]:
         """The numerators and denominators."""
@@ -42,13 +50,13 @@ def pair(
 ) -> Pairs:
     """Each measurement of the numerator with the denominator's closest in the same mode and row."""
     first = measured.of(numerator)
-    pairs = Pairs(first, measured.nearest(denominator, first))
+    pairs = Pairs(first, measured.nearest(denominator, first), np.ones(len(first)))
     pairs = pairs.take(pairs.denominator >= 0)
     if removed is None:
         return pairs
     below = denominator == BLEND_38
     third = measured.nearest(removed, pairs.denominator if below else pairs.numerator)
-    return Pairs(pairs.numerator, pairs.denominator, third, below).take(third >= 0)
+    return replace(pairs, removed=third, removed_from_denominator=below).take(third >= 0)
 
 
 def hcl_dominated(

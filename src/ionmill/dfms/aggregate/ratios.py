@@ -1,6 +1,6 @@
 """The ratios that are taken, the pairs of spectra behind each, and the split of m/z 38."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import xarray as xr
 
@@ -8,6 +8,7 @@ from ionmill.dfms.aggregate.estimators import ESTIMATORS, Estimate, Estimator
 from ionmill.dfms.aggregate.gain_steps import StepErrors, step_errors
 from ionmill.dfms.aggregate.measurements import Measurements, measurements
 from ionmill.dfms.aggregate.pairs import Pairs, pair
+from ionmill.dfms.aggregate.weights import noise_weights
 from ionmill.dfms.flag.by_mass import find_signal
 from ionmill.dfms.model.ions import BLEND_38, CL, CS2, GAMMA_35, GAMMA_37, HCL, PAPER_SIGNALS, Ion
 from ionmill.dfms.model.response import (
@@ -63,6 +64,11 @@ def pair_up(rates: xr.Dataset, settings: DfmsSettings) -> Paired:
         pairs = pairs.take(pairs.numerator != pairs.denominator)
         ratios[name] = Ratio(signals, pairs, known, SUBSETS[:2])
         warnings += [f"{name} {remark}"] if remark else []
+    # The rates of an earlier release, which have no modes, give the averages that they gave then.
+    if average.weigh_by_noise and "mode" in rates:
+        for name, ratio in ratios.items():
+            weighted = replace(ratio.pairs, weight=noise_weights(measured, ratio.pairs))
+            ratios[name] = replace(ratio, pairs=weighted)
 
     coefficients = {name: split_38(measured, ratios, each) for name, each in ESTIMATORS.items()}
     steps = step_errors(measured, (each.pairs for each in ratios.values()), average.step_gain_error)

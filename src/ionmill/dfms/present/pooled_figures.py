@@ -13,6 +13,7 @@ from ionmill.common.plotting import (
     BLACK,
     BLUE,
     GREY,
+    SKY,
     TWO_COLUMNS,
     VERMILION,
     NothingToDrawError,
@@ -76,13 +77,11 @@ def mean_spectrum(calibration: xr.Dataset) -> Figure:
         spectra = [_of_mass(calibration, mass).mean("row") for mass in strip]
         floor = min(float(each.pooled_error.median()) for each in spectra)
         top = max(float(each.pooled_signal.max()) for each in spectra)
-        top = max(top, 10 * floor) * (max(top / floor, 10)) ** 0.35
+        top = max(top, 10 * floor) * (max(top / floor, 10)) ** 0.45
         for slot, pooled in enumerate(spectra):
             x = slot + np.linspace(-0.48, 0.48, pooled.sizes["offset"])
-            axes.fill_between(x, floor, pooled.pooled_signal.clip(min=floor), color=BLUE, lw=0)
-            _name_ions(
-                axes, x, pooled, floor, gap=0.075 * len(strips[0]) / _MASSES_IN_A_STRIP * 1.9
-            )
+            axes.fill_between(x, floor, pooled.pooled_signal.clip(min=floor), color=SKY, lw=0)
+            _name_ions(axes, x, pooled, floor, gap=len(strips[0]) / 100)
         _logarithmic(axes, floor, top)
         axes.set(xlim=(-0.5, len(strips[0]) - 0.5), ylabel="Ions per pixel")
         axes.set_xticks(range(len(strip)), [f"{mass:g}" for mass in strip])
@@ -110,7 +109,7 @@ def _spectrum(axes: Axes, pooled: xr.Dataset) -> None:
     axes.plot(np.tile([*mz, np.nan], len(ions)), broken, color=GREY, lw=0.6, label="fitted ions")
     axes.plot(mz, np.nansum(ions, axis=0), color=BLACK, linewidth=0.7, label="their sum")
     _name_ions(axes, mz, mean, floor, gap=0.04 * (np.nanmax(mz) - np.nanmin(mz)))
-    _logarithmic(axes, floor, highest * (highest / floor) ** 0.5)
+    _logarithmic(axes, floor, highest * (highest / floor) ** 0.6)
 
 
 def _residuals(axes: Axes, pooled: xr.Dataset) -> None:
@@ -125,17 +124,29 @@ def _residuals(axes: Axes, pooled: xr.Dataset) -> None:
 
 
 def _name_ions(axes: Axes, x: Floats, pooled: xr.Dataset, floor: float, gap: float) -> None:
-    """Above the spectrum, each at least `gap` from the last. An ion under the floor is left out."""
+    """Above the spectrum and `gap` apart, with a line to each peak. One in the noise has none."""
     curves = np.nan_to_num(pooled.pooled_fit.values)
-    total, last = curves.sum(axis=0), -np.inf
-    for ion in np.argsort(curves.argmax(axis=1)):
-        peak = curves[ion].argmax()
-        if curves[ion, peak] > floor:
-            last = max(x[peak], last + gap)
-            height = 1.4 * total[np.abs(x - last) <= gap / 2].max(initial=total[peak])
-            name = label_of(str(pooled.ion.values[ion])).replace(" + ", "\n+ ")
-            style: dict[str, Any] = {"rotation": 90, "ha": "center", "va": "bottom", "fontsize": 6}
-            axes.text(last, height, name, in_layout=False, clip_on=True, **style)
+    seen = np.flatnonzero(curves.max(axis=1) > floor)
+    if not len(seen):
+        return
+    seen = seen[np.argsort(curves[seen].argmax(axis=1))]
+    peaks, tops, total = (
+        x[curves[seen].argmax(axis=1)],
+        curves[seen].max(axis=1),
+        curves.sum(axis=0),
+    )
+    # Crowded names move apart both ways: the mean of pushing them right, and of pushing them left.
+    steps = gap * np.arange(len(seen))
+    right = np.maximum.accumulate(peaks - steps)
+    left = np.minimum.accumulate((peaks - steps)[::-1])[::-1]
+    leaders = []
+    for ion, peak, top, place in zip(seen, peaks, tops, (left + right) / 2 + steps, strict=True):
+        height = 1.6 * total[np.abs(x - place) <= 1.5 * gap].max(initial=top)
+        style: dict[str, Any] = {"rotation": 90, "ha": "center", "va": "bottom", "fontsize": 6}
+        name = label_of(str(pooled.ion.values[ion]))
+        axes.text(place, height, name, in_layout=False, clip_on=True, **style)
+        leaders += [(peak, top), (peak, height / 1.4), (place, height / 1.05), (np.nan, np.nan)]
+    axes.plot(*np.transpose(leaders), color=BLACK, linewidth=0.25)
 
 
 def _logarithmic(axes: Axes, floor: float, top: float) -> None:

@@ -69,6 +69,9 @@ class AverageSettings(Settings):
     """Longest time between the two spectra of a ratio."""
     hcl_to_cs2: Number = Field(1.0, ge=0)
     """H35Cl+/CS2+ above which data count as `hcl_dominated`."""
+    weigh_by_noise: bool = True
+    """In the sums of `counts`, give less weight to the days and the row in which readout noise
+    outweighs the ions. `false` gives plain sums."""
     moving_average_days: Number = Field(14.0, gt=0, le=10_000)
     """Full width of the moving average."""
     yield_coefficients: dict[str, Annotated[Number, Field(gt=0)]] = Field({}, max_length=120)
