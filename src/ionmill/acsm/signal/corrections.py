@@ -100,6 +100,7 @@ def time_series(
     for name in table.columns:
         if name.casefold() in named:
             values = table.numbers(name, allow_missing=True)[order]
+            values[np.isinf(values)] = np.nan
             series[name.casefold()] = np.interp(wanted, known[order], values, np.nan, np.nan)
     return series
 
