@@ -6,6 +6,7 @@ from functools import partial
 import xarray as xr
 from matplotlib.figure import Figure
 
+from ionmill.common.checks import checks_of
 from ionmill.dfms.aggregate.ions import ions_to_draw
 from ionmill.dfms.flag.by_mass import find_signal
 from ionmill.dfms.model.ions import CL, COMA, CS2, GAMMA_35, GAMMA_37, HCL, PAPER_SIGNALS
@@ -21,20 +22,21 @@ _CORRELATIONS = {
     "figure7": GAMMA_37,
     "figureA1": CS2,
 }
+_OF_SPECTRA: dict[str, Callable[[xr.Dataset], Figure]] = {
+    "calibration": calibration_figure,
+    "pooled": pooled_figures.first_page,
+    "mean_spectrum": pooled_figures.mean_spectrum,
+    "figure1": figures.sum_spectra,
+}
 Drawing = tuple[Callable[[], Figure], list[str]]
 
 
 def drawing(name: str, products: dict[str, xr.Dataset], settings: DfmsSettings) -> Drawing:
     """`products` holds those that the figure needs, by the stems of their files."""
-    if name == "calibration":
-        return partial(calibration_figure, products["calibration"]), []
-    if name == "pooled":
-        first_page = pooled_figures.pooled_pages(products["calibration"])[0]
-        return partial(pooled_figures.pooled_spectra, products["calibration"], first_page), []
-    if name == "mean_spectrum":
-        return partial(pooled_figures.mean_spectrum, products["calibration"]), []
-    if name == "figure1":
-        return partial(figures.sum_spectra, products["example_spectra"]), []
+    if name in _OF_SPECTRA:
+        (product,) = products.values()
+        failed = [check.name for check in checks_of(product) if check.status == "fail"]
+        return partial(_OF_SPECTRA[name], product), failed
     if "ratios" in products:
         return _of_a_ratio(name, products, settings)
     ions = products["ions"]

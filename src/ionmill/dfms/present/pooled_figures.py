@@ -66,6 +66,10 @@ def pooled_spectra(calibration: xr.Dataset, masses: Sequence[float]) -> Figure:
     return figure
 
 
+def first_page(calibration: xr.Dataset) -> Figure:
+    return pooled_spectra(calibration, pooled_pages(calibration)[0])
+
+
 def mean_spectrum(calibration: xr.Dataset) -> Figure:
     """Every mass's pooled spectrum, with its ions named. The gaps between masses are cut out."""
     masses = sorted(mass for page in pooled_pages(calibration) for mass in page)
