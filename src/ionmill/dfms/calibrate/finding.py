@@ -42,10 +42,17 @@ def beside_a_target(mass: Mass, places: Floats) -> Mask:
     return _distance(places, mass.offsets[is_target]) < _BESIDE_PIXELS
 
 
+def _needed(mass: Mass, places: Floats) -> Floats:
+    """The significance that a peak needs at each place. Small errors of shape mimic close ones."""
+    listed = mass.offsets[[not peak.is_found for peak in mass.peaks]]
+    is_suspect = beside_a_target(mass, places) & (_distance(places, listed) > _CROWDED - 1)
+    return np.where(is_suspect, _SUSPECT, CLEAR_ION)
+
+
 def add_peaks(equations: Equations, solution: Solution, significance: Floats) -> bool:
     """Add the clearest of the `leftovers`. Gives whether there was one."""
     mass, places = equations.mass, PLACES / equations.models[0].zoom_factor
-    needed = np.where(beside_a_target(mass, places), _SUSPECT, CLEAR_ION)
+    needed = _needed(mass, places)
     is_free = _distance(places, mass.offsets) >= BLEND_PIXELS
     # What has twice failed to hold is not tried again.
     is_free &= (np.abs(places[:, None] - mass.dropped) < _CROWDED).sum(axis=1) < 2
@@ -101,7 +108,7 @@ def drop_peak(mass: Mass) -> bool:
     offsets = mass.offsets
     is_found = np.array([peak.is_found for peak in mass.peaks], dtype=bool)
     significance = np.array([peak.significance for peak in mass.peaks])
-    needed = np.where(beside_a_target(mass, offsets), _SUSPECT, CLEAR_ION) - 0.7
+    needed = _needed(mass, offsets) - 0.7
     is_doubtful = (significance < needed) | (offsets < PLACES[0] - 4) | (offsets > PLACES[-1] + 4)
     for index in np.flatnonzero(is_found):
         gaps = offsets[index] - offsets
@@ -135,7 +142,7 @@ def inseparable(mass: Mass) -> list[tuple[Peak, Peak]]:
     ]
 
 
-def learn_composition(mass: Mass, fit: PeakFit, trust: Floats) -> None:
+def learn_composition(mass: Mass, fit: PeakFit, trust: Floats, *, is_guided: bool) -> None:
     """Set each peak's usual share of a spectrum, and how much that and the total vary."""
     if not mass.peaks or not (trust > 0).any():
         return
@@ -152,7 +159,10 @@ def learn_composition(mass: Mass, fit: PeakFit, trust: Floats) -> None:
     weights = weights / (total**2 + 4 * mass.ions**2 + 10 * total_noise)
     noise = np.einsum("nkk->nk", covariance) + PULSE_FACTOR * np.abs(total[:, None]) * shares
     excess = (ions - total[:, None] * shares) ** 2 - noise
-    variances = np.clip(weights @ excess / (weights @ total**2), 0, 0.25)
+    # Without guidance, the scatter of p0 looks like a change of composition. Too free a
+    # composition lets a peak pass for its neighbour, and so confirms itself.
+    most = is_guided * (np.minimum(shares, 1 - shares) + 0.02) ** 2
+    variances = np.clip(weights @ excess / (weights @ total**2), 0, most)
     for peak, share, variance in zip(mass.peaks, shares, variances, strict=True):
         least = (0.4 * share * (1 - share)) ** 2 + 0.01**2
         peak.share, peak.share_variance = float(share), float(max(variance, least))

@@ -20,7 +20,7 @@ from ionmill.dfms.signal.prepared import Raw, prepare
 #: The spectra of each mass that the first rounds use. The last use the whole sample.
 FEW_SPECTRA = 160
 # The spectra of each mass whose design matrices stand for all.
-_DESIGNS = 32
+_DESIGNS = 20
 # The most rounds on the few spectra, and on all.
 _ROUNDS = (16, 5)
 # Learning has settled when a round takes less than this off the pools' χ².
@@ -71,9 +71,9 @@ class Task:
 
     @property
     def roughness_prior(self) -> Floats:
-        """The variance of that, by row and pixel."""
+        """The variance of that, by row and pixel, where it remains to be learned."""
         variance = np.maximum(self.look.roughness[:, None], self.look.spikes**2)
-        return variance * self.settings.fit.learn.offset_pattern
+        return variance * ~self.look.is_outer * self.settings.fit.learn.offset_pattern
 
 
 def learn(instrument: Instrument, sample: list[Raw], task: Task) -> Lesson | None:
@@ -117,7 +117,7 @@ def _fit_sample(
             for each in pools:
                 sums = readout.response_sums(batch, fit, each.row, 4 * FEW_SPECTRA)
                 evidence.response_sums[each.row] += sums
-        finding.learn_composition(mass, fit, trust)
+        finding.learn_composition(mass, fit, trust, is_guided=is_guided)
     return evidence
 
 

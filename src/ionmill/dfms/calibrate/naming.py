@@ -20,6 +20,8 @@ _OFFSETS = np.arange(-6, 6.1, 0.2)
 _SPREADS = np.array([0.2, 0.5, 1.0, 2.0])
 # The least error of a peak's place, in pixels; and the cost of a peak that no formula fits.
 _PRECISION, _NO_FORMULA = 0.25, 16.0
+# A companion that is farther than this from its own place, in pixels, is not alone.
+_ASTRAY = 0.7
 # The dispersion of heavy masses is a power of the mass. These exponents are tried.
 _EXPONENTS = (0.0, -0.17, -0.34, -0.5)
 
@@ -66,6 +68,8 @@ def name_signals(masses: list[Mass], searched: list[float], offset_spread: float
         if not peak.is_found:
             mz = float(np.mean([ion.mz for ion in _members(peak)]))
             signals[peak.signal] = Signal(peak.signal, mass.mass, mz, False, [])
+            if abs(peak.pixels_from_home) > max(3 * peak.position_error, _ASTRAY):
+                signals[peak.signal].note = f"lies at m/z {peak.mz:.4f}: it holds another ion too"
         elif peak.significance >= CLEAR_ION:
             free = [ion for ion in ions if ion not in taken]
             taken.update(free[:1])

@@ -28,6 +28,7 @@ _TAIL_WAVES = np.exp(np.outer(TAIL_OFFSETS, MOVE))
 _PAIRS = np.arange(0, WINDOW, 2)
 # No shape is believed to better than these shares of a peak, and of its wing and tail.
 _CORE_TOLERANCE, _WING_TOLERANCE = 0.002, 0.015
+_LOCATING_TOLERANCE = 0.1
 _TOLERANCE_CORRELATION = np.exp(-((_PAIRS[:, None] - _PAIRS) ** 2) / (2 * 3.0**2))
 
 
@@ -218,6 +219,9 @@ class PoolModel:
         shift_variance = 2 * (self._scatter**2 + pool.blur) * pool.averaged + 0.02**2
         covariance += shift_variance * np.outer(shift, shift)
         covariance += pool.blur**2 * pool.averaged * np.outer(widening, widening)
+        # Where spectra locate themselves only roughly, each peak's mean place is a little unsure.
+        moves = paired(self.by_position()) * _LOCATING_TOLERANCE * pool.located * min(pool.blur, 1)
+        covariance += moves.T @ moves
         free = np.vstack([paired(self.templates), np.ones(len(_PAIRS))])
         inverse = np.linalg.inv(covariance)
         weighted = free @ inverse

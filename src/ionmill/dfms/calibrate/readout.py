@@ -30,6 +30,8 @@ class FirstLook:
     roughness: Floats
     #: The readout noise of the quieter row, in the units of the pattern.
     noise: float
+    #: The pixels that no peak reaches, where the pattern needs no model.
+    is_outer: Mask
 
 
 @dataclass
@@ -62,7 +64,7 @@ def first_look(spectra: list[tuple[Floats, Floats, Floats]], is_outer: Mask) -> 
     """From each mass's `mean_spectrum`. `is_outer` marks the pixels that no peak reaches."""
     all_means, all_variances, of_one = map(np.array, zip(*spectra, strict=True))
     noise = float(np.sqrt(np.median(of_one, axis=0).min()))
-    look = FirstLook(*np.zeros((2, len(ROWS), PIXELS)), np.zeros(len(ROWS)), noise)
+    look = FirstLook(*np.zeros((2, len(ROWS), PIXELS)), np.zeros(len(ROWS)), noise, is_outer)
     for row in range(len(ROWS)):
         is_seen = all_variances[:, row] < 1e20
         means, variances = all_means[is_seen, row], all_variances[is_seen, row]
@@ -114,7 +116,9 @@ def pixel_sums(batch: Batch, fit: PeakFit, trust: Floats, row: int) -> PixelSums
     weighted = responses * information[:, None, None].astype(np.float32)
     normal = -(on_leda.reshape(-1, length).T @ weighted.reshape(-1, length))
     # The baseline's column is 1 on each good pixel of the window.
-    normal[np.diag_indices(length)] += information @ on_leda[:, -1]
+    # At the ends, other spectra may reach pixels that these do not.
+    of_all = _sum_by_pixel(pixels, np.repeat(weights * unit, WINDOW), length)
+    normal[np.diag_indices(length)] += np.maximum(information @ on_leda[:, -1], of_all)
     response = np.tensordot(unit[:count] / count, responses[:, :-3], 1)
     return PixelSums(int(start), normal, gradient, response)
 
@@ -133,11 +137,13 @@ def solve_pattern(
         gradient[own] += weight * each.gradient
     covered = slice(margin + start, margin + start + size)
     pattern, prior = np.pad(present, margin), np.sqrt(np.pad(prior_variance, margin)[covered])
-    gradient += normal @ pattern[covered]
+    is_free = prior > 0
+    gradient += normal @ (pattern[covered] * is_free)
     factor = np.linalg.cholesky(normal * np.outer(prior, prior) + np.eye(size))
     modes = np.zeros((len(pattern), size))
     modes[covered] = prior[:, None] * np.linalg.inv(factor).T
-    pattern[covered] = modes[covered] @ (modes[covered].T @ gradient)
+    solved = modes[covered] @ (modes[covered].T @ gradient)
+    pattern[covered] = np.where(is_free, solved, pattern[covered])
     return pattern[margin:-margin], modes[margin:-margin]
 
 

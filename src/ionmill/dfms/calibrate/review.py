@@ -13,7 +13,7 @@ from ionmill.dfms.settings.fitting import LearnSettings
 
 # In standard errors, of the largest peak or dip that is left at any mass. Beside an ion of the
 # paper there are few places for one, so less suffices.
-_WARN, _FAIL, _STRICTER_BESIDE = 4.8, 5.5, 1.3
+_WARN, _FAIL, _STRICTER_BESIDE = 5.0, 5.5, 1.0
 
 
 def offset_errors(lesson: Lesson, masses: list[Mass]) -> Floats:

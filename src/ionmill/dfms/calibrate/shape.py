@@ -65,7 +65,7 @@ _SIDES, _BUMPS = _TAILS[:6].reshape(2, 3), _TAILS[6:]
 # Then those of the bulges, by row.
 _BULGES = _TAILS[-1] + 1 + np.arange(2 * sum(_BULGE_COUNTS)).reshape(2, -1)
 SHARED = _BULGES[-1, -1] + 1
-# Each mass then has these, followed by the place of each found peak.
+# Each mass then has these, followed by the place of each peak that may move.
 _WIDTH, _OFFSET, _DISPERSION, _PLACES = range(SHARED, SHARED + 4)
 
 # Standard deviations. They are wide, and matter only where the data say nothing.
@@ -79,16 +79,17 @@ _OWN_STEPS = [0.15, 1.5, 0.05]
 # The mass at which the widths are given.
 _PIVOT = 36.0
 # The significance from which a tail is fitted, and the log evidence from which a spread is.
-_CLEAR_TAIL, _CLEAR_SPREAD = 3.5, 3.0
-# The standard deviations that are tried. The first holds unless the evidence is clear.
+_CLEAR_TAIL, _CLEAR_SPREAD = 3.0, 3.0
+# The standard deviations that are tried. The first holds unless the evidence is clear. A strong
+# mass overrules even the last, and a weak one must not slide onto a neighbour.
 _SPREADS = {
     "wide bulges": [_FIXED, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0],
     "narrow bulges": [_FIXED, 0.01, 0.03, 0.1, 0.3, 1.0],
     "bumps": [_FIXED, 0.001, 0.003, 0.01],
     "width": [0.001, 0.005, 0.01, 0.02, 0.04, 0.08],
     "heavy width": [0.01, 0.03, 0.1, 0.2],
-    "offset": [0.02, 0.05, 0.1, 0.2, 0.5, 1.0],
-    "dispersion": [0.0005, 0.003, 0.01, 0.03],
+    "offset": [0.02, 0.05, 0.1, 0.2, 0.3],
+    "dispersion": [0.0005, 0.003, 0.01],
 }
 
 
@@ -107,6 +108,8 @@ class Equations:
     freedom: int
     #: The change of its log width for a unit of the exponent that the masses share.
     trend: float
+    #: The peaks whose places are learned.
+    moving: list[int]
     #: Where its parameters lie among all; and its weight, which is low while it is unexplained.
     index: Indices
     weight: float = 1.0
@@ -145,7 +148,7 @@ def solve_shape(
         size += len(equations[-1].index) - SHARED
     departure = _departure_from_prior(instrument, weights, equations, size)
     step = np.zeros(size)
-    for turn in range(3):
+    for turn in range(2):
         normal, gradient = np.zeros((size, size)), np.zeros(size)
         for each in equations:
             each.weight = 1 / max(each.reduced_chi2(step) / 2, 1)
@@ -153,7 +156,7 @@ def solve_shape(
             gradient[each.index] += each.weight * each.gradient
         # From here on, parameters are counted from the centre of their prior.
         gradient += normal @ departure
-        if turn != 1:
+        if not turn:
             priors, demanded = _choose_priors(normal, gradient, equations, settings)
         covariance = _covariance(normal, priors)
         step = covariance @ gradient - departure
@@ -179,10 +182,9 @@ def apply_step(instrument: Instrument, weights: Weights, solution: Solution) -> 
     for each in solution.equations:
         mass, own = each.mass, solution.step[each.index[SHARED:]]
         width, offset, dispersion = np.clip(own[:3], np.negative(_OWN_STEPS), _OWN_STEPS)
-        found = [index for index, peak in enumerate(mass.peaks) if peak.is_found]
-        places = mass.offsets[found] + np.clip(own[3:], -_PLACE_PRIOR, _PLACE_PRIOR)
+        places = mass.offsets[each.moving] + np.clip(own[3:], -_PLACE_PRIOR, _PLACE_PRIOR)
         errors = np.sqrt(np.diag(solution.covariance)[each.index[_PLACES:]])
-        for index, place, error in zip(found, places, errors, strict=True):
+        for index, place, error in zip(each.moving, places, errors, strict=True):
             mass.peaks[index].mz = float(mass.mz_at(place))
             mass.peaks[index].position_error = float(error)
         mass.log_width += width + shared[_TREND] * each.trend
@@ -196,8 +198,8 @@ def _equations(
     mass = models[0].pool.mass
     # The optics of heavy masses are set otherwise, so the trend of the width need not go on.
     trend = np.log(mass.mass / _PIVOT) if mass.mass < heavy_from else 0.0
-    is_found = np.array([peak.is_found for peak in mass.peaks], dtype=bool)
-    size = _PLACES + is_found.sum()
+    moving = [index for index, peak in enumerate(mass.peaks) if peak.may_move]
+    size = _PLACES + len(moving)
     jacobians, residuals = [], []
     normal, gradient, chi2 = np.zeros((size, size)), np.zeros(size), 0.0
     for model in models:
@@ -212,7 +214,7 @@ def _equations(
                 model.by_tails(TAILS),
                 *by_bulges,
                 *(by_shape[1] + by_shape[2], by_shift, by_shape[0]),
-                model.by_position()[is_found],
+                model.by_position()[moving],
             ]
         )
         calibrated = instrument.p0_at(mass, pool.times, pool.temperatures)[:, pool.row]
@@ -237,7 +239,7 @@ def _equations(
     freedom = 2 * len(models) * (len(columns.T) - len(mass.peaks) - 1)
     index = np.concatenate([np.arange(SHARED), start + np.arange(size - SHARED)])
     return Equations(
-        mass, models, jacobians, residuals, normal, gradient, chi2, freedom, trend, index
+        mass, models, jacobians, residuals, normal, gradient, chi2, freedom, trend, moving, index
     )
 
 
@@ -254,6 +256,8 @@ def _departure_from_prior(
         trend = instrument.width_exponent * each.trend
         own = each.mass.log_width[0] - trend, each.mass.p0_offset[0], each.mass.log_dispersion
         departure[each.index[_WIDTH:_PLACES]] = own
+        peaks = [each.mass.peaks[index] for index in each.moving]
+        departure[each.index[_PLACES:]] = [peak.pixels_from_home for peak in peaks]
     return departure
 
 

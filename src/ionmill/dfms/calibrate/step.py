@@ -31,7 +31,7 @@ from ionmill.errors import IonmillError, NoUsableInputError
 # Without a survey, so many further masses serve to learn the detector.
 _HELPING_MASSES = 14
 # A mass that is not listed needs so many spectra to be of help, and gets this share of the sample.
-_FEWEST_SPECTRA, _UNLISTED_SHARE = 8, 1 / 8
+_FEWEST_SPECTRA, _UNLISTED_SHARE = 8, 1 / 4
 # The significance that a row's listed ions must reach together. Noise can be lined up to less.
 _CLEAR_SIGNAL = 10.0
 # The scatter of p0, in pixels, that the first rounds allow for.
@@ -65,7 +65,7 @@ def calibrate(
     look, start = _first_look(sample, settings)
     rough = _find_track(archive, sample, anchors, start, settings)
     instrument = _first_instrument(rough, start, sample, listed, settings)
-    weights = Weights.at_start(OffsetModel(settings.offset_pixels).used, look.noise)
+    weights = Weights.at_start(look.is_outer, look.noise)
     task = Task(settings, look, rough.track.segment, threads, weights, start.pattern.copy())
     lesson = learn(instrument, sample, task)
     is_identified = rough.is_identified & _has_signal(lesson)
@@ -170,6 +170,9 @@ def _first_instrument(
 ) -> Instrument:
     masses = {raw.mass: Mass(raw.mass) for raw in sample}
     masses |= {group.mass: Mass.listed(group) for group in listed}
+    main = {name for group in mass_groups(settings.ions) for name in group.signals}
+    for peak in (peak for mass in masses.values() for peak in mass.peaks):
+        peak.home_mz = None if peak.signal in main else peak.mz
     p0 = rough.track.level[:, None] + np.array([0, rough.row_distance])
     return Instrument(
         masses=masses,

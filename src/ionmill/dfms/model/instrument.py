@@ -35,6 +35,16 @@ class Peak:
     significance: float = 0.0
     #: In pixels, for a peak that was found.
     position_error: float = 0.0
+    #: Of an isotopic companion, its own m/z. It may move off that, to a stranger that it hides.
+    home_mz: float | None = None
+
+    @property
+    def pixels_from_home(self) -> float:
+        return float(pixels_from_p0(self.mz, self.home_mz or self.mz))
+
+    @property
+    def may_move(self) -> bool:
+        return self.is_found or (self.home_mz is not None and self.significance > 3)
 
 
 @dataclass

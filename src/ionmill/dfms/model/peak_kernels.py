@@ -20,7 +20,7 @@ WINDOW, BELOW_P0 = 160, 64
 #: The columns of `given`. BLUR is the variance of the position, and the priors are variances too.
 P0, ZOOM_FACTOR, CORE_WIDTH, WING_WIDTH, WING_SHARE, NOISE, ROW, GAIN_TABLE = range(8)
 BLUR, SHIFT_PRIOR, WIDENING_PRIOR, BASELINE_PRIOR = range(8, 12)
-#: The first columns of `located`; each peak's ions follow.
+#: The first columns of `located`. Each peak's ions follow, then their covariance with the shift.
 SHIFT, SHIFT_VARIANCE, GAIN_SLOPE, LOCATED_IONS = range(4)
 #: The variance of a signal over that of counting alone, from the MCP's pulse heights.
 PULSE_FACTOR = 4 / 3
@@ -200,13 +200,15 @@ def _multiply(matrix: Floats, vector: Floats, out: Floats) -> float:
 
 
 @helper
-def _posterior(log_density: Floats, reach: int, weights: Floats) -> tuple[float, float]:
+def _posterior(
+    log_density: Floats, reach: int, weights: Floats, moments: Floats
+) -> tuple[float, float]:
     """The mean and variance of a shift from its log density at −reach … reach pixels, and the
-    weights that give the mean of anything else that is known there."""
+    weights that give, of anything else that is known there, the mean and its covariance."""
     count = 2 * reach + 1
     best = 0
     for index in range(count):
-        weights[index] = 0.0
+        weights[index] = moments[index] = 0.0
         if log_density[index] > log_density[best]:
             best = index
     if 0 < best < count - 1:
@@ -217,6 +219,8 @@ def _posterior(log_density: Floats, reach: int, weights: Floats) -> tuple[float,
             x = (above - below) / (2 * curvature)
             weights[best - 1], weights[best + 1] = x * (x - 1) / 2, x * (x + 1) / 2
             weights[best] = 1 - x * x
+            moments[best - 1], moments[best + 1] = (x - 0.5) / curvature, (x + 0.5) / curvature
+            moments[best] = -2 * x / curvature
             return best - reach + x, 1 / curvature
     total = mean = square = 0.0
     for index in range(count):
@@ -226,6 +230,7 @@ def _posterior(log_density: Floats, reach: int, weights: Floats) -> tuple[float,
         square += weights[index] * (index - reach) ** 2
     for index in range(count):
         weights[index] /= total
+        moments[index] = weights[index] * (index - reach - mean / total)
     return mean / total, max(square / total - (mean / total) ** 2, 1e-6)
 
 
@@ -256,6 +261,7 @@ def locate(
     shifts = 2 * _LARGEST_SHIFT + 1
     matches, log_density, weights = np.empty((shifts, peaks)), np.empty(shifts), np.empty(shifts)
     inverse, gain_slopes = np.empty((peaks, peaks)), np.empty(peaks)
+    moments, prior_inverse, own = np.empty(shifts), np.empty((peaks, peaks)), np.empty(peaks)
     pull, vector, ions = np.empty(peaks), np.empty(peaks), np.empty(peaks)
 
     for record in range(len(signal)):
@@ -288,13 +294,13 @@ def locate(
         for i in range(peaks):
             vector[i] = guess * composition[i, 0]
             for j in range(peaks):
-                inverse[i, j] = (0.3 * guess) ** 2 * composition[i, 0] * composition[j, 0]
-            inverse[i, i] += guess**2 * composition[i, 1] + PULSE_FACTOR * vector[i]
-        _invert(inverse)
-        _multiply(inverse, vector, pull)
+                prior_inverse[i, j] = (0.3 * guess) ** 2 * composition[i, 0] * composition[j, 0]
+            prior_inverse[i, i] += guess**2 * composition[i, 1] + PULSE_FACTOR * vector[i]
+        _invert(prior_inverse)
+        _multiply(prior_inverse, vector, pull)
         for i in range(peaks):
             for j in range(i + 1):
-                inverse[i, j] = inverse[j, i] = inverse[i, j] + _dot(rows, i, j) / noise
+                inverse[i, j] = inverse[j, i] = prior_inverse[i, j] + _dot(rows, i, j) / noise
         _invert(inverse)
 
         for index in range(2 * reach + 1):
@@ -303,7 +309,7 @@ def locate(
             explained = _multiply(inverse, vector, ions)
             log_density[index] = 0.5 * (explained - (index - reach) ** 2 / prior)
         located[record, SHIFT], located[record, SHIFT_VARIANCE] = _posterior(
-            log_density, reach, weights
+            log_density, reach, weights, moments
         )
         for peak in range(peaks):
             vector[peak] = pull[peak]
@@ -317,6 +323,17 @@ def locate(
             squares += composition[peak, 0] ** 2
         located[record, GAIN_SLOPE] = sloping / squares
 
+        # Neighbours can trade area for a shift. The other row shares that, but for counting noise.
+        for peak in range(peaks):
+            vector[peak] = 0.0
+            for index in range(2 * reach + 1):
+                vector[peak] += moments[index] * matches[index, peak] / noise
+        _multiply(inverse, vector, ions)
+        _multiply(prior_inverse, ions, own)
+        for peak in range(peaks):
+            counting = PULSE_FACTOR * guess * composition[peak, 0] * own[peak]
+            located[record, LOCATED_IONS + peaks + peak] = ions[peak] - counting
+
 
 @kernel(
     "void(f4[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], f4[:, :, ::1], f8[::1],"
@@ -326,7 +343,7 @@ def locate(
 def solve(
     signal: Singles,
     given: Floats,
-    expected_ions: Floats,
+    expected: Floats,
     solutions: Floats,
     covariances: Singles,
     reduced_chi2: Floats,
@@ -341,7 +358,8 @@ def solve(
 ) -> None:
     """Linear least squares for each peak's ions, then a shift, a widening and a baseline.
 
-    The shift and widening are the first and second derivatives of the expected signal. The
+    `expected` holds each peak's likely ions, then their covariance with the shift, whose mean effect
+    is taken off the signal. The shift and widening are the first and second derivatives of the expected signal. The
     covariance holds what readout noise, and the scatter of the ions' positions, add to the counting
     error. `residuals`, `designs` and `inverses` are filled for as many records as they have room.
     """
@@ -369,12 +387,19 @@ def solve(
         _draw_peaks(known, offsets, gain, beam_variance, tail_range, scratch, rows, gain_slopes)
         _clear(rows, rest)
         for peak in range(peaks):
-            _add(rows, rest, peak, expected_ions[record, peak])
+            _add(rows, rest, peak, expected[record, peak])
         _differentiate(rows, rest, shift)
         _differentiate(rows, shift, widening)
         for peak in range(peaks):
-            _add(rows, shift, peak, expected_ions[record, peak] * gain_slopes[peak])
+            _add(rows, shift, peak, expected[record, peak] * gain_slopes[peak])
+        _clear(rows, mask)
+        for peak in range(peaks):
+            _add(rows, mask, peak, expected[record, peaks + peak])
+        _differentiate(rows, mask, slope)
         _cut(signal[record], known[P0], rows, rest)
+        _add(rows, rest, slope, -1.0)
+        for peak in range(peaks):
+            _add(rows, rest, peak, -expected[record, peaks + peak] * gain_slopes[peak])
         _cut(good[int(known[ROW])], known[P0], rows, mask)
         for x in range(_PAD, _PAD + WINDOW):
             rows[baseline, x] = 1
@@ -394,23 +419,23 @@ def solve(
             for j in range(size):
                 covariances[record, i, j] = noise * inverse[i, j]
 
-        squares, expected = 0.0, noise * (end - first - peaks)
+        squares, allowed = 0.0, noise * (end - first - peaks)
         for x in range(_PAD + first, _PAD + end):
             squares += rows[rest, _at(x)] ** 2
         for peak in range(peaks):
-            expected += (_MODEL_TOLERANCE * solution[peak]) ** 2 * _dot(rows, peak, peak)
+            allowed += (_MODEL_TOLERANCE * solution[peak]) ** 2 * _dot(rows, peak, peak)
             # The centroid of a peak of N ions scatters, which moves signal to its neighbours.
             jitter = PULSE_FACTOR * beam_variance * solution[peak]
             if jitter > 10 * noise:
                 _differentiate(rows, peak, slope)
-                expected += jitter * _dot(rows, slope, slope)
+                allowed += jitter * _dot(rows, slope, slope)
                 for i in range(size):
                     vector[i] = _dot(rows, i, slope)
                 _multiply(inverse, vector, step)
                 for i in range(peaks):
                     for j in range(peaks):
                         covariances[record, i, j] += jitter * step[i] * step[j]
-        reduced_chi2[record] = squares / expected
+        reduced_chi2[record] = squares / allowed
 
         if record < len(designs):
             for i in range(size):

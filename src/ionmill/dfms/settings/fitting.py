@@ -40,9 +40,9 @@ class FitSettings(Settings):
     """How far one spectrum's relative width may lie from the calibrated one (1σ)."""
     dispersion_break_mz: Number = Field(70.0, gt=0)
     """From this m/z on, the dispersion may be far from the nominal one."""
-    sample_spectra: int = Field(4096, ge=16, le=16384)
+    sample_spectra: int = Field(2048, ge=16, le=16384)
     """The most spectra of a listed mass from which the calibration learns, spread over the archive.
-    Of any other mass it takes an eighth as many."""
+    Of any other mass it takes a quarter as many."""
     linear_counts: Number = Field(1.1e7, gt=0)
     """The calibration does not learn from a spectrum with more ADC counts than this in a pixel."""
     learn: LearnSettings = LearnSettings()

@@ -35,6 +35,8 @@ class Location:
     variance: Floats
     gain_slope: Floats
     ions: Floats
+    #: Of each peak's ions with the shift.
+    covariance: Floats
 
 
 @dataclass
@@ -97,7 +99,7 @@ def fit_peaks(
     location = _prior_location(given, mass)
     if is_guided and mass.peaks:
         _locate(location, batch, given, mass, optics)
-    shift, blur, freedom, expected_ions = _guidance(location, batch, instrument.row_scatter)
+    shift, blur, freedom, expected = _guidance(location, batch, instrument.row_scatter)
 
     core_variance = given[..., kernels.CORE_WIDTH] ** 2 / 2
     given[..., kernels.P0] += shift
@@ -113,7 +115,7 @@ def fit_peaks(
     residuals = np.empty((shape[0] if designs else 0, len(ROWS), 2, WINDOW), np.float32)
     design, inverse = np.empty((*kept, size, WINDOW), np.float32), np.empty((*kept, size, size))
     results = [solution, covariance, reduced_chi2, residuals, design, inverse]
-    records = [_by_record(array) for array in (batch.ions, given, expected_ions, *results)]
+    records = [_by_record(array) for array in (batch.ions, given, expected, *results)]
     good = np.ascontiguousarray(instrument.readout.good, np.float32)
     in_threads(kernels.solve, batch.threads, records, *optics, good)
     baseline_error = np.sqrt(given[..., kernels.BASELINE_PRIOR])
@@ -161,14 +163,17 @@ def _given(batch: Batch, mass: Mass, instrument: Instrument, settings: FitSettin
 def _prior_location(given: Floats, mass: Mass) -> Location:
     prior = given[..., kernels.SHIFT_PRIOR].copy()
     nothing = np.zeros((*prior.shape, len(mass.peaks)))
-    return Location(prior, np.zeros_like(prior), prior.copy(), np.zeros_like(prior), nothing)
+    return Location(
+        prior, np.zeros_like(prior), prior.copy(), np.zeros_like(prior), nothing, nothing.copy()
+    )
 
 
 def _locate(
     location: Location, batch: Batch, given: Floats, mass: Mass, optics: tuple[object, ...]
 ) -> None:
-    located = np.empty((*given.shape[:2], kernels.LOCATED_IONS + len(mass.peaks)))
-    composition = np.array([(peak.share, peak.share_variance) for peak in mass.peaks])
+    located = np.empty((*given.shape[:2], kernels.LOCATED_IONS + 2 * len(mass.peaks)))
+    # What one peak's share gains, the others lose: that doubles the variance of their difference.
+    composition = np.array([(peak.share, 2 * peak.share_variance) for peak in mass.peaks])
     records = [_by_record(array) for array in (batch.ions, given, located)]
     usual = composition, mass.ions, mass.ions_variance
     in_threads(kernels.locate, batch.threads, records, *optics, *usual)
@@ -176,11 +181,12 @@ def _locate(
     location.shift[known] = located[known, kernels.SHIFT]
     location.variance[known] = located[known, kernels.SHIFT_VARIANCE]
     location.gain_slope[known] = located[known, kernels.GAIN_SLOPE]
-    location.ions[known] = located[known, kernels.LOCATED_IONS :]
+    by_peak = located[known, kernels.LOCATED_IONS :]
+    location.ions[known], location.covariance[known] = np.split(by_peak, 2, axis=1)
 
 
 def _guidance(location: Location, batch: Batch, row_scatter: float) -> tuple[Floats, ...]:
-    """Each row's shift, its blur, the variance by which its fit may move on, and its expected ions.
+    """Each row's shift, its blur, the variance by which its fit may move on, and what to expect of its ions.
 
     As a rule they come from the other row.
     """
@@ -199,11 +205,13 @@ def _guidance(location: Location, batch: Batch, row_scatter: float) -> tuple[Flo
     own_blur = location.variance * np.maximum(
         2 * location.variance / location.prior_variance - 1, 0
     )
+    ions = np.where(own[..., None], location.ions, location.ions[other])
+    covariance = (~own * shared)[..., None] * location.covariance[other]
     return (
         np.where(own, location.shift, shared * location.shift[other]),
         np.where(own, np.minimum(own_blur, location.variance), left_unknown),
         np.where(own, location.prior_variance, left_unknown),
-        np.where(own[..., None], location.ions, location.ions[other]),
+        np.concatenate([ions, covariance], axis=2),
     )
 
 
