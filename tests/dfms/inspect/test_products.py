@@ -1,10 +1,14 @@
 import shutil
+from dataclasses import replace
 
 import pytest
 
 from ionmill.common.plotting import save_figure
 from ionmill.dfms.inspect.products import discover, inspect_file
 from ionmill.errors import InputError
+from ionmill.simulate.dfms import simulate
+from ionmill.simulate.dfms_effects import Effects
+from ionmill.simulate.dfms_mission import Mission
 
 
 def broken(inspection):
@@ -40,6 +44,15 @@ def test_a_broken_assumption_names_its_setting(one_product, old, new, assumption
     one_product.write_bytes(one_product.read_bytes().replace(old, new))
     (found,) = broken(inspect_file(one_product))
     assert assumption in found
+
+
+@pytest.mark.parametrize(
+    "effects", [Effects(hot_pixel_counts=1e5), Effects(dead_pixel=True, dead_pixel_at=-13)]
+)
+def test_a_bad_pixel_is_not_taken_for_a_narrow_peak(effects, tmp_path):
+    mission = Mission(days=1, scans_per_day=1, masses=(34,), p0_per_degree=0, faults=False)
+    simulate(tmp_path, 0, replace(mission, effects=effects))
+    assert all(check.holds for check in inspect_file(next(tmp_path.rglob("*.TAB"))).checks)
 
 
 def test_a_product_without_its_format_files_says_so(one_product, tmp_path):

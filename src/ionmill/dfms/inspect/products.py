@@ -190,7 +190,9 @@ def _signal_checks(
             f"{step.max():.1f} σ",
         ),
     ]
-    total = signal.sum(axis=0)
+    # The median of three pixels takes out a hot or a dead one.
+    both_rows = np.pad(signal.sum(axis=0), 1, mode="edge")
+    total = np.median(np.lib.stride_tricks.sliding_window_view(both_rows, 3), axis=1)
     top = int(total.argmax())
     if total[top] <= _CLEAR_PEAK * np.hypot(*noise):
         return [
