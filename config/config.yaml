@@ -8,6 +8,9 @@ dfms:
   geometry: simulated/dfms/geometry.csv
   gain_steps: simulated/dfms/gain_steps.csv
   pixel_gain: simulated/dfms/pixel_gain.csv
+  survey: true
+  sensitivities: simulated/dfms/sensitivities.csv
+  ratios: [HDO+/H2O+]
 
 sam:
   archive: simulated/sam/archive

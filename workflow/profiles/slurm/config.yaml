@@ -21,6 +21,7 @@ groups:
   dfms_solve_densities: dfms_results
   dfms_tabulate: dfms_results
   dfms_draw: dfms_results
+  dfms_draw_masses: dfms_results
   sam_collect: sam
   sam_measure: sam
   sam_calibrate: sam

@@ -19,7 +19,7 @@ from typing import NoReturn
 
 from ionmill.workflow.warm.worker import MAX_REQUEST_BYTES, work
 
-_MAX_IDLE_WORKERS = 3
+_MAX_IDLE_WORKERS = 1
 # Most runs need these, so they are imported whenever no job is waiting.
 _COMMON_MODULES = (
     "xarray",
