@@ -28,6 +28,8 @@ _TAIL_WAVES = np.exp(np.outer(TAIL_OFFSETS, MOVE))
 _PAIRS = np.arange(0, WINDOW, 2)
 # No shape is believed to better than these shares of a peak, and of its wing and tail.
 _CORE_TOLERANCE, _WING_TOLERANCE = 0.002, 0.015
+# Division by the pixel gain bends a peak by far more.
+_DIVIDED_TOLERANCE = 0.025
 _LOCATING_TOLERANCE = 0.1
 _TOLERANCE_CORRELATION = np.exp(-((_PAIRS[:, None] - _PAIRS) ** 2) / (2 * 3.0**2))
 
@@ -54,6 +56,7 @@ class Pool:
     temperature: float
     temperature_spread: float
     blur: float
+    is_divided: bool
     #: The share of p0's variance that the spectra remove; and the share that averaging leaves.
     located: float
     averaged: float
@@ -124,6 +127,7 @@ def pool(batch: Batch, fit: PeakFit, trust: Floats, mass: Mass, row: int) -> Poo
         temperature=float(shares @ batch.temperature[used]),
         temperature_spread=spread,
         blur=blur,
+        is_divided=batch.is_divided,
         located=max(1 - blur / (shares @ fit.location.prior_variance[used, row]), 0),
         averaged=float(shares @ shares),
         shares=shares,
@@ -208,7 +212,8 @@ class PoolModel:
         strengths = np.abs(pool.ions * pool.gain) @ self._places * self._blur
         whole = strengths * self._double * self._spread
         outskirts = whole - strengths * (1 - self._share) * self._core * self._spread.real.min()
-        tolerance = paired(_pixels(_CORE_TOLERANCE * whole + _WING_TOLERANCE * outskirts))
+        core_tolerance = _DIVIDED_TOLERANCE if pool.is_divided else _CORE_TOLERANCE
+        tolerance = paired(_pixels(core_tolerance * whole + _WING_TOLERANCE * outskirts))
         covariance += np.outer(tolerance, tolerance) * _TOLERANCE_CORRELATION
         covariance[np.diag_indices_from(covariance)] += (
             2 * pool.noise_variance + 1e-4 * tolerance**2

@@ -17,6 +17,7 @@ _CLEAR_PATTERN, _CLEAR_FAULT = 4.0, 6.0
 _WORST_RESPONSE = 0.3
 # The share of a peak's height by which its model may be wrong in all spectra alike.
 _MODEL_TOLERANCE = 0.002
+_DAMPING = 0.1
 
 
 @dataclass
@@ -138,19 +139,23 @@ def solve_pattern(
     covered = slice(margin + start, margin + start + size)
     pattern, prior = np.pad(present, margin), np.sqrt(np.pad(prior_variance, margin)[covered])
     is_free = prior > 0
-    gradient += normal @ (pattern[covered] * is_free)
-    factor = np.linalg.cholesky(normal * np.outer(prior, prior) + np.eye(size))
+    scaled = normal * np.outer(prior, prior) + np.eye(size)
+    factor = np.linalg.cholesky(scaled)
     modes = np.zeros((len(pattern), size))
     modes[covered] = prior[:, None] * np.linalg.inv(factor).T
-    solved = modes[covered] @ (modes[covered].T @ gradient)
-    pattern[covered] = np.where(is_free, solved, pattern[covered])
+    # The normal matrix is that of a few spectra, and a full step could overshoot.
+    damped = scaled + _DAMPING * np.diag(np.diag(scaled) - 1)
+    pull = prior * gradient - is_free * pattern[covered] / np.where(is_free, prior, 1)
+    pattern[covered] += prior * np.linalg.solve(damped, pull)
     return pattern[margin:-margin], modes[margin:-margin]
 
 
 def response_sums(batch: Batch, fit: PeakFit, row: int, spectra: int) -> Floats:
     """By pixel: Σw, Σwm, Σwr, Σwm² and Σwmr, of the model m and residual r in pattern units."""
-    is_usable = batch.is_sound[:spectra, row] & np.isfinite(fit.reduced_chi2[:spectra, row])
-    used = np.flatnonzero(is_usable)
+    chi2 = np.where(batch.is_sound[:spectra, row], fit.reduced_chi2[:spectra, row], np.inf)
+    # A dead pixel spoils a fit, but less than ions that it does not expect.
+    usual = np.median(chi2[np.isfinite(chi2)]) if np.isfinite(chi2).any() else 0.0
+    used = np.flatnonzero(chi2 < 30 * max(usual, 1))
     pixels = np.clip(fit.first_pixel[used, row, None] + np.arange(WINDOW), 0, PIXELS - 1)
     unit = batch.pattern_unit[used, row, None]
     residual = fit.residuals[used, row, 0]
@@ -169,8 +174,11 @@ def dead_pixels(sums: Floats) -> Mask:
     # Any pattern goes into the intercept.
     information = np.maximum(squares - model**2 / (weight + 1e-30), 0) + 1.0
     slope = (products - model * residual / (weight + 1e-30)) / information
-    departure = np.abs(slope - _running_median(slope, 7))
-    significance = np.where(departure > _WORST_RESPONSE, departure * np.sqrt(information), 0)
+    around = _running_median(slope, 7)
+    departure = np.abs(slope - around)
+    # Where the neighbours are far off too, it is the model that is wrong.
+    is_odd = (departure > _WORST_RESPONSE) & (np.abs(around) < _WORST_RESPONSE)
+    significance = np.where(is_odd, departure * np.sqrt(information), 0)
     # A dead pixel also bends the fit around it, so only the worst of a stretch is taken.
     worst_nearby = sliding_window_view(np.pad(significance, 6), 13).max(axis=1)
     return (significance > _CLEAR_FAULT) & (significance == worst_nearby)

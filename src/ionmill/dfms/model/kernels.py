@@ -64,11 +64,14 @@ def remove_offsets(
                 rest[pixel] = value * used[row, pixel]
                 squares += rest[pixel] * rest[pixel]
 
+            # Each running sum must wait for the last, so steps are sought at every second pixel.
             running = largest = highest = np.float32(0)
-            for pixel in range(pixels):
-                running += rest[pixel]
+            for pixel in range(1, pixels, 2):
+                running += rest[pixel - 1] + rest[pixel]
                 largest = max(largest, abs(running) * step_weights[row, pixel])
-                highest = max(highest, counts[record, row, pixel])
+                highest = max(
+                    highest, max(counts[record, row, pixel - 1], counts[record, row, pixel])
+                )
             # The step's significance is taken against the noise that remains without it.
             remaining = max(squares - largest**2, 1e-6 * squares) / (freedom - 1)
             statistics[record, row, NOISE] = math.sqrt(squares / freedom) * factor

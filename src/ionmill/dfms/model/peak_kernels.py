@@ -65,15 +65,14 @@ def _convolve(
     scratch: Singles, taps: int, first: int, end: int, shape: int, out: Singles, row: int, at: int
 ) -> None:
     """Add the convolution of two rows of `scratch`, both centred on _PAD, to `out` around `at`."""
-    start = _at(at - _REACH)
-    for tap in range(first, end, 4):
+    # Slices, which the compiler can tell apart, let it vectorise the inner loop.
+    target = out[row, at - _REACH : at + _REACH]
+    for tap in range(first, min(end, _PAD + _REACH - 3), 4):
         a, b = scratch[taps, tap], scratch[taps, tap + 1]
         c, d = scratch[taps, tap + 2], scratch[taps, tap + 3]
-        source = _at(2 * _PAD - _REACH - tap - 3)
-        for x in range(_at(2 * _REACH)):
-            near = a * scratch[shape, source + x + _at(3)] + b * scratch[shape, source + x + _at(2)]
-            far = c * scratch[shape, source + x + _at(1)] + d * scratch[shape, source + x]
-            out[row, start + x] += near + far
+        moved = scratch[shape, _PAD + _REACH - 3 - tap :]
+        for x in range(2 * _REACH):
+            target[x] += a * moved[x + 3] + b * moved[x + 2] + c * moved[x + 1] + d * moved[x]
 
 
 @helper
@@ -111,8 +110,10 @@ def _draw_peaks(
             end = min(end + tail_range[1], _PAD + _REACH)
         # The pixel of the LEDA, counted from 0, that lies under index 0.
         origin = nearest_p0 - 1 + nearest - _PAD
-        for x in range(first, end):
-            scratch[_ENTRY, _at(x)] *= gain[_at(min(max(origin + x, 0), len(gain) - 1))]
+        first, end = max(first, -origin), min(end, len(gain) - origin)
+        entering, gain_there = scratch[_ENTRY, first:], gain[origin + first :]
+        for x in range(end - first):
+            entering[x] *= gain_there[x]
         middle = min(max(origin + _PAD, 2), len(gain) - 3)
         above, below = gain[middle + 1] + gain[middle + 2], gain[middle - 1] + gain[middle - 2]
         gain_slopes[peak] = (above - below) / (1.5 * (above + below))
@@ -138,8 +139,10 @@ def _cut(pixels: Singles, p0: float, out: Singles, row: int) -> None:
     origin = round(p0) - 1 - BELOW_P0 - _PAD
     _clear(out, row)
     first = max(_PAD - _LARGEST_SHIFT, -origin)
-    for x in range(first, min(_PAD + WINDOW + _LARGEST_SHIFT, len(pixels) - origin)):
-        out[row, _at(x)] = pixels[_at(origin + x)]
+    end = min(_PAD + WINDOW + _LARGEST_SHIFT, len(pixels) - origin)
+    source, target = pixels[origin + first :], out[row, first:]
+    for x in range(end - first):
+        target[x] = source[x]
 
 
 @helper

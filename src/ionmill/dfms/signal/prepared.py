@@ -72,6 +72,8 @@ class Batch:
     gain_table: Indices
     #: By row and pixel, in units of the noise.
     offset_error: Floats
+    #: Whether the spectra are divided by the pixel gain, here or in level 3.
+    is_divided: bool
     threads: int = 1
 
     @property
@@ -131,14 +133,22 @@ def prepare(raw: Raw, offset: OffsetModel, threads: int = 1) -> Batch:
     if raw.is_divided:
         ions /= gains[gain_table]
         gains, gain_table = np.ones((1, PIXELS), np.float32), np.zeros_like(gain_table)
-    if raw.is_divided or raw.level == 3:
+    is_divided = raw.is_divided or raw.level == 3
+    if is_divided:
         noise = np.maximum(noise, _central_noise(ions, offset.readout.good))
     # Counts are whole numbers; and a noise of 0 would leave the priors no weight.
     noise = np.maximum(noise, scale / np.sqrt(12) if raw.level == 2 else 1e-4)
     return Batch(
         *(raw.mass, raw.times, raw.temperature, ions, noise, statistics[..., kernels.STEP]),
         statistics[..., kernels.HIGHEST_COUNT] * (1 if raw.level == 2 else np.nan),
-        *(statistics[..., kernels.PATTERN_UNIT], gains, gain_table, offset.error, threads),
+        *(
+            statistics[..., kernels.PATTERN_UNIT],
+            gains,
+            gain_table,
+            offset.error,
+            is_divided,
+            threads,
+        ),
     )
 
 
