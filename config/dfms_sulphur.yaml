@@ -10,6 +10,5 @@ dfms:
   gain_steps: simulated/dfms/gain_steps.csv
   pixel_gain: simulated/dfms/pixel_gain.csv
 
-  # The two ions, then their neighbours at m/z 34 and 36. A bare element is its commonest isotope.
-  ions: ["H2[32S]+", "H2[34S]+", "[34S]+", "H[33S]+", "H[35Cl]+", "C3+"]
+  # m/z 34 and 36 are always fitted. An ion of another mass goes in `ions`, or needs `survey: true`.
   ratios: ["H2[34S]+/H2[32S]+"]
