@@ -194,7 +194,7 @@ def main() -> None:
             }
         os.sync()
         # This compiles the kernels.
-        written[kinds[-1], 10].result().run(2)
+        written[kinds[-1], 10].result().run(2, "--", "dfms/summary.json")
         for kind in kinds:
             compare(kind, written[kind, 10].result(), written[kind, 1].result(), arguments.turns)
 
