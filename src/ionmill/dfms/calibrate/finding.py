@@ -105,6 +105,8 @@ def drop_peak(mass: Mass) -> bool:
 
     A found peak that runs into a listed one is kept at the least distance that can be fitted.
     """
+    if not mass.peaks:
+        return False
     offsets = mass.offsets
     is_found = np.array([peak.is_found for peak in mass.peaks], dtype=bool)
     significance = np.array([peak.significance for peak in mass.peaks])
@@ -122,6 +124,7 @@ def drop_peak(mass: Mass) -> bool:
             is_doubtful[index] |= (
                 np.sum(np.abs(place - offsets[~is_found]) < BLEND_PIXELS - 0.5) > 0
             )
+    is_doubtful &= [not peak.is_expected for peak in mass.peaks]
     doubtful = np.flatnonzero(is_found & is_doubtful)
     if len(doubtful):
         weakest = doubtful[significance[doubtful].argmin()]

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ionmill.dfms.calibrate import finding, position, readout
+from ionmill.dfms.calibrate.naming import expect_isotopes
 from ionmill.dfms.calibrate.pools import PoolModel, paired, pool, trust_in
 from ionmill.dfms.calibrate.position import Sightings
 from ionmill.dfms.calibrate.readout import FirstLook, PixelSums
@@ -21,8 +22,10 @@ from ionmill.dfms.signal.prepared import Raw, prepare
 FEW_SPECTRA = 160
 # The spectra of each mass whose design matrices stand for all.
 _DESIGNS = 20
-# The most rounds on the few spectra, and on all.
-_ROUNDS = (16, 5)
+# The most rounds of each kind.
+_ROUGH_ROUNDS, _ROUNDS_ON_FEW, _ROUNDS_ON_ALL = 6, 14, 5
+# The steps of the logarithms of SHAPE_NAMES with which the rough rounds end.
+_ROUGHLY_RIGHT = (0.01, 0.05, 0.15, 0.3)
 # Learning has settled when a round takes less than this off the pools' χ².
 _SETTLED = 10.0
 # From this many pixels on, a scatter of p0 matters.
@@ -83,15 +86,30 @@ def learn(instrument: Instrument, sample: list[Raw], task: Task) -> Lesson | Non
     if not any(models[0].pool.mass.peaks for models in first.models):
         return None
     is_dispersed = _place_heavy_masses(instrument, first, task.settings.fit)
-    has_more = any(len(raw.times) > FEW_SPECTRA for raw in sample)
-    for spectra, rounds in zip([few, sample][: 1 + has_more], _ROUNDS, strict=False):
-        for turn in range(rounds):
-            is_early = spectra is few and turn < 2
-            evidence = _fit_sample(instrument, spectra, task)
-            lesson = _learn_once(instrument, evidence, task, is_early, may_change=turn < rounds - 1)
-            if lesson.is_settled and not is_early:
-                break
+    # Far from the right widths, tails and further ions would stand in for them.
+    for _ in range(_ROUGH_ROUNDS):
+        before = instrument.log_shape.copy()
+        _learn_once(instrument, _fit_sample(instrument, few, task), task, is_rough=True)
+        if (np.abs(instrument.log_shape - before).max(axis=1) < _ROUGHLY_RIGHT).all():
+            break
+    lesson = _settle(instrument, few, task, _ROUNDS_ON_FEW)
+    if task.settings.survey and expect_isotopes(
+        lesson.solution, lesson.leftovers, task.settings.fit
+    ):
+        lesson = _settle(instrument, few, task, _ROUNDS_ON_ALL)
+    if any(len(raw.times) > FEW_SPECTRA for raw in sample):
+        lesson = _settle(instrument, sample, task, _ROUNDS_ON_ALL)
     lesson.demanded |= {"dispersion_by_mass"} if is_dispersed else set()
+    return lesson
+
+
+def _settle(instrument: Instrument, sample: list[Raw], task: Task, rounds: int) -> Lesson:
+    """The last round changes no peak, so that its pools are those of the result."""
+    for turn in range(rounds):
+        evidence = _fit_sample(instrument, sample, task)
+        lesson = _learn_once(instrument, evidence, task, may_change=turn < rounds - 1)
+        if lesson.is_settled:
+            break
     return lesson
 
 
@@ -122,10 +140,15 @@ def _fit_sample(
 
 
 def _learn_once(
-    instrument: Instrument, evidence: Evidence, task: Task, is_early: bool, *, may_change: bool
+    instrument: Instrument,
+    evidence: Evidence,
+    task: Task,
+    *,
+    is_rough: bool = False,
+    may_change: bool = True,
 ) -> Lesson:
     settings, demanded = task.settings.fit, set()
-    learns_beam = settings.beam_width_px is None and not is_early
+    learns_beam = settings.beam_width_px is None and not is_rough
     seen, scatter_before = position.joined(evidence.sightings), instrument.p0_scatter
     position.learn_position(instrument, seen, task.segments, learns_beam=learns_beam)
     if np.hypot(instrument.p0_scatter, instrument.row_scatter) > _CLEAR_SCATTER:
@@ -144,7 +167,9 @@ def _learn_once(
     if task.look.roughness.any():
         demanded.add("offset_pattern")
 
-    solution = solve_shape(instrument, task.weights, evidence.models, settings)
+    solution = solve_shape(
+        instrument, task.weights, evidence.models, settings, has_tails=not is_rough
+    )
     leftovers = [finding.leftovers(each, solution) for each in solution.equations]
     for each in solution.equations:
         finding.weigh_peaks(each, solution)
@@ -154,7 +179,7 @@ def _learn_once(
         mass = each.mass
         # Until the shape is roughly right, only an empty mass can show its peaks.
         may_grow = not mass.is_listed or settings.learn.further_ions
-        may_grow &= not (is_early and mass.peaks)
+        may_grow &= not (is_rough and mass.peaks)
         if may_change and finding.drop_peak(mass):
             has_changed = True
         elif may_change and may_grow:

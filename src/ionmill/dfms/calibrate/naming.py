@@ -4,16 +4,21 @@ One peak fits some formula at almost any place, so the masses are tied together:
 dispersion, and their p0 may differ only as much as the formulae of all masses bear out.
 """
 
+from collections.abc import Iterator
+from copy import deepcopy
 from dataclasses import dataclass
 
 import numpy as np
 
 from ionmill.dfms.calibrate.finding import CLEAR_ION, inseparable
+from ionmill.dfms.calibrate.pools import PLACES
+from ionmill.dfms.calibrate.shape import Solution
 from ionmill.dfms.model import formulae
 from ionmill.dfms.model.arrays import Floats
 from ionmill.dfms.model.detector import pixels_from_p0
 from ionmill.dfms.model.instrument import Mass, Peak
 from ionmill.dfms.model.ions import Ion, parse_ion
+from ionmill.dfms.settings import FitSettings
 
 # How far a mass's p0 may be from the common one, in pixels: the values, and the spreads, tried.
 _OFFSETS = np.arange(-6, 6.1, 0.2)
@@ -22,6 +27,9 @@ _SPREADS = np.array([0.2, 0.5, 1.0, 2.0])
 _PRECISION, _NO_FORMULA = 0.25, 16.0
 # A companion that is farther than this from its own place, in pixels, is not alone.
 _ASTRAY = 0.7
+# A rare isotope is fitted unasked if nature gives so many of it in a spectrum, it lies so many
+# pixels from any other peak, and the pools show it with this significance.
+_WORTH_FITTING, _APART, _HINTED = 2.0, 4.5, 1.0
 # The dispersion of heavy masses is a power of the mass. These exponents are tried.
 _EXPONENTS = (0.0, -0.17, -0.34, -0.5)
 
@@ -62,10 +70,10 @@ def name_signals(masses: list[Mass], searched: list[float], offset_spread: float
         # Listed ions are there for the isotopes that they vouch for.
         peaks = [_for_naming(mass, peak, offset_spread) for mass, peak in placed]
         fitting = formulae.name_peaks(peaks, searched)
-    taken = {ion for _, peak in placed if not peak.is_found for ion in _members(peak)}
+    taken = {ion for _, peak in placed if peak.signal for ion in _members(peak)}
     signals: dict[str, Signal] = {}
     for (mass, peak), ions in zip(placed, fitting, strict=True):
-        if not peak.is_found:
+        if peak.is_expected or not peak.is_found:
             mz = float(np.mean([ion.mz for ion in _members(peak)]))
             signals[peak.signal] = Signal(peak.signal, mass.mass, mz, False, [])
             if abs(peak.pixels_from_home) > max(3 * peak.position_error, _ASTRAY):
@@ -83,6 +91,52 @@ def name_signals(masses: list[Mass], searched: list[float], offset_spread: float
             if found.signal:
                 signals[found.signal].note = f"cannot be separated from {listed.signal}"
     return list(signals.values())
+
+
+def expect_isotopes(solution: Solution, leftovers: list[Floats], settings: FitSettings) -> bool:
+    """Add the rare isotopes that the named ions imply, but that are too faint to be found.
+
+    Gives whether there was one.
+    """
+    if not settings.learn.isotopic_companions:
+        return False
+    masses = [each.mass for each in solution.equations]
+    named = deepcopy(masses)
+    tie_masses(named, solution.zoom_error, solution.offset_spread, settings.dispersion_break_mz)
+    name_signals(named, [mass.mass for mass in masses], solution.offset_spread)
+    amounts = {
+        _elements(_members(peak)[0]): mass.ions * peak.share
+        for mass in named
+        for peak in mass.peaks
+        if peak.signal[-1:] == "+" and _is_commonest(_members(peak)[0])
+    }
+    before = sum(len(mass.peaks) for mass in masses)
+    for mass, tied, significance in zip(masses, named, leftovers, strict=True):
+        for ion in _rare_isotopes(mass.mass, amounts) if not mass.is_listed else ():
+            place = pixels_from_p0(ion.mz, mass.mass) * np.exp(tied.log_dispersion)
+            is_apart = (np.abs(mass.offsets - place) > _APART).all()
+            if is_apart and np.interp(place, PLACES, significance, 0, 0) > _HINTED:
+                mass.peaks.append(Peak(float(mass.mz_at(place)), ion.name, True, is_expected=True))
+                mass.peaks.sort(key=lambda peak: peak.mz)
+    return sum(len(mass.peaks) for mass in masses) > before
+
+
+def _elements(ion: Ion) -> tuple[object, ...]:
+    """What the isotopic variants of an ion have in common."""
+    return ion.charge, *sorted(ion.elements.items())
+
+
+def _is_commonest(ion: Ion) -> bool:
+    return ion == parse_ion("".join(ion.elements.elements()) + "+" * ion.charge)
+
+
+def _rare_isotopes(mass: float, amounts: dict[tuple[object, ...], float]) -> Iterator[Ion]:
+    largest = max(amounts.values(), default=0.0)
+    for each in formulae.formulae_at(mass):
+        # Spelling an ion is slow, so most are passed over by their abundance alone.
+        may_matter = each.abundance < 1 and each.abundance * largest > _WORTH_FITTING
+        if may_matter and each.abundance * amounts.get(_elements(each.ion), 0.0) > _WORTH_FITTING:
+            yield each.ion
 
 
 def _members(peak: Peak) -> list[Ion]:

@@ -17,7 +17,7 @@ _WARN, _FAIL, _STRICTER_BESIDE = 5.0, 5.5, 1.0
 
 
 def offset_errors(lesson: Lesson, masses: list[Mass]) -> Floats:
-    """By signal, row and independent mode: the ions that the pattern's error adds to a spectrum."""
+    """By signal, row and independent mode: the ions that the pattern's error adds."""
     sizes = [modes.shape[1] for modes in lesson.pattern_modes]
     by_mass = {mass.mass: np.zeros((len(mass.signals), len(ROWS), sum(sizes))) for mass in masses}
     for model, sums in lesson.evidence.pixel_sums:
@@ -30,7 +30,7 @@ def offset_errors(lesson: Lesson, masses: list[Mass]) -> Floats:
 
 
 def leak_errors(lesson: Lesson, masses: list[Mass]) -> Floats:
-    """Likewise for the errors of shape, place and bulges, as a share of all the ions of a spectrum."""
+    """Likewise for the errors of shape, place and bulges, as a share of a spectrum's ions."""
     solution = lesson.solution
     errors = np.sqrt(np.diag(solution.covariance))
     values, directions = np.linalg.eigh(solution.covariance / np.outer(errors, errors))

@@ -137,7 +137,12 @@ class Solution:
 
 
 def solve_shape(
-    instrument: Instrument, weights: Weights, models: list[list[PoolModel]], settings: FitSettings
+    instrument: Instrument,
+    weights: Weights,
+    models: list[list[PoolModel]],
+    settings: FitSettings,
+    *,
+    has_tails: bool,
 ) -> Solution:
     """`models` are by mass and row."""
     equations, size = [], SHARED
@@ -158,6 +163,7 @@ def solve_shape(
         gradient += normal @ departure
         if not turn:
             priors, demanded = _choose_priors(normal, gradient, equations, settings)
+            priors[_TAILS] = priors[_TAILS] if has_tails else _FIXED
         covariance = _covariance(normal, priors)
         step = covariance @ gradient - departure
     offset_spread = float(priors[equations[0].index[_OFFSET]])
@@ -170,7 +176,9 @@ def apply_step(instrument: Instrument, weights: Weights, solution: Solution) -> 
     # The shared parameters make up for each other, so they are cut back together.
     shared = shared / max(np.abs(shared[: len(_STEPS)] / _STEPS).max(), 1)
     instrument.log_shape += shared[_SHAPE, None] + np.outer(shared[_BY_ROW], [-1, 1])
-    instrument.log_shape[3] = np.minimum(instrument.log_shape[3], np.log(0.8))
+    # The wing stays the wider, and the smaller, part.
+    instrument.log_shape[2] = np.maximum(instrument.log_shape[2], instrument.log_shape[1] + 0.4)
+    instrument.log_shape[3] = np.minimum(instrument.log_shape[3], np.log(0.6))
     instrument.shape_slope += shared[_SLOPE, None]
     instrument.p0 += shared[_SHIFT]
     instrument.width_exponent += shared[_TREND]

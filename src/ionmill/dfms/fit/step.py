@@ -46,6 +46,8 @@ _DIVISION_WARNING = (
     "synthetic data, ratios are 1 % off where H34S+ is 2.5 times 35Cl+, and up to 7 % off where it "
     "is 10 times. Level 2 with the forward model has no such bias"
 )
+# As coordinates, they leave the dataset fit for arithmetic.
+_LABELS = ("time", "file", "ion_source", "ion_candidates", "ion_note")
 _OTHER_LEVEL, _OTHER_MASS = "of the level that is not used", "at a mass that is not fitted"
 
 
@@ -157,7 +159,7 @@ def collect(
     identified = calibration.is_identified.values[instrument.epoch_of(rates.time.values)]
     rates["is_identified"] = ("spectrum", "row"), identified, calibration.is_identified.attrs
     rates["row"] = "row", ROWS, {"long_name": "LEDA row"}
-    rates = rates.set_coords(["time", "file"])
+    rates = rates.set_coords([name for name in _LABELS if name in rates])
     _describe(rates, gain, instrument)
     return inherit(rates, [calibration]), left_out
 

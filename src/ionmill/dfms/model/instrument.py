@@ -37,6 +37,8 @@ class Peak:
     position_error: float = 0.0
     #: Of an isotopic companion, its own m/z. It may move off that, to a stranger that it hides.
     home_mz: float | None = None
+    #: A rare isotope of a found ion. It is fitted at its place, however faint it is.
+    is_expected: bool = False
 
     @property
     def pixels_from_home(self) -> float:
@@ -44,6 +46,8 @@ class Peak:
 
     @property
     def may_move(self) -> bool:
+        if self.is_expected:
+            return False
         return self.is_found or (self.home_mz is not None and self.significance > 3)
 
 

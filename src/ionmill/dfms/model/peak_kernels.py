@@ -361,21 +361,17 @@ def solve(
 ) -> None:
     """Linear least squares for each peak's ions, then a shift, a widening and a baseline.
 
-    `expected` holds each peak's likely ions, then their covariance with the shift, whose mean effect
-    is taken off the signal. The shift and widening are the first and second derivatives of the expected signal. The
-    covariance holds what readout noise, and the scatter of the ions' positions, add to the counting
-    error. `residuals`, `designs` and `inverses` are filled for as many records as they have room.
+    `expected` holds each peak's likely ions, then their covariance with the shift, whose mean
+    effect is taken off the signal. The shift and widening are the first and second derivatives of
+    the expected signal. The covariance holds what readout noise, and the scatter of the ions'
+    positions, add to the counting error. `residuals`, `designs` and `inverses` are filled for as
+    many records as they have room.
     """
     peaks = len(offsets)
     size = peaks + 3
-    shift, widening, baseline, rest, mask, slope = (
-        peaks,
-        peaks + 1,
-        peaks + 2,
-        size,
-        size + 1,
-        size + 2,
-    )
+    # The rows after the peaks': the other columns of the fit, then three to work in.
+    shift, widening, baseline = peaks, peaks + 1, peaks + 2
+    rest, mask, slope = size, size + 1, size + 2
     rows = np.zeros((size + 3, _PADDED), np.float32)
     scratch, tail_range = _new_scratch(spread)
     inverse, gain_slopes = np.empty((size, size)), np.empty(peaks)

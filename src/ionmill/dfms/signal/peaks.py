@@ -186,7 +186,7 @@ def _locate(
 
 
 def _guidance(location: Location, batch: Batch, row_scatter: float) -> tuple[Floats, ...]:
-    """Each row's shift, its blur, the variance by which its fit may move on, and what to expect of its ions.
+    """Each row's shift, its blur, the variance by which its fit may move, and its likely ions.
 
     As a rule they come from the other row.
     """

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ionmill.dfms.model.ions import further_ratios, mass_groups, parse_ion, signal_label
+from ionmill.dfms.model.ions import mass_groups, parse_ion, signal_label
 from ionmill.errors import ConfigError
 
 ELECTRON = 0.000549
@@ -33,25 +33,30 @@ def test_spellings_of_one_ion_are_one_ion():
 
 def test_labels():
     assert signal_label("H2[34S]+/CS2++ & H37Cl+") == "H₂³⁴S⁺/CS₂²⁺ + H³⁷Cl⁺"
+    assert signal_label("m/z 45.0123/CO2+") == "m/z 45.0123/CO₂⁺"
 
 
 @pytest.mark.parametrize(
-    ("ions", "ratios", "message"),
+    ("ions", "message"),
     [
-        (["H33S+"], [], r"write \[33S\]"),
-        (["H2S"], [], "not an ion's formula"),
-        (["Xy+"], [], "not an element"),
-        (["[99Cl]+"], [], "no known isotope"),
-        (["H[36Ar]+", "[36Cl]H+", "[37Ar]+"], [], "cannot separate 37Cl\\+"),
-        ([], ["HF+/35Cl+"], "add it to dfms.ions"),
-        ([], ["H37Cl+/CS2+"], "cannot separate"),
-        ([], ["35Cl+"], "not of the form"),
-        ([], ["H2S+/H2[32S]+"], "by itself"),
+        (["H33S+"], r"write \[33S\]"),
+        (["H2S"], "not an ion's formula"),
+        (["Xy+"], "not an element"),
+        (["[99Cl]+"], "no known isotope"),
+        (["H[36Ar]+", "[36Cl]H+", "[37Ar]+"], "cannot separate 37Cl\\+"),
     ],
 )
-def test_what_cannot_be_meant_is_refused(ions, ratios, message):
+def test_what_cannot_be_meant_is_refused(ions, message):
     with pytest.raises(ConfigError, match=message):
-        further_ratios(ratios, ions)
+        mass_groups(ions)
+
+
+def test_a_companion_leaves_a_listed_ion_its_name():
+    def signals(*listed):
+        return [name for group in mass_groups(listed, companions=True) for name in group.signals]
+
+    assert {"H2[33S]+", "[36S]+ & [36Ar]+"} <= set(signals())
+    assert "[36Ar]+" in signals("[36Ar]+")
 
 
 @given(st.text("HCSlDTnO[]0123456789+ /", max_size=12))

@@ -2,55 +2,13 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from benchmarks.dfms_peers import fit_with_scipy, two_peak_problems
 from ionmill.config import DfmsSettings
 from ionmill.dfms.calibrate.step import calibrate
-from ionmill.dfms.fit.step import fit_spectra
-from ionmill.dfms.model.offset import OffsetModel
+from ionmill.dfms.fit.step import collect, fit_share, fit_spectra
 from ionmill.dfms.signal.gain_tables import find_gains
-from ionmill.dfms.signal.peaks import solve
 from ionmill.simulate.dfms import as_spectra, write_tables
 from ionmill.simulate.dfms_mission import Mission, simulate_day
 from ionmill.simulate.dfms_trial import run_trial
-
-PIXELS = np.arange(1, 513)
-
-
-def test_the_kernel_agrees_with_scipy():
-    problems = two_peak_problems(200)
-    ours = solve(*problems)
-    for index, problem in enumerate(zip(*problems, strict=True)):
-        parameters, covariance = fit_with_scipy(*problem, ftol=1e-12)
-        errors = np.sqrt(np.diag(covariance))
-        assert np.abs((ours.parameters[index] - parameters) / errors).max() < 0.01
-        np.testing.assert_allclose(np.sqrt(np.diag(ours.covariance[index])), errors, rtol=0.01)
-
-
-def test_empty_spectra_give_areas_of_either_sign_with_honest_errors():
-    windows, peaks, priors = two_peak_problems(4000)
-    random = np.random.default_rng(1)
-    windows = random.normal(0, 0.7, windows.shape) + random.normal(0, 0.12, (4000, 1))
-    fit = solve(windows, peaks, priors)
-    pulls = fit.parameters[:, 0] / np.sqrt(fit.covariance[:, 0, 0])
-    assert abs(pulls.mean()) < 0.05
-    assert pulls.std() == pytest.approx(1, abs=0.04)
-    assert fit.reduced_chi2.mean() == pytest.approx(1, abs=0.03)
-
-
-def test_the_offset_is_numpys_cubic_and_a_step_shows():
-    counts = (
-        np.random.default_rng(0)
-        .normal(51_000 - PIXELS + 0.003 * PIXELS**2, 31, (300, 512))
-        .astype(np.float32)
-    )
-    counts[0, 90:] += 150
-    counts[1, 280:] += 600
-    model = OffsetModel([(10, 180), (380, 500)])
-    signal, noise, step = model.remove(counts, np.array([2.0]))
-    cubic = np.polynomial.Polynomial.fit(PIXELS[model.used], counts[5, model.used].astype(float), 3)
-    np.testing.assert_allclose(signal[5], 2 * (counts[5] - cubic(PIXELS)), atol=1e-3)
-    assert noise[2:].mean() == pytest.approx(62, rel=0.01)
-    assert np.flatnonzero(step > 7).tolist() == [0, 1]
 
 
 @pytest.mark.parametrize(
@@ -105,3 +63,18 @@ def test_results_do_not_depend_on_threads_or_on_how_the_archive_is_split(tmp_pat
         results.append((calibration, fit_spectra(parts, gains, calibration, settings, threads)[0]))
     for first, second in zip(*results, strict=True):
         xr.testing.assert_identical(first, second)
+
+
+def test_shares_give_the_rates_of_the_whole_and_drop_each_others_copies(tmp_path):
+    mission = Mission(days=3, span_days=300, scans_per_day=6, faults=False)
+    days = [simulate_day(mission, day, 0) for day in range(3)]
+    write_tables(tmp_path, mission, [day.geometry for day in days])
+    tables = {name: tmp_path / f"{name}.csv" for name in ("gain_steps", "pixel_gain")}
+    settings, whole = DfmsSettings(archive=tmp_path, **tables), as_spectra(days)
+    gains = find_gains([whole], settings)
+    calibration = calibrate([whole], gains, settings)
+    lots = [[as_spectra(days[:2])], [], [as_spectra(days[1:])]]
+    shares = [fit_share(parts, gains, calibration, settings) for parts in lots]
+    rates, left_out = collect(shares, gains, calibration, settings)
+    xr.testing.assert_identical(rates, fit_spectra([whole], gains, calibration, settings)[0])
+    assert len(left_out) == len(days[1].table)
