@@ -99,21 +99,3 @@ def fit_batch_with_numpy(
         gradient = jacobian @ residuals[..., None] - (weights * parameters)[..., None]
         parameters += np.linalg.solve(normal, gradient)[..., 0]
     return parameters, priors[:, 0, None, None] ** 2 * np.linalg.inv(normal)
-
-
-def two_peak_problems(count: int, seed: int = 0) -> tuple[Floats, Floats, Floats]:
-    """Windows, peaks and priors as at m/z 35: 64 pixels, and two peaks of 5 to 2,000 ions."""
-    random = np.random.default_rng(seed)
-    peaks = np.tile([[28.0, 3.4, 10.0, 0.22, 0.0], [34.3, 3.4, 10.0, 0.22, 0.0]], (count, 1, 1))
-    peaks[:, :, 0] += random.uniform(-0.5, 0.5, (count, 1))
-    priors = np.tile([0.7, 0.2, 0.01, 0.12], (count, 1))
-    areas = np.exp(random.uniform(np.log(5), np.log(2000), (count, 2)))
-    truths = np.column_stack([areas, random.normal(0, priors[:, 1:])])
-    empty = np.zeros(64)
-    windows = np.array(
-        [
-            PeakProblem(empty, *each).residuals(truth)[:-3]
-            for *each, truth in zip(peaks, priors, truths, strict=True)
-        ]
-    )
-    return windows + random.normal(0, priors[:, :1], windows.shape), peaks, priors

@@ -16,7 +16,7 @@ from ionmill.config import INSTRUMENTS
 from ionmill.products import open_product
 from ionmill.workflow.plan import captions
 
-AFTER_FLAGS = {"dfms_aggregate", "dfms_tabulate", "dfms_draw", "report"}
+AFTER_FLAGS = {"dfms_aggregate", "dfms_solve_densities", "dfms_tabulate", "dfms_draw", "report"}
 AFTER_FIT = {"dfms_locate", "dfms_flag", *AFTER_FLAGS}
 
 
@@ -104,7 +104,7 @@ def test_a_second_run_does_nothing(checkout):
             "config/config.yaml",
             "dfms:\n",
             "dfms:\n  fit: {width_prior: 0.02}\n",
-            {"dfms_calibrate", "dfms_fit", "dfms_collect", *AFTER_FIT},
+            {"dfms_calibrate", "dfms_draw_masses", "dfms_fit", "dfms_collect", *AFTER_FIT},
         ),
         (
             "config/config.yaml",
@@ -114,8 +114,8 @@ def test_a_second_run_does_nothing(checkout):
         ),
         ("config/config.yaml", "dfms:\n", "dfms:\n  ratios: [H34S+/35Cl+]\n", AFTER_FLAGS),
         ("config/config.yaml", "dfms:\n", "dfms:  # a remark\n", set()),
-        ("src/ionmill/dfms/leda.py", "\n", "\n\n", {"dfms_flag", *AFTER_FLAGS}),
-        ("src/ionmill/dfms/calibration_figure.py", "\n", "\n\n", {"dfms_draw", "report"}),
+        ("src/ionmill/dfms/flag/leda.py", "\n", "\n\n", {"dfms_flag", *AFTER_FLAGS}),
+        ("src/ionmill/dfms/present/calibration_figure.py", "\n", "\n\n", {"dfms_draw", "report"}),
         ("src/ionmill/cli/init.py", "\n", "\n\n", set()),
         ("resources/dfms/response.yaml", "33.0", "34.0", AFTER_FLAGS),
     ],

@@ -40,7 +40,7 @@ def test_a_new_period_alone_is_read_and_packing_changes_no_result(tmp_path):
         "dfms/ratios.csv",
     )
     assert (tmp_path / "packed" / "dfms" / "ratios.csv").read_bytes() == unpacked
-    assert unpacked.count(b"37Cl/35Cl") == 6
+    assert unpacked.count(b"\n37Cl/35Cl,") == 6
 
 
 @pytest.mark.parametrize(
