@@ -5,7 +5,7 @@ import numpy as np
 from ionmill.dfms.calibrate.pools import PLACES, PoolModel, paired
 from ionmill.dfms.calibrate.search import double_gaussian
 from ionmill.dfms.calibrate.shape import SHARED, Equations, Solution
-from ionmill.dfms.model.arrays import Floats, Mask
+from ionmill.dfms.model.arrays import Floats, Indices, Mask
 from ionmill.dfms.model.instrument import START_SHAPE, Mass, Peak
 from ionmill.dfms.model.ions import BLEND_PIXELS, MAX_IONS_PER_MASS, PAPER_SIGNALS
 from ionmill.dfms.model.peak_kernels import BELOW_P0, PULSE_FACTOR, WINDOW
@@ -23,7 +23,8 @@ _CROWDED = 4.5
 def leftovers(equations: Equations, solution: Solution) -> Floats:
     """The significance of a further peak at each of PLACES, whatever is learned of the rest."""
     step = solution.step[equations.index]
-    match, power, coupling = 0.0, 0.0, 0.0
+    match, power = np.zeros((2, len(PLACES)))
+    coupling = np.zeros((len(step), len(PLACES)))
     for model, jacobian, residual in zip(
         equations.models, equations.jacobians, equations.residuals, strict=True
     ):
@@ -37,7 +38,7 @@ def leftovers(equations: Equations, solution: Solution) -> Floats:
     return match / np.sqrt(np.maximum(power - absorbed, 0.02 * power) + 1e-9 * np.max(power))
 
 
-def beside_a_target(mass: Mass, places: Floats) -> Mask:
+def beside_a_target(mass: Mass, places: Floats | Indices) -> Mask:
     is_target = np.array([peak.signal in PAPER_SIGNALS for peak in mass.peaks], dtype=bool)
     return _distance(places, mass.offsets[is_target]) < _BESIDE_PIXELS
 
@@ -186,5 +187,5 @@ def best_dispersion(models: list[PoolModel]) -> float:
     return float(factors[explained.argmax()]) if is_better else 1.0
 
 
-def _distance(places: Floats, others: Floats) -> Floats:
+def _distance(places: Floats | Indices, others: Floats) -> Floats:
     return np.abs(places[:, None] - others).min(axis=1, initial=np.inf)

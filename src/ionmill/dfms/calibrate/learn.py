@@ -133,8 +133,8 @@ def _fit_sample(
         if mass.peaks and is_guided:
             evidence.sightings.append(position.sightings(batch, fit, trust, instrument))
             for each in pools:
-                sums = readout.response_sums(batch, fit, each.row, 2 * FEW_SPECTRA)
-                evidence.response_sums[each.row] += sums
+                responses = readout.response_sums(batch, fit, each.row, 2 * FEW_SPECTRA)
+                evidence.response_sums[each.row] += responses
         finding.learn_composition(mass, fit, trust, is_guided=is_guided)
     return evidence
 

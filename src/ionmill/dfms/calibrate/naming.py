@@ -4,6 +4,7 @@ One peak fits some formula at almost any place, so the masses are tied together:
 dispersion, and their p0 may differ only as much as the formulae of all masses bear out.
 """
 
+import math
 from collections.abc import Iterator
 from copy import deepcopy
 from dataclasses import dataclass
@@ -148,7 +149,7 @@ def _is_seen(mass: Mass) -> bool:
 
 
 def _for_naming(mass: Mass, peak: Peak, offset_spread: float) -> formulae.Peak:
-    pixels = np.linalg.norm([peak.position_error, _PRECISION, offset_spread * mass.is_listed])
+    pixels = math.hypot(peak.position_error, _PRECISION, offset_spread * mass.is_listed)
     error = float(mass.mz_at(pixels)) - mass.mass
     rate = mass.ions * peak.share if peak.significance > 3 else 0.0
     return formulae.Peak(peak.mz, error, rate)

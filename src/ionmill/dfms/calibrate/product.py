@@ -145,7 +145,7 @@ def stack_variables(by_mass: list[Sightings], instrument: Instrument) -> Variabl
         labels = stack_of(seen.times, seen.temperature, instrument.epoch_start)
         weights = 1 / (seen.variance + instrument.p0_scatter**2)
         total, p0, width = (
-            np.column_stack([np.bincount(labels, row) for row in (weights * values).T])
+            np.array([np.bincount(labels, row) for row in (weights * values).T], float).T
             for values in (1.0, seen.p0, np.nan_to_num(seen.width_factor, nan=1.0))
         )
         total[total < 0.25] = np.nan
@@ -227,9 +227,10 @@ def _peaks(masses: list[Mass]) -> Variables:
 
 
 def _stored_mass(values: dict[str, np.ndarray], index: int) -> Mass:
-    by_mass = {attribute: float(values[name][index]) for name, (attribute, _) in _MASS.items()}
-    mass = Mass(float(values["commanded_mass"][index]), **by_mass)
+    def stored(table: dict[str, tuple[str, str]], at: int) -> dict[str, Any]:
+        return {attribute: float(values[name][at]) for name, (attribute, _) in table.items()}
+
+    mass = Mass(float(values["commanded_mass"][index]), **stored(_MASS, index))
     for at in np.flatnonzero(values["fitted_mass"] == mass.mass):
-        by_peak = {attribute: float(values[name][at]) for name, (attribute, _) in _PEAK.items()}
-        mass.peaks.append(Peak(signal=str(values["fitted_ion"][at]), **by_peak))
+        mass.peaks.append(Peak(signal=str(values["fitted_ion"][at]), **stored(_PEAK, int(at))))
     return mass

@@ -65,7 +65,8 @@ def first_look(spectra: list[tuple[Floats, Floats, Floats]], is_outer: Mask) -> 
     """From each mass's `mean_spectrum`. `is_outer` marks the pixels that no peak reaches."""
     all_means, all_variances, of_one = map(np.array, zip(*spectra, strict=True))
     noise = float(np.sqrt(np.median(of_one, axis=0).min()))
-    look = FirstLook(*np.zeros((2, len(ROWS), PIXELS)), np.zeros(len(ROWS)), noise, is_outer)
+    pattern, no_spikes = np.zeros((2, len(ROWS), PIXELS))
+    look = FirstLook(pattern, no_spikes, np.zeros(len(ROWS)), noise, is_outer)
     for row in range(len(ROWS)):
         is_seen = all_variances[:, row] < 1e20
         means, variances = all_means[is_seen, row], all_variances[is_seen, row]
@@ -185,7 +186,7 @@ def dead_pixels(sums: Floats) -> Mask:
 
 
 def _sum_by_pixel(pixels: Indices, values: Floats, length: int) -> Floats:
-    return np.bincount(pixels.ravel(), values.ravel(), length)
+    return np.bincount(pixels.ravel(), values.ravel(), length).astype(float, copy=False)
 
 
 def _running_median(values: Floats, width: int) -> Floats:

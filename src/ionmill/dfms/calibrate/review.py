@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ionmill.common.checks import Check, grade
+from ionmill.common.checks import Check, Status, grade
 from ionmill.dfms.calibrate.finding import beside_a_target, inseparable
 from ionmill.dfms.calibrate.learn import Lesson
 from ionmill.dfms.calibrate.pools import PLACES, PoolModel
@@ -71,7 +71,8 @@ def _fewest_modes(effects: Floats) -> Floats:
     """The same covariance from no more modes than there are signals and rows, and at least one."""
     flat = effects.reshape(len(effects) * len(ROWS), -1)
     padded = np.column_stack([flat, np.zeros(len(flat))])
-    return np.linalg.qr(padded.T, mode="r").T.reshape(len(effects), len(ROWS), -1)
+    triangle = np.asarray(np.linalg.qr(padded.T, mode="r"))
+    return triangle.T.reshape(len(effects), len(ROWS), -1)
 
 
 def residual_check(lesson: Lesson, masses: list[Mass]) -> Check:
@@ -108,7 +109,7 @@ def corrections_check(lesson: Lesson, switches: LearnSettings) -> Check:
     else:
         measured = f"needed and made: {', '.join(made)}" if made else "none is needed"
     advice = "Switch it on in dfms.fit.learn."
-    status = "fail" if lacking else "pass"
+    status: Status = "fail" if lacking else "pass"
     return Check("learned corrections", status, measured, "none needed is off", advice)
 
 

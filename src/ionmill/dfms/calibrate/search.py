@@ -45,10 +45,11 @@ def pattern_scores(whitened: Singles, offsets: Floats, trials: Floats) -> Single
     table = np.arange(distance.min(), distance.max() + 1) / 3 - offsets[:, None]
     shapes = double_gaussian(table, *START_SHAPE[1:])
     shapes = np.where(shapes > 1e-9, shapes, 0).astype(np.float32)
-    templates, overlap = shapes[:, distance - distance.min()], shapes @ shapes.T / 3
+    templates = shapes[:, distance - distance.min()]
+    overlap = np.asarray(shapes @ shapes.T / 3, np.float32)
     scores = np.empty((len(whitened), len(trials)), np.float32)
     for start in range(0, len(whitened), 64):
-        matches = whitened[start : start + 64, first : pixels[-1] + 1] @ templates
+        matches: Singles = whitened[start : start + 64, first : pixels[-1] + 1] @ templates
         by_third = _explained(matches, overlap)
         explained = np.maximum(np.maximum(by_third[:, ::3], by_third[:, 1::3]), by_third[:, 2::3])
         best = explained.max(axis=1, keepdims=True, initial=0)

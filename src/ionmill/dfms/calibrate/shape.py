@@ -116,7 +116,7 @@ class Equations:
 
     def reduced_chi2(self, step: Floats) -> float:
         own = step[self.index]
-        return (self.chi2 - 2 * own @ self.gradient + own @ self.normal @ own) / self.freedom
+        return float(self.chi2 - 2 * own @ self.gradient + own @ self.normal @ own) / self.freedom
 
 
 @dataclass

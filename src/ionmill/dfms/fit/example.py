@@ -55,7 +55,9 @@ def sum_spectra(
         if count[index]:
             own = [place for place, at in enumerate(mass_of.values()) if at == mass]
             pixels, *curves = _aligned_sum(batch, instrument, settings.fit)
-            mz[index, pixels], summed[index, pixels], fitted[np.ix_(own, pixels)] = curves
+            mz[index, pixels], summed[index, pixels], fitted[np.array(own)[:, None], pixels] = (
+                curves
+            )
 
     by_pixel = ("commanded_mass", "pixel")
     variables = {

@@ -58,9 +58,9 @@ def rate_variables(
     # A calibration from an earlier release says nothing of ions.
     if "ion" in calibration.dims:
         known = calibration.sel(ion=names).data_vars
-        for name, variable in known.items():
-            if str(name).startswith(("ion_", "learned_")):
-                variables[str(name)] = variable.variable
+        for name in map(str, known):
+            if name.startswith(("ion_", "learned_")):
+                variables[name] = known[name].variable
     return variables
 
 

@@ -77,7 +77,7 @@ def _interpolation(pixel: int, good: Mask) -> tuple[Indices, Floats]:
 def _step_weights(basis: Floats, used: Mask) -> Floats:
     """One over the size of what the cubic cannot take up of a unit step after each pixel."""
     before = np.cumsum(used, axis=1)
-    after = before[:, -1:] - before
+    after: Floats = before[:, -1:] - before
     left_over = before - (np.cumsum(basis * used[:, None], axis=2) ** 2).sum(axis=1)
     # One or two odd pixels at an end are not a step.
     testable = (before > 2) & (after > 2)

@@ -146,7 +146,7 @@ def _cut(pixels: Singles, p0: float, out: Singles, row: int) -> None:
 
 
 @helper
-def _dot(rows: Singles, first: int, second: int, shift: int = 0) -> float:
+def _dot(rows: Singles, first: int, second: int, shift: int = 0) -> np.float32:
     total, moved = np.float32(0), _at(_PAD + shift)
     for x in range(_at(WINDOW)):
         total += rows[first, _at(_PAD) + x] * rows[second, moved + x]

@@ -76,8 +76,8 @@ def _tables_of_file(label: Block, file: str) -> list[Block]:
         for table in filter(_is_table, block.children):
             pointer = block.keywords.get(f"^{table.name}", "")
             places = pointer[:1] if isinstance(pointer, list) else [pointer]
-            places.append(block.keywords.get("FILE_NAME", ""))
-            if file.casefold() in (str(place).casefold() for place in places):
+            names = [*places, block.keywords.get("FILE_NAME", "")]
+            if file.casefold() in (str(name).casefold() for name in names):
                 found.append(table)
     return found
 
