@@ -61,6 +61,21 @@ def test_a_large_or_moving_background_fails(lab, tmp_path, extra, failed):
     assert all(checks[name].touches == ("O2",) for name in failed)
 
 
+@pytest.mark.parametrize("cycles", [2, 4])
+def test_a_pump_down_too_slow_to_show_at_any_marker_shows_in_all_masses(lab, tmp_path, cycles):
+    """By the sample, the background at m/z 32 has lost a twentieth of the net signal."""
+    ions = stream(run := replace(SOUND, background_cycles=cycles))
+    empty = stream(replace(run, pressures=(0.0,))).true_rate
+    # Mostly CO2, as after an earlier ingest.
+    empty *= np.where(abs(ions.mz - 44) < 0.5, 30, 1)
+    rates = ions.true_rate + empty * np.exp(-ions.seconds / 200)
+    path = tmp_path / "sm25012f0045rdr1b_adir_qms_massdtc_1.tab"
+    write_table(path, "1b", ions, detect(rates, np.random.default_rng(1))[1])
+    checks = lab.process(tmp_path)[2]
+    assert lab.failed(checks) == {"background steady"}
+    assert "O2" in checks["background steady"].touches
+
+
 def test_a_fault_too_small_for_one_experiment_shows_in_their_sum(lab, tmp_path):
     random = np.random.default_rng(3)
     run = replace(SOUND, sample_cycles=2, constants=detuned("f_n2", 0, 1.25))

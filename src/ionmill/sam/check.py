@@ -10,6 +10,7 @@ from ionmill.common.checks import Check, Status, checks_of, grade
 from ionmill.sam.constants import published
 from ionmill.sam.measure.detector import UNCORRECTED
 from ionmill.sam.measure.intervals import Role
+from ionmill.sam.model.background import background_changes, fit_trend
 from ionmill.sam.model.differences import Differences
 from ionmill.sam.model.names import GASES, MARKERS, MASSES, MODES, Floats
 from ionmill.sam.retrieve import comparisons
@@ -140,47 +141,35 @@ def _correction_size(results: xr.Dataset, mass: int) -> Check:
 
 def _background(scans: xr.Dataset) -> list[Check]:
     """By experiment and marker: its share of the signal, and the change that its trend implies."""
-    columns = [MASSES.index(mass) for mass in MARKERS]
-    signal, error = scans.signal.values[:, columns], scans.signal_random_error.values[:, columns]
-    times, role = scans.peak_time.values[:, columns], scans.role.values
+    signal, error = scans.signal.values, scans.signal_random_error.values
+    times, role = scans.peak_time.values, scans.role.values
     numbers = np.unique(scans.experiment.values)
-    shares, changes = np.full((2, len(numbers), len(MODES), len(MARKERS)), np.nan)
-    sigmas = np.zeros(shares.shape)
-    for row, mode in np.ndindex(shares.shape[:2]):
-        own = (scans.experiment.values == numbers[row]) & (scans.kind.values == mode)
-        own &= scans.qc.values == 0
-        quiet, sample = own & (role == Role.BACKGROUND), own & (role == Role.SAMPLE)
-        if not quiet.any() or not sample.any():
-            continue
-        level, total = signal[quiet].mean(0), signal[sample].mean(0)
-        shares[row, mode] = level / total
-        if quiet.sum() >= 3:
-            slope, sigmas[row, mode] = _trend(times[quiet], signal[quiet], error[quiet])
-            elapsed = times[sample].mean(0) - times[quiet].mean(0)
-            # A background can fall no further than to zero.
-            changes[row, mode] = abs(np.maximum(slope * elapsed, -level) / (total - level))
-    # The modes see the same trend, so their evidence adds.
-    modes = np.maximum(np.isfinite(changes).sum(1, keepdims=True), 1)
-    is_real = abs(sigmas.sum(1, keepdims=True)) / np.sqrt(modes) > FAIL_SIGMAS
+    shares, changes, net = np.full((3, len(numbers), len(MODES), len(MASSES)), np.nan)
+    for row, number in enumerate(numbers):
+        is_used = (scans.experiment.values == number) & (scans.qc.values == 0)
+        trends = {}
+        for mode in range(len(MODES)):
+            own = is_used & (scans.kind.values == mode)
+            quiet, sample = own & (role == Role.BACKGROUND), own & (role == Role.SAMPLE)
+            if not quiet.any() or not sample.any():
+                continue
+            level, total = signal[quiet].mean(0), signal[sample].mean(0)
+            with np.errstate(invalid="ignore", divide="ignore"):
+                shares[row, mode], net[row, mode] = level / total, total - level
+            if quiet.sum() > 1:
+                sample_time = times[sample].mean(0)
+                trends[mode] = fit_trend(times[quiet], signal[quiet], error[quiet], sample_time)
+        if trends:
+            changes[row, list(trends)] = background_changes(list(trends.values()))
+    markers = [MASSES.index(mass) for mass in MARKERS]
+    shares, drifts = shares[..., markers], abs(changes[..., markers] / net[..., markers])
     advice = "See figures/intervals, and set sam.intervals or sam.exclude."
     return [
         _by_marker(
             SMALL, numbers, shares, "of the signal", BACKGROUND_WARN, BACKGROUND_FAIL, advice
         ),
-        _by_marker(
-            STEADY, numbers, changes * is_real, "of the net signal", DRIFT_WARN, DRIFT_FAIL, advice
-        ),
+        _by_marker(STEADY, numbers, drifts, "of the net signal", DRIFT_WARN, DRIFT_FAIL, advice),
     ]
-
-
-def _trend(times: Floats, signal: Floats, error: Floats) -> tuple[Floats, Floats]:
-    """By column: the slope of a line through the scans, and that slope in its errors."""
-    offsets = times - times.mean(0)
-    spread = np.maximum((offsets**2).sum(0), 1e-12)
-    slope = (offsets * signal).sum(0) / spread
-    scatter = ((signal - signal.mean(0) - slope * offsets) ** 2).sum(0) / (len(signal) - 2)
-    variance = np.maximum(np.maximum((error**2).mean(0), scatter), 1.0)
-    return slope, slope / np.sqrt(variance / spread)
 
 
 def _dead_time(scans: xr.Dataset) -> Check:
@@ -201,7 +190,7 @@ def _by_marker(
 ) -> Check:
     """Judge the largest of `shares`, which are row by mode by marker. `numbers` names the rows."""
     if np.isnan(shares).all():
-        return Check(name, "not_run", advice="It needs three background scans of one mode.")
+        return Check(name, "not_run", advice="It needs two background scans of one mode.")
     row, _, marker = np.unravel_index(np.nanargmax(shares), shares.shape)
     largest = float(np.nanmax(shares))
     status = grade(largest, warn=warn, fail=fail)
