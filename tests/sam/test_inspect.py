@@ -26,6 +26,7 @@ def test_traces_of_the_testbed_run_reach_past_the_masses_of_the_method(tmp_path)
     traces, own = pd.read_csv(write_traces(path, [18, 64], tmp_path)[0]), pd.read_csv(path)
     assert traces[traces.mz == 64].rate.max() == own[own["m/z"] == 64].abundance.max()
     assert set(traces[traces.saturated == 1].mz) == {18}
+    assert not traces["flags"].str.contains("marker").any()
     assert set(traces.scan_mode) == {"unit", "fractional", "partial"}
 
 

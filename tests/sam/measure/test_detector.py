@@ -50,6 +50,20 @@ def test_no_dead_time_is_carried_across_the_change_and_the_error_says_so(lab, tm
     assert late > 3 * early
 
 
+def test_a_curve_from_one_side_is_in_doubt_in_the_sols_of_the_change(lab, tmp_path):
+    write(tmp_path, (1950, replace(BEFORE, pressures=(4.5,)), RAW), (3000, AFTER, BOTH))
+    _, results, checks = lab.process(tmp_path)
+    assert "dead time known" in lab.failed(checks)
+    assert (lab.pulls(results, AIR) < 3).sum() == 20
+
+
+def test_corrected_rates_lift_no_ceiling_above_the_highest_of_the_mission(lab, tmp_path):
+    # Its m/z 40 has 1.9e7 counts/s, and is near the fold.
+    run = replace(AFTER, gas=AIR | {"CO2": 0.82, "Ar": 0.15})
+    write(tmp_path, (2100, run, ("1b",)))
+    assert detector_table(lab.process(tmp_path)[0]).ceiling.tolist() == [12.2e6]
+
+
 def test_the_error_of_a_given_dead_time_is_what_changing_it_does(lab, tmp_path):
     write(tmp_path, (100, BEFORE, RAW))
     exact, shifted, unsure = (
@@ -84,6 +98,12 @@ def test_argon_folded_to_a_plausible_rate_is_found_in_unit_scans_alone(lab, true
         readings.rate.values[chosen] = counts / 0.017
     result = lab.retrieve(readings)
     assert not result.pooled and "m/z 40 reads far less" in result.failures[0]
+
+
+def test_a_bright_m20_is_no_fold_where_m36_shows_the_argon_to_be_dim(lab):
+    readings = lab.readings(Run(MARS, modes=(0,)), seed=1)
+    readings.rate.values[(readings.mz == 20) & (readings.clock > 4e8 + 100)] *= 3
+    assert lab.retrieve(readings).pooled[0].value[1] == pytest.approx(MARS["Ar"], rel=0.02)
 
 
 @pytest.mark.parametrize("mass", [12, 22])

@@ -104,6 +104,9 @@ def witnessed_folds(scans: xr.Dataset, constants: ConstantSet, isotopes: Isotope
         for mode in np.unique(kind[region == number]):
             members = (region == number) & (kind == mode)
             quiet = (role == Role.BACKGROUND) & (kind == mode)
+            if not quiet.any():
+                # Other gas may be all that the weak ions show.
+                continue
             net, noise = region_means(scans, members, quiet)
             reading = dict(zip(MASSES, net, strict=True))
             most = dict(zip(MASSES, net + OUTLIER_SIGMAS * noise, strict=True))
@@ -115,8 +118,10 @@ def witnessed_folds(scans: xr.Dataset, constants: ConstantSet, isotopes: Isotope
                 over = [mass for mass, rate in implied.items() if rate >= limits[members][0]]
                 suspects += [mass for mass in over if reading[mass] < 0.9 * implied[mass]]
                 m20 = scans.spectrum.sel(mz=20).values
-                m20_net = m20[members].mean() - (m20[quiet].mean() if quiet.any() else np.nan)
-                if most[40] < LEAST_40_OVER_20 * m20_net:
+                m20_net = m20[members].mean() - m20[quiet].mean()
+                # Water lights m/z 20 too, so a peak at m/z 36 that is too low for a fold overrules.
+                is_too_dim = least[36] > 0 and most[36] * isotopes.ar40_ar36 < limits[members][0]
+                if most[40] < LEAST_40_OVER_20 * m20_net and not is_too_dim:
                     suspects.append(40)
             folded[members] = np.isin(MASSES, suspects)
     return folded & np.isfinite(scans.signal.values)

@@ -1,7 +1,7 @@
 """The periods of the mission in which the detector kept one ceiling and one dead time."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,8 @@ from ionmill.sam.model.dead_time import LARGEST_MISFIT, LOWEST_FITTED_RATE, Dead
 BEYOND_CEILING = 1.25
 #: A curve that folds only beyond this many times the known ceilings does not give the ceiling.
 CURVE_MARGIN = 1.05
+#: The relative error of a dead time that may be that of the other side of the change.
+UNKNOWN_SIDE_ERROR = 1.0
 EARLY, LATE, BETWEEN = "early", "late", "between"
 
 
@@ -57,13 +59,16 @@ def learn_detectors(sightings: Sequence[Sighting], known: Mapping[str, Any]) -> 
     in_order = sorted(zip((one.sol for one in sightings), keys, strict=True))
     periods = list(dict.fromkeys(key for _, key in in_order))
     detectors = []
-    for key, possible in zip(keys, choices, strict=True):
-        members = [one for one, its in zip(sightings, keys, strict=True) if its == key]
+    for one, key, possible in zip(sightings, keys, choices, strict=True):
+        members = [other for other, its in zip(sightings, keys, strict=True) if its == key]
         curves = [curve for at in possible for curve in _curves(groups[at])]
         curve = curves.pop(0) if curves else None
         if not curve:
             curves = [each for group in groups for each in _curves(group)[:1]]
-        is_late = all(eras[one.sol] == LATE for one in members)
+        elif eras[one.sol] == BETWEEN and _is_beyond_all(one, groups):
+            # The change may lie between it and the curve, and the other side's is not known.
+            curve = replace(curve, error=UNKNOWN_SIDE_ERROR)
+        is_late = all(eras[member.sol] == LATE for member in members)
         ceiling, basis = _ceiling(members, curve, known, is_late=is_late)
         detectors.append(Detector(periods.index(key) + 1, ceiling, basis, curve, tuple(curves)))
     return detectors
@@ -122,6 +127,11 @@ def _possible_groups(one: Sighting, groups: list[Group], eras: Mapping[int, str]
     return sorted(possible, key=lambda at: min(abs(m.sol - one.sol) for m in groups[at]))
 
 
+def _is_beyond_all(one: Sighting, groups: list[Group]) -> bool:
+    """Whether all the experiments that have a curve come before this one, or all after it."""
+    return not groups[0][0].sol <= one.sol <= groups[-1][-1].sol
+
+
 def _ceiling(
     members: Sequence[Sighting],
     curve: DeadTimeCurve | None,
@@ -134,7 +144,9 @@ def _ceiling(
     highest = max(one.highest_observed for one in members)
     if is_late and not curve:
         # Early on, the correction alone lifts level 1B far over the ceiling.
-        highest = max(highest, *(one.highest_corrected for one in members))
+        corrected = max(one.highest_corrected for one in members)
+        # Later too, near the fold: a rate above any that was ever counted is no ceiling.
+        highest = max(highest, min(corrected, expected["highest"]))
     ceiling, basis = expected["usual"], "usual for its sols"
     if highest >= expected["lowest"]:
         ceiling, basis = highest, "highest rate"
