@@ -39,6 +39,11 @@ def test_the_demo_recovers_what_it_planted_and_says_that_it_is_synthetic(demo):
     summary = Summary.read(out / "summary.json")
     assert summary.synthetic and all(headline.planted for headline in summary.headlines)
     assert summary.headlines[-1].value == summary.headlines[-1].planted == "first"
+    assert re.fullmatch(r"7\.(49|5) × 10⁻⁴", summary.headlines[4].planted)
+    (series,) = summary.series
+    scans = open_product(out / series.product)
+    seconds = (scans[series.x] - scans.sol).values * 88_775.244
+    assert seconds == pytest.approx(scans.start.values, abs=0.01)
     assert pd.read_csv(out / "checks.csv").status.tolist() == ["pass"] * 9
     assert set(pd.read_csv(out / "closure.csv").experiment) == {90003, 90006}
     results = open_product(out / "mixing_ratios.nc")

@@ -48,7 +48,7 @@ def simulate(folder: Path, seed: int) -> None:
         air["O2"] /= 10 if count == 11 else 1
         write_level2(archive, 90000 + count, sol, air)
     planted = {LABELS[gas]: f"{share:g}" for gas, share in MARS.items()}
-    planted[LABELS["40Ar/14N"]] = f"{MARS['Ar'] / MARS['N2'] / 2:.4f}"
+    planted[LABELS["40Ar/14N"]] = f"{MARS['Ar'] / MARS['N2'] / 2:g}"
     write_text(folder / PLANTED_FILE, json.dumps(planted | {"Reading of m/z 22": "first"}))
     runs = {
         "pressure_series/low": Run(MARS, (0.7, 0.8, 0.9)),

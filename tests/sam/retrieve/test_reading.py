@@ -56,7 +56,9 @@ def test_one_mode_and_a_misleading_brightness_give_the_right_reading(
 def test_level_2_decides_where_the_isotopes_were_not_read(lab, tmp_path):
     unread = {"40Ar/36Ar": 1900, "45/44": 0, "46/44": 0}
     write(tmp_path, replace(FIRST, pressures=(3.0,), isotope_ratios=unread))
-    assert lab.process(tmp_path)[2][READING].status != "pass"
+    scans, results, checks = lab.process(tmp_path)
+    assert checks[READING].status != "pass"
+    assert "By the first reading" in summarise(results[[]], scans, results).headlines[1].remark
     write_level2(tmp_path, 25012, 45, OTHER_AIR)
     _, results, checks = lab.process(tmp_path)
     assert results.attrs["reading"] == "first" and "level 2" in checks[READING].measured

@@ -5,6 +5,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from ionmill.common.resources import load_resource
 
+SECONDS_PER_DAY = 86_400
+
+
+def in_sols(seconds: NDArray[np.float64]) -> NDArray[np.float64]:
+    days = seconds / SECONDS_PER_DAY
+    return days / float(load_resource("sam/mars_orbit.yaml")["days_per_sol"])
+
 
 def solar_longitude(sol: ArrayLike) -> NDArray[np.float64]:
     """Ls in degrees at local noon of Curiosity's sols, after Allison and McEwen 2000."""

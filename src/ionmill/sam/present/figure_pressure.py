@@ -70,12 +70,12 @@ def spectra(product: xr.Dataset) -> Figure:
         for mass in (22, 45):
             near = abs(ends.mz.values - mass) < 0.55
             panels[str(mass)].plot(ends.mz[near], rate[near] / 1e5, f"o{dashes}", color=colour)
-    panels["all"].set(yscale="log", ylim=(1e3, 1e8), xlim=(10.5, 47.5), xlabel="m/z")
+    panels["all"].set(yscale="log", ylim=(1e3, 3e8), xlim=(10.5, 47.5), xlabel="m/z")
     panels["all"].set_ylabel("Net rate (counts s⁻¹)")
     panels["all"].set_title("(a)", loc="left")
     panels["all"].legend(loc="upper left", ncols=2)
     if (ends.net.sel(mass=44).isnull()).all():
-        panels["all"].text(44, 2e7, "saturated", ha="center", fontsize=7)
+        panels["all"].text(44, 6e7, "saturated", ha="center", fontsize=7)
     for letter, mass in (("b", 22), ("c", 45)):
         _mark_growth(panels[str(mass)], ends, mass, letter)
     return figure

@@ -4,11 +4,20 @@ import numpy as np
 import xarray as xr
 
 from ionmill.common.checks import record_checks
-from ionmill.common.provenance import Topic, inherit, mark_synthetic, note, reject, rejections
+from ionmill.common.provenance import (
+    Topic,
+    described,
+    inherit,
+    mark_synthetic,
+    note,
+    reject,
+    rejections,
+)
 from ionmill.errors import ConfigError
 from ionmill.sam.constants import ConstantSet, area_scale_of, published
 from ionmill.sam.measure.content import AS_CELL
 from ionmill.sam.measure.step import join
+from ionmill.sam.model.season import in_sols
 from ionmill.sam.retrieve import tuning
 from ionmill.sam.retrieve.choice import Choice, choose_reading, with_both_readings
 from ionmill.sam.retrieve.comparisons import with_second_co2
@@ -44,7 +53,7 @@ def retrieve(
     retrievals = [finish(one, constants, scale) for one in experiments]
     for one in retrievals:
         _note_experiment(remarks, one, constants)
-    scans = join([one.scans for one in retrievals], "scan")
+    scans = join([_with_mission_time(one.scans) for one in retrievals], "scan")
     results = _results([one for one in retrievals if one.pooled], constants, choice, settings)
     record_checks(remarks, [choice.check])
     if choice.trials:
@@ -83,6 +92,13 @@ def _prepared(
             reason = "the calibration cell gives no result: no background, or no usable sample"
             reject(remarks, [(str(scans.file.values[0]), reason)])
     return experiments, cells
+
+
+def _with_mission_time(scans: xr.Dataset) -> xr.Dataset:
+    """An axis on which both the experiments and their scans lie in order."""
+    sols = scans.sol.values + in_sols(scans.start.values)
+    attrs = described("sol of the experiment, plus the time since its first reading")
+    return scans.assign(mission_time=("scan", sols, attrs))
 
 
 def _results(
