@@ -25,8 +25,8 @@ sam:
   # mean_of: [25012, 25027]
 
   # Level 1A needs a dead time, which is fitted, by period, to experiments in both 1A and 1B.
-  # To give your own, in seconds (these are not SAM's values):
-  # dead_time: {alpha: 3.0e-8, beta: 2.0e-7}
+  # To give your own for all periods, in seconds and with a relative error (not SAM's values):
+  # dead_time: {alpha: 3.0e-8, beta: 2.0e-7, error: 0.1}
 
   # The paper's set; `derived` from the runs below; fitted to the calibration cell (`cgas`) or to
   # the archive's own results (`level2`); or a YAML file of your own.
@@ -39,6 +39,7 @@ sam:
   #   mixture: lab/mars_mix.tab
   #   composition: {CO2: 95.5, Ar: 1.6, N2: 2.7, O2: 0.13, CO: 0.07}
   #   composition_error: 0.02
+  #   true_m22_m45: {unit: 0.55, fractional: 0.44}  # without the pressure effect, if you know it
   #   level: 1b
 
   # If the column of count rates is not recognised.
@@ -48,7 +49,7 @@ sam:
   # saturation_rate: 4.5e+6
   # area_scale: 0.1
 
-  # These are the defaults.
+  # These are the defaults. The expected isotope ratios mostly decide the reading.
   # isotope_ratios: {m45_m44: 0.01246, m46_m44: 0.0042, error: 0.02, ar40_ar36: 1900}
   # cell_error: 0.02
   # integration_time: 0.017
