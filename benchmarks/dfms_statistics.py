@@ -1,43 +1,67 @@
 """Do the DFMS errors mean what they say, and what does a real detector do to the ratios?
 
-python -m benchmarks.dfms_statistics [rates|effects|each] [--missions N] [--cores 2]
+python -m benchmarks.dfms_statistics [TRIAL] [--missions N] [--cores 2]
 
-rates:   clean missions at three count rates, by both estimators
-effects: missions at 15 ions with all effects on, and the same without
-each:    every effect alone, against a control with the same ions
+rates:    clean missions at three count rates, by both estimators
+effects:  missions at 15 ions with all effects on, and the same without
+each:     every effect alone, against a control with the same ions
+switches: all effects on, and one correction off
+sources:  all effects on, from level 3 and with recovered gains
 """
 
 import argparse
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
 
 from ionmill.dfms.model.ions import COMA, GAMMA_35
+from ionmill.dfms.settings.fitting import LearnSettings
 from ionmill.errors import IonmillError
 from ionmill.simulate.dfms_effects import EFFECTS, NEED_THE_USER, Effects
+from ionmill.simulate.dfms_mission import MASSES
 from ionmill.simulate.dfms_trial import random_mission, run_trial
 
-DETECTORS = {"clean": Effects(), "all effects": Effects.all(), **EFFECTS}
-MISSIONS = {"rates": 200, "effects": 100, "each": 4}
-#: The median 35Cl+ ions in a spectrum, and the detector.
-Case = tuple[int, str]
-CASES: dict[str, list[Case]] = {
-    "rates": [(15, "clean"), (50, "clean"), (200, "clean")],
-    "effects": [(15, "clean"), (15, "all effects")],
-    "each": [(15, name) for name in ("clean", *EFFECTS) if name not in NEED_THE_USER],
+# As in the real archive, further masses leave the pixels of chlorine empty.
+WITH_FURTHER_MASSES = tuple(sorted((*MASSES, 16, 19, 21, 22, 26, 28, 44, 45)))
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    effects: Effects = field(default_factory=Effects.all)
+    #: The median 35Cl+ ions in a spectrum.
+    ions: int = 15
+    masses: tuple[int, ...] = WITH_FURTHER_MASSES
+    settings: dict[str, Any] = field(default_factory=dict)
+
+
+CLEAN = Case("clean", Effects())
+MISSIONS = {"rates": 100, "effects": 100, "each": 4, "switches": 4, "sources": 20}
+CASES = {
+    "rates": [replace(CLEAN, ions=ions, masses=MASSES) for ions in (15, 50, 200)],
+    "effects": [CLEAN, Case("all effects"), Case("all effects, six masses", masses=MASSES)],
+    "each": [CLEAN, *(Case(*each) for each in EFFECTS.items() if each[0] not in NEED_THE_USER)],
+    "switches": [
+        *(Case(name, settings={"fit": {"learn": {name: False}}}) for name, _ in LearnSettings()),
+        *(Case(way, settings={"fit": {"mcp_correction": way}}) for way in ("division", "none")),
+    ],
+    "sources": [Case(source, settings={"source": source}) for source in ("level3", "recovered")],
 }
 
 
 def one_mission(case: Case, seed: int) -> list[dict[str, Any]]:
-    ions, detector = case
-    keys = {"ions": ions, "detector": detector, "seed": seed}
+    keys = {"ions": case.ions, "case": case.name, "seed": seed}
+    mission = replace(random_mission(case.ions, seed, case.effects), masses=case.masses)
     try:
-        trial = run_trial(random_mission(ions, seed, DETECTORS[detector]), seed)
+        trial = run_trial(mission, seed, **case.settings)
     except IonmillError as error:
         print(f"{keys} gives no result: {error}")
         return []
-    keys["alarms"] = ", ".join(c.name for c in trial.checks() if c.status in ("warn", "fail"))
+    alarms = [check for check in trial.checks() if check.status in ("warn", "fail")]
+    keys["alarms"] = ", ".join(f"{check.name} ({check.status})" for check in alarms)
+    keys["fails"] = any(check.status == "fail" for check in alarms)
     pairs = trial.ratios["n"].sel(subset="all", row="A+B", estimator="counts").to_series()
     return [
         keys | {"estimator": by, "ratio": ratio, "miss": miss, "error": error, "n": pairs[ratio]}
@@ -48,7 +72,7 @@ def one_mission(case: Case, seed: int) -> list[dict[str, Any]]:
 
 def against_the_truth(table: pd.DataFrame) -> pd.DataFrame:
     table = table.assign(covered=table["miss"].abs() < table["error"], alarm=table["alarms"] != "")
-    groups = table.groupby(["estimator", "ratio", "ions", "detector"])
+    groups = table.groupby(["estimator", "ratio", "ions", "case"])
     shares = {
         "bias %": groups["miss"].mean(),
         "± %": groups["miss"].sem(),
@@ -61,17 +85,29 @@ def against_the_truth(table: pd.DataFrame) -> pd.DataFrame:
 
 def against_the_control(table: pd.DataFrame) -> pd.DataFrame:
     table = table[(table["estimator"] == "counts") & table["ratio"].isin([COMA, GAMMA_35])]
-    is_control = table["detector"] == "clean"
+    is_control = table["case"] == "clean"
     both = table[~is_control].merge(table[is_control], on=["seed", "ratio"], suffixes=("", "0"))
     both["move"] = (1 + both["miss"]) / (1 + both["miss0"]) - 1
     both["kept"] = both["n"] / both["n0"]
-    groups = both.groupby(["detector", "ratio"], sort=False)
+    groups = both.groupby(["case", "ratio"], sort=False)
     shares = {
         "mean move %": groups["move"].mean(),
         "largest move %": groups["move"].agg(lambda moves: moves.abs().max()),
         "fewest pairs kept %": groups["kept"].min(),
     }
     return (100 * pd.DataFrame(shares)).round(1).assign(missions=groups["move"].count())
+
+
+def unmarked_misses(table: pd.DataFrame) -> pd.DataFrame:
+    """How far off the ratios are where no check fails, and so none is marked."""
+    table = table[(table["estimator"] == "counts") & table["ratio"].isin([COMA, GAMMA_35])]
+    unmarked = (table["miss"] / table["error"]).abs().where(~table["fails"])
+    groups = table.assign(unmarked=unmarked).groupby("case", sort=False)
+    columns = {
+        "a check fails %": 100 * groups["fails"].mean(),
+        "else the largest miss, in random errors": groups["unmarked"].max(),
+    }
+    return pd.DataFrame(columns).round(1)
 
 
 def main() -> None:
@@ -86,11 +122,11 @@ def main() -> None:
         jobs = [pool.submit(one_mission, case, seed) for case in cases for seed in seeds]
         table = pd.DataFrame([row for job in jobs for row in job.result()])
     print("SYNTHETIC DATA. `ions` is the median number of 35Cl+ ions in a spectrum.")
-    summarise = against_the_control if arguments.trial == "each" else against_the_truth
-    print(summarise(table).to_string())
-    missions = table.drop_duplicates(["ions", "detector", "seed"]).query("alarms != ''")
+    summaries = {"each": against_the_control, "switches": unmarked_misses}
+    print(summaries.get(arguments.trial, against_the_truth)(table).to_string())
+    missions = table.drop_duplicates(["ions", "case", "seed"]).query("alarms != ''")
     print("\nMissions in which checks warn or fail:")
-    print(missions.value_counts(["detector", "alarms"]).to_string() if len(missions) else "none")
+    print(missions.value_counts(["case", "alarms"]).to_string() if len(missions) else "none")
 
 
 if __name__ == "__main__":

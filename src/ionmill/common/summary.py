@@ -1,6 +1,7 @@
 """What an instrument hands to the report, and to the last lines of a run."""
 
 import json
+import re
 from pathlib import Path
 
 from pydantic import BaseModel
@@ -10,6 +11,10 @@ from ionmill.common.files import write_text
 
 #: A simulator writes this beside its files: the true values as text, by the names of headlines.
 PLANTED_FILE = "planted.json"
+# A result as `with_error` prints it, such as `(7.39 ± 0.97) × 10⁻⁴`; and a number with any unit.
+_RESULT = re.compile(r"\(?-?\d+\.?(?P<places>\d*) ± [\d.]+\)?(?P<power> × 10(?P<exponent>\S+))?")
+_QUANTITY = re.compile(r"(?P<number>-?[\d.]+(?:e[+-]\d+)?)(?P<unit> .*|)")
+_LOWERED = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
 
 
 class Headline(BaseModel):
@@ -71,7 +76,7 @@ class Summary(BaseModel):
         """Put a simulator's true values beside the headlines."""
         planted = json.loads(path.read_bytes()) if path.is_file() else {}
         for headline in self.headlines:
-            headline.planted = planted.get(headline.name, "")
+            headline.planted = printed_like(planted.get(headline.name, ""), headline.value)
 
     def write(self, path: Path) -> None:
         write_text(path, self.model_dump_json(indent=1) + "\n")
@@ -79,3 +84,16 @@ class Summary(BaseModel):
     @classmethod
     def read(cls, path: Path) -> "Summary":
         return cls.model_validate_json(path.read_bytes())
+
+
+def printed_like(planted: str, result: str) -> str:
+    """A planted value with the decimal places and the power of ten of its result.
+
+    A simulator cannot know the errors, which decide those.
+    """
+    quantity, form = _QUANTITY.fullmatch(planted), _RESULT.match(result)
+    if not quantity or not form:
+        return planted
+    exponent = int((form["exponent"] or "0").translate(_LOWERED))
+    digits = f"{float(quantity['number']) / 10**exponent:.{len(form['places'])}f}"
+    return f"{digits}{form['power'] or ''}{quantity['unit']}"

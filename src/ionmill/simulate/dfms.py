@@ -110,14 +110,14 @@ def _planted(mission: Mission, mean_densities: pd.Series) -> dict[str, str]:
     """By the names of the report's headlines."""
     ocean, _ = load_resource("dfms/references.yaml")["ocean_chloride"]
     values = {
-        "³⁷Cl/³⁵Cl": f"{mission.chlorine_ratio:.3f}",
-        "δ³⁷Cl": f"{1000 * (mission.chlorine_ratio / ocean - 1):.0f} ‰",
-        "³⁵Cl⁺/H³⁵Cl⁺": f"{mission.cl_to_hcl:.3f}",
-        "CS₂²⁺/CS₂⁺": f"{mission.cs2_ratio:.3f}",
-        "HDO⁺/H₂O⁺": f"{2 * mission.deuterium_ratio:.2e} in areas",
+        "³⁷Cl/³⁵Cl": f"{mission.chlorine_ratio:g}",
+        "δ³⁷Cl": f"{1000 * (mission.chlorine_ratio / ocean - 1):g} ‰",
+        "³⁵Cl⁺/H³⁵Cl⁺": f"{mission.cl_to_hcl:g}",
+        "CS₂²⁺/CS₂⁺": f"{mission.cs2_ratio:g}",
+        "HDO⁺/H₂O⁺": f"{2 * mission.deuterium_ratio:g} in areas",
     }
     ratios = {f"{name} ({by})": text for name, text in values.items() for by in ("counts", "wla")}
-    return ratios | {f"Density of {name}": f"{n:.3g} cm⁻³" for name, n in mean_densities.items()}
+    return ratios | {f"Density of {name}": f"{n:g} cm⁻³" for name, n in mean_densities.items()}
 
 
 def _step_table(mission: Mission) -> pd.DataFrame:

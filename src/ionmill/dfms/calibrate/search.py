@@ -45,11 +45,10 @@ def pattern_scores(whitened: Singles, offsets: Floats, trials: Floats) -> Single
     table = np.arange(distance.min(), distance.max() + 1) / 3 - offsets[:, None]
     shapes = double_gaussian(table, *START_SHAPE[1:])
     shapes = np.where(shapes > 1e-9, shapes, 0).astype(np.float32)
-    templates = shapes[:, distance - distance.min()]
-    overlap = np.asarray(shapes @ shapes.T / 3, np.float32)
+    templates, overlap = shapes[:, distance - distance.min()], shapes @ shapes.T / 3
     scores = np.empty((len(whitened), len(trials)), np.float32)
     for start in range(0, len(whitened), 64):
-        matches: Singles = whitened[start : start + 64, first : pixels[-1] + 1] @ templates
+        matches = whitened[start : start + 64, first : pixels[-1] + 1] @ templates
         by_third = _explained(matches, overlap)
         explained = np.maximum(np.maximum(by_third[:, ::3], by_third[:, 1::3]), by_third[:, 2::3])
         best = explained.max(axis=1, keepdims=True, initial=0)
@@ -112,7 +111,7 @@ def follow(scores: Singles, epoch: Indices, warming: Floats, trials: Floats) -> 
     )
 
 
-def _explained(matches: Singles, overlap: Singles) -> Singles:
+def _explained(matches: np.ndarray, overlap: np.ndarray) -> Singles:
     """The χ² that areas of 0 or more take off, by coordinate descent. The first axis is the ion."""
     areas = np.zeros_like(matches)
     for ion in list(range(len(overlap))) * 4:

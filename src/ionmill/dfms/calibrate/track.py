@@ -133,7 +133,7 @@ def _stacks(
         return np.column_stack([np.bincount(labels, row) for row in values.T])
 
     noise = np.sqrt(total(np.where(is_sound, weight * batch.noise, 0) ** 2))
-    whitened: Singles = (
+    whitened: np.ndarray = (
         _without_spikes(sums) / np.maximum(noise, 1e-30, dtype=np.float32)[..., None]
     )
     scores = search.pattern_scores(whitened.reshape(-1, PIXELS), offsets[batch.mass], trials)

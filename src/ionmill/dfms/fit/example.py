@@ -55,9 +55,7 @@ def sum_spectra(
         if count[index]:
             own = [place for place, at in enumerate(mass_of.values()) if at == mass]
             pixels, *curves = _aligned_sum(batch, instrument, settings.fit)
-            mz[index, pixels], summed[index, pixels], fitted[np.array(own)[:, None], pixels] = (
-                curves
-            )
+            mz[index, pixels], summed[index, pixels], fitted[np.ix_(np.array(own), pixels)] = curves
 
     by_pixel = ("commanded_mass", "pixel")
     variables = {
@@ -80,7 +78,9 @@ def sum_spectra(
     return inherit(xr.Dataset(variables, coordinates, {"day": day}), [calibration])
 
 
-def _aligned_sum(batch: Batch, instrument: Instrument, settings: FitSettings) -> tuple[Floats, ...]:
+def _aligned_sum(
+    batch: Batch, instrument: Instrument, settings: FitSettings
+) -> tuple[np.ndarray, ...]:
     """The pixels around the peaks; and there the m/z, the summed signal, and each signal's fit."""
     mass, used = instrument.masses[batch.mass], batch.is_sound[:, _ROW]
     fit = fit_peaks(batch, instrument, settings, designs=len(used))

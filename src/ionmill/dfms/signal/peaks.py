@@ -114,8 +114,9 @@ def fit_peaks(
     covariance = np.empty((*shape, size, size), np.float32)
     residuals = np.empty((shape[0] if designs else 0, len(ROWS), 2, WINDOW), np.float32)
     design, inverse = np.empty((*kept, size, WINDOW), np.float32), np.empty((*kept, size, size))
-    results: list[np.ndarray] = [solution, covariance, reduced_chi2, residuals, design, inverse]
-    records = [_by_record(array) for array in (batch.ions, given, expected, *results)]
+    results = solution, covariance, reduced_chi2, residuals, design, inverse
+    arrays: tuple[np.ndarray, ...] = (batch.ions, given, expected, *results)
+    records = [_by_record(array) for array in arrays]
     good = np.ascontiguousarray(instrument.readout.good, np.float32)
     in_threads(kernels.solve, batch.threads, records, *optics, good)
     baseline_error = np.sqrt(given[..., kernels.BASELINE_PRIOR])

@@ -1,8 +1,5 @@
 """The headline numbers of a run."""
 
-import re
-from pathlib import Path
-
 import numpy as np
 import xarray as xr
 
@@ -18,26 +15,6 @@ from ionmill.sam.present.tables import is_tuned_to_level2
 from ionmill.sam.retrieve.choice import CHECK_NAME
 
 READING_HEADLINE = "Reading of m/z 22"
-#: A result as `with_error` prints it, such as `(7.39 ± 0.97) × 10⁻⁴`.
-_RESULT = re.compile(r"\(?-?\d+\.?(?P<places>\d*) ± [\d.]+\)?(?P<power> × 10(?P<exponent>\S+))?")
-_LOWERED = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
-
-
-class SamSummary(Summary):
-    def add_planted(self, path: Path) -> None:
-        """The simulator cannot know the errors, which decide how many digits a result has."""
-        super().add_planted(path)
-        for headline in self.headlines:
-            headline.planted = printed_like(headline.planted, headline.value)
-
-
-def printed_like(number: str, result: str) -> str:
-    """A number with the decimal places and the power of ten of a result, if that has an error."""
-    form = _RESULT.fullmatch(result)
-    if not number or not form:
-        return number
-    exponent = int((form["exponent"] or "0").translate(_LOWERED))
-    return f"{float(number) / 10**exponent:.{len(form['places'])}f}{form['power'] or ''}"
 
 
 def summarise(level2: xr.Dataset, scans: xr.Dataset, results: xr.Dataset) -> Summary:
@@ -60,7 +37,7 @@ def summarise(level2: xr.Dataset, scans: xr.Dataset, results: xr.Dataset) -> Sum
             f"level 2 N₂ from sol {published('first_sol_of_revised_n2')} on rests on a constant "
             "revised in 2017, and is higher than the constants of 2015 give"
         )
-    return SamSummary(
+    return Summary(
         title="Curiosity SAM",
         reference="Franz et al. 2015, Planetary and Space Science",
         headlines=_our_headlines(results) if "vmr" in results else _archive_headlines(level2),

@@ -1,6 +1,6 @@
 import pytest
 
-from ionmill.sam.present.summary import printed_like
+from ionmill.common.summary import printed_like
 
 
 @pytest.mark.parametrize(
@@ -11,6 +11,8 @@ from ionmill.sam.present.summary import printed_like
         ("0.00173", "(1.742 ± 0.044) × 10⁻³", "1.730 × 10⁻³"),
         ("0.000749", "(-0.4 ± 1.1) × 10⁻⁴", "7.5 × 10⁻⁴"),
         ("1900", "1830 ± 190", "1900"),
+        ("1.0473e+07 cm⁻³", "(1.05 ± 0.17) × 10⁷ cm⁻³", "1.05 × 10⁷ cm⁻³"),
+        ("-30.12 ‰", "-14 ± 53 ‰", "-30 ‰"),
         ("first", "first", "first"),
         ("", "0.508 ± 0.011", ""),
     ],
