@@ -37,6 +37,15 @@ def test_jobs_that_start_together_compile_once_and_an_edit_compiles_again(tmp_pa
     assert start(tmp_path).communicate()[0] == "2 1\n"
 
 
+def test_an_edit_to_a_helper_in_another_module_compiles_again(tmp_path):
+    helpers, _, kernel = MODULE.partition("@kernel")
+    imports = "from ionmill.common.jit import kernel\nfrom helping import constant\n"
+    (tmp_path / "made.py").write_text(f"{imports}@kernel{kernel}")
+    for value in (1, 2):
+        (tmp_path / "helping.py").write_text(helpers.format(value))
+        assert start(tmp_path).communicate()[0] == f"{value} 1\n"
+
+
 FAULTY_CACHES = """
 import os, resource, signal
 from pathlib import Path

@@ -1,7 +1,8 @@
 """Compile numba kernels once, however many jobs start together.
 
 numba's own cache misses changes to called functions, so the cache folder is keyed on a digest of
-the kernel's module. A kernel may therefore call only functions of its own module.
+the kernel's module and of the modules whose helpers it imports by name. A kernel may use helpers
+and constants only from those.
 """
 
 import fcntl
@@ -16,6 +17,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba.extending import is_jitted
 from platformdirs import user_cache_path
 
 # Sums may be reordered, and so vectorised; NaN and infinity keep their meaning.
@@ -84,7 +86,7 @@ def _compile(function: Callable[..., Any], signature: str) -> Callable[..., Any]
 @contextmanager
 def _cache_folder_of(function: Callable[..., Any]) -> Iterator[None]:
     """Point numba at the function's cache folder, and hold it against other processes."""
-    sources = Path(inspect.getfile(function)).read_bytes() + Path(__file__).read_bytes()
+    sources = b"".join(Path(file).read_bytes() for file in _source_files(function))
     digest = hashlib.sha256(sources + numba.__version__.encode()).hexdigest()[:16]
     root = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("ionmill"))
     folder = root / digest / function.__name__
@@ -105,6 +107,11 @@ def _cache_folder_of(function: Callable[..., Any]) -> Iterator[None]:
             config.CACHE_DIR = before
         seal.truncate(0)
         seal.write(_cache_digest(folder))
+
+
+def _source_files(function: Callable[..., Any]) -> list[str]:
+    helpers = [each.py_func for each in function.__globals__.values() if is_jitted(each)]
+    return [__file__, *sorted({inspect.getfile(each) for each in (function, *helpers)})]
 
 
 def _cache_files(folder: Path) -> list[Path]:

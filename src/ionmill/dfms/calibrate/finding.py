@@ -8,7 +8,8 @@ from ionmill.dfms.calibrate.shape import SHARED, Equations, Solution
 from ionmill.dfms.model.arrays import Floats, Indices, Mask
 from ionmill.dfms.model.instrument import START_SHAPE, Mass, Peak
 from ionmill.dfms.model.ions import BLEND_PIXELS, MAX_IONS_PER_MASS, PAPER_SIGNALS
-from ionmill.dfms.model.peak_kernels import BELOW_P0, PULSE_FACTOR, WINDOW
+from ionmill.dfms.model.peak_kernels import PULSE_FACTOR
+from ionmill.dfms.model.peak_rows import BELOW_P0, WINDOW
 from ionmill.dfms.signal.peaks import PeakFit
 
 #: The significance from which a peak is an ion. Noise gives one in a hundred surveys.

@@ -12,7 +12,8 @@ import numpy as np
 from ionmill.dfms.model.arrays import Floats, Indices, Times
 from ionmill.dfms.model.detector import NOMINAL_ZOOM, PIXELS
 from ionmill.dfms.model.instrument import TAIL_OFFSETS, Instrument, Mass
-from ionmill.dfms.model.peak_kernels import BELOW_P0, PULSE_FACTOR, WINDOW
+from ionmill.dfms.model.peak_kernels import PULSE_FACTOR
+from ionmill.dfms.model.peak_rows import BELOW_P0, WINDOW
 from ionmill.dfms.signal.peaks import PeakFit
 from ionmill.dfms.signal.prepared import Batch
 

@@ -13,7 +13,7 @@ from ionmill.dfms.calibrate.track import mean_times, stack_of
 from ionmill.dfms.model.detector import PIXELS, ROWS
 from ionmill.dfms.model.instrument import SHAPE_NAMES, TAIL_OFFSETS, Instrument, Mass, Peak, Readout
 from ionmill.dfms.model.ions import mass_groups
-from ionmill.dfms.model.peak_kernels import BELOW_P0, WINDOW
+from ionmill.dfms.model.peak_rows import BELOW_P0, WINDOW
 
 Variables = dict[str, tuple[Any, ...]]
 

@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ionmill.dfms.model.arrays import Floats, Indices, Mask
 from ionmill.dfms.model.detector import PIXELS, ROWS
-from ionmill.dfms.model.peak_kernels import WINDOW
+from ionmill.dfms.model.peak_rows import WINDOW
 from ionmill.dfms.signal.peaks import PeakFit
 from ionmill.dfms.signal.prepared import Batch
 

@@ -9,11 +9,10 @@ import xarray as xr
 
 from ionmill.common.provenance import described, inherit
 from ionmill.dfms.fit.step import fitted_masses, fitted_records
-from ionmill.dfms.model.arrays import Floats
 from ionmill.dfms.model.detector import NOMINAL_ZOOM, PIXELS
 from ionmill.dfms.model.instrument import Instrument
 from ionmill.dfms.model.offset import OffsetModel
-from ionmill.dfms.model.peak_kernels import BELOW_P0, WINDOW
+from ionmill.dfms.model.peak_rows import BELOW_P0, WINDOW
 from ionmill.dfms.settings import DfmsSettings, FitSettings
 from ionmill.dfms.signal.gain_tables import gain_model
 from ionmill.dfms.signal.peaks import fit_peaks

@@ -13,10 +13,11 @@ import numpy as np
 
 from ionmill.common.jit import in_threads
 from ionmill.dfms.model import peak_kernels as kernels
+from ionmill.dfms.model import peak_rows
 from ionmill.dfms.model.arrays import Floats, Indices, Singles
 from ionmill.dfms.model.detector import NOMINAL_ZOOM, PIXELS, ROWS
 from ionmill.dfms.model.instrument import Instrument, Mass
-from ionmill.dfms.model.peak_kernels import BELOW_P0, WINDOW
+from ionmill.dfms.model.peak_rows import BELOW_P0, WINDOW
 from ionmill.dfms.settings import FitSettings
 from ionmill.dfms.signal.prepared import Batch
 
@@ -94,19 +95,19 @@ def fit_peaks(
     """With `designs`, also the residuals, and the design matrices of so many spectra."""
     mass = instrument.masses[batch.mass]
     given = _given(batch, mass, instrument, settings)
-    p0 = given[..., kernels.P0].copy()
+    p0 = given[..., peak_rows.P0].copy()
     optics = mass.offsets, batch.gains, instrument.beam_variance, instrument.spread
     location = _prior_location(given, mass)
     if is_guided and mass.peaks:
         _locate(location, batch, given, mass, optics)
     shift, blur, freedom, expected = _guidance(location, batch, instrument.row_scatter)
 
-    core_variance = given[..., kernels.CORE_WIDTH] ** 2 / 2
-    given[..., kernels.P0] += shift
-    given[..., kernels.BLUR] = blur
-    given[..., kernels.SHIFT_PRIOR] = freedom + _ROW_FREEDOM**2 + (_SHIFT_TOLERANCE * shift) ** 2
+    core_variance = given[..., peak_rows.CORE_WIDTH] ** 2 / 2
+    given[..., peak_rows.P0] += shift
+    given[..., peak_rows.BLUR] = blur
+    given[..., peak_rows.SHIFT_PRIOR] = freedom + _ROW_FREEDOM**2 + (_SHIFT_TOLERANCE * shift) ** 2
     # A widening is half the change of the peak's variance.
-    given[..., kernels.WIDENING_PRIOR] = blur**2 / 2 + (settings.width_prior * core_variance) ** 2
+    given[..., peak_rows.WIDENING_PRIOR] = blur**2 / 2 + (settings.width_prior * core_variance) ** 2
 
     shape, size = p0.shape, len(mass.peaks) + 3
     kept = (min(designs, shape[0]), len(ROWS))
@@ -119,7 +120,7 @@ def fit_peaks(
     records = [_by_record(array) for array in arrays]
     good = np.ascontiguousarray(instrument.readout.good, np.float32)
     in_threads(kernels.solve, batch.threads, records, *optics, good)
-    baseline_error = np.sqrt(given[..., kernels.BASELINE_PRIOR])
+    baseline_error = np.sqrt(given[..., peak_rows.BASELINE_PRIOR])
     return PeakFit(
         *(location, p0, shift, blur, core_variance, solution, covariance, reduced_chi2),
         *(baseline_error, residuals, design, inverse),
@@ -147,22 +148,23 @@ def _given(batch: Batch, mass: Mass, instrument: Instrument, settings: FitSettin
     rows = np.arange(len(ROWS))
     noise = np.nan_to_num(batch.noise, nan=1.0)
 
-    given = np.zeros((*p0.shape, kernels.BASELINE_PRIOR + 1))
-    given[..., kernels.P0] = p0
-    given[..., kernels.ZOOM_FACTOR] = zoom / NOMINAL_ZOOM
-    given[..., kernels.CORE_WIDTH] = core
-    given[..., kernels.WING_WIDTH] = wing
-    given[..., kernels.WING_SHARE] = share
-    given[..., kernels.NOISE] = noise
-    given[..., kernels.ROW] = rows
-    given[..., kernels.GAIN_TABLE] = batch.gain_table
-    given[..., kernels.SHIFT_PRIOR] = max(settings.shift_prior_px, scatter) ** 2 + p0_error**2
-    given[..., kernels.BASELINE_PRIOR] = (noise * batch.offset_error[rows, p0.astype(int) - 1]) ** 2
+    given = np.zeros((*p0.shape, peak_rows.BASELINE_PRIOR + 1))
+    given[..., peak_rows.P0] = p0
+    given[..., peak_rows.ZOOM_FACTOR] = zoom / NOMINAL_ZOOM
+    given[..., peak_rows.CORE_WIDTH] = core
+    given[..., peak_rows.WING_WIDTH] = wing
+    given[..., peak_rows.WING_SHARE] = share
+    given[..., peak_rows.NOISE] = noise
+    given[..., peak_rows.ROW] = rows
+    given[..., peak_rows.GAIN_TABLE] = batch.gain_table
+    given[..., peak_rows.SHIFT_PRIOR] = max(settings.shift_prior_px, scatter) ** 2 + p0_error**2
+    offset_error = noise * batch.offset_error[rows, p0.astype(int) - 1]
+    given[..., peak_rows.BASELINE_PRIOR] = offset_error**2
     return given
 
 
 def _prior_location(given: Floats, mass: Mass) -> Location:
-    prior = given[..., kernels.SHIFT_PRIOR].copy()
+    prior = given[..., peak_rows.SHIFT_PRIOR].copy()
     nothing = np.zeros((*prior.shape, len(mass.peaks)))
     return Location(
         prior, np.zeros_like(prior), prior.copy(), np.zeros_like(prior), nothing, nothing.copy()

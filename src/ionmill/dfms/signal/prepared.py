@@ -17,7 +17,7 @@ from ionmill.dfms.model.offset import OffsetModel
 from ionmill.dfms.signal import selection
 
 REPEATED = "repeats a spectrum that is used, from the same or a later version"
-_OFF_NOMINAL = "its commanded mass is near a fitted one, but not equal"
+_OFF_NOMINAL = "its commanded mass is not a whole or half number"
 # The pixels on which the noise of a divided spectrum is measured.
 _CENTRAL = slice(235, 315)
 
