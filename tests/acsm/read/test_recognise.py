@@ -179,7 +179,8 @@ def test_arm_keeps_the_runs_that_noise_takes_below_zero():
     assert (runs["station_flag"] == 2).sum() > 24 and not runs["station_invalid"].any()
     with netCDF4.Dataset(next(sample("real/acsm/arm").iterdir())) as file:
         file.set_auto_mask(False)
-        np.testing.assert_array_equal(runs["organic_error"].astype("f4"), file["org_mx_err"][:])
+        errors = runs["organic_error"].transpose("time", "organic_mz")
+        np.testing.assert_array_equal(errors.astype("f4"), file["org_mx_err"][:])
         np.testing.assert_array_equal(runs["organic_mz"], file["amus"][:])
 
 

@@ -190,8 +190,8 @@ def _add_organics(runs: xr.Dataset, arrays: dict[str, NDArray]) -> None:
     runs.coords["organic_mz"] = ("organic_mz", mz, described("m/z of the organic matrix"))
     for name, long_name in _ORGANIC.items():
         if name in arrays:
-            matrix = _widened(arrays[name], arrays["organic"].shape[1])[:, mz]
-            runs[name] = (("time", "organic_mz"), matrix, described(long_name, CONCENTRATION_UNITS))
+            matrix = _widened(arrays[name], arrays["organic"].shape[1]).T[mz]
+            runs[name] = (("organic_mz", "time"), matrix, described(long_name, CONCENTRATION_UNITS))
 
 
 def _nearest(time: Times, ordered: Times) -> NDArray[np.int_]:
@@ -250,7 +250,7 @@ def join(runs: xr.Dataset, parts: list[Part]) -> list[bool]:
 def _by_mz(runs: xr.Dataset, name: str) -> NDArray[np.float64]:
     mz = runs["organic_mz"].values
     matrix = np.full((runs.sizes["time"], mz.max(initial=0) + 1), np.nan)
-    matrix[:, mz] = runs[name].values
+    matrix[:, mz] = runs[name].values.T
     return matrix
 
 
