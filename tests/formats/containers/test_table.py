@@ -76,6 +76,8 @@ def test_spaces_part_cells_but_not_a_time_from_its_date():
         ("0.0305545 0.02 7,91E+00 213.98", [0.0305545, 0.02, SPOILED, SPOILED]),
         ("0.0305545 1.234.567 7.081", [0.0305545, SPOILED, SPOILED]),
         ("0.0305545 231.391 173.118 16.538", [0.0305545, SPOILED, SPOILED, SPOILED]),
+        ("0.0305545 231391 16538 1.5", [0.0305545, SPOILED, SPOILED, 1.5]),
+        ("0.0305545 999999 231000", [0.0305545, 999999, 231000]),
         # 2.31391 shows that large values came through.
         (
             "0.0305545 2.31391 231.391 173.118 16.538",
@@ -90,3 +92,20 @@ def test_spaces_part_cells_but_not_a_time_from_its_date():
 def test_cells_that_a_spreadsheet_has_spoiled(marks, cells, expected):
     cells = cells.translate(str.maketrans(".,", marks)).split()
     np.testing.assert_array_equal(columns("a;b", *(f"0;{cell}" for cell in cells))["b"], expected)
+
+
+@pytest.mark.parametrize("separator", ",;")
+def test_one_column_of_a_spectrum_gives_the_others_away(separator):
+    lines = ["a;mz35;mz44", "0;0.0305545;231.391", "0;0.02;65.271", "0;0.01;173.118"]
+    read = columns(*(line.replace(";", separator) for line in lines))
+    assert (read["mz35"], read["mz44"]) == ([0.0305545, 0.02, 0.01], [SPOILED] * 3)
+
+
+def test_air_peaks_are_large_in_their_own_right():
+    read = columns("a;mz28;mz32;mz35", "0;231391;612.345;0.0305545", "0;231402;611.871;0.02")
+    assert (read["mz28"], read["mz32"]) == ([231391, 231402], [612.345, 611.871])
+
+
+def test_r_gives_the_numbers_of_its_rows_no_name():
+    read = columns('"a" "b"', '"1" 5 6', '"2" 7 8')
+    assert (read["a"], read["b"]) == ([5, 7], [6, 8])

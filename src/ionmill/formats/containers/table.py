@@ -7,7 +7,8 @@ from itertools import islice, pairwise
 from pathlib import Path
 
 from ionmill.errors import InputError
-from ionmill.formats.containers.cells import find_damage, read_columns
+from ionmill.formats.containers.cells import read_columns
+from ionmill.formats.containers.damage import find_damage
 from ionmill.formats.delimited import MAX_LINES_ABOVE_HEADER, is_comment, lines_of
 from ionmill.formats.field import Content, Contents, Field
 from ionmill.formats.igor.text import wave_from_delimited
@@ -40,6 +41,8 @@ def read_delimited(text: str, path: Path, is_known: Callable[[str], bool]) -> Co
     if header is None:
         return Contents("delimited text", path, [], "".join(head))
     names = _names(head[header], separator)
+    if _has_row_names(head[header + 1 :], separator, names):
+        names.insert(0, "")
     units, first = _rows_of_units(head, header + 1, separator, names)
     contents = Contents("delimited text", path, [], "".join(head[:header]))
     columns = read_body(text, first, separator, names, contents)
@@ -63,8 +66,11 @@ def read_body(
 
     damage = find_damage(text, separator)
     sample = islice(rows([]), _CELLS_FOR_STYLE // len(names) + 1)
-    style = NumberStyle(damage.mark) if damage else number_style(text, separator, sample)
-    columns = read_columns(rows(contents.rows_lost), len(names), style, damage)
+    if damage and (damage.is_certain or separator != ","):
+        style = NumberStyle(damage.mark)
+    else:
+        style = number_style(text, separator, sample)
+    columns = read_columns(rows(contents.rows_lost), names, style, damage)
     if contents.rows_lost and not len(columns[0].values):
         raise InputError(contents.path, contents.rows_lost[0])
     return columns
@@ -104,6 +110,13 @@ def _names(line: str, separator: str) -> list[str]:
     while names and not names[-1]:
         names.pop()
     return names
+
+
+def _has_row_names(lines: list[str], separator: str, names: list[str]) -> bool:
+    """R's write.table starts each row with its quoted number, and gives that column no name."""
+    if not lines or not re.match(r'"\d+"', lines[0]):
+        return False
+    return all(len(_names(line, separator)) == len(names) + 1 for line in lines[:2] if line.strip())
 
 
 def _count_figures(cells: Iterable[str]) -> int:
