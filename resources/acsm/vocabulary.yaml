@@ -71,7 +71,7 @@ variables:
     {long_name: chamber temperature, units: degC, names: [ChamberT, chamber_temperature]}
   relative_humidity:
     {long_name: relative humidity in the sampling line, units: percent, positive: true,
-     names: [RH_Out, RH]}
+     names: [RH_Out, RH, RH_line, RH_sampling_line, sampling_line_RH, RH_sample, RH_ACSM]}
   status: {long_name: status word of the instrument, names: [Status]}
   pressure_alarm: {long_name: pressure alarm of the instrument, names: [pressureAlarm]}
   airbeam_alarm: {long_name: airbeam alarm of the instrument, names: [airbeamAlarm]}
@@ -90,6 +90,7 @@ first_mz: {quadrupole: 0, tof: 1}
 
 others:
   mz: [amus, amu, mz, m/Q, mass_to_charge]
+  units: [unit, units]
   rie: [RIE]
   ce: [CE, collection_efficiency]
   ce_corrected: [CDCE]
@@ -126,6 +127,7 @@ conversions:
   degC: {k: [1, -273.15], kelvin: [1, -273.15]}
   Torr: {mbar: [0.750062, 0], hpa: [0.750062, 0], pa: [0.00750062, 0]}
   cm3 s-1: {l/min: [16.66667, 0], lpm: [16.66667, 0], cm3/min: [0.01666667, 0], ccm: [0.01666667, 0]}
+  percent: {fraction: [100, 0], 0-1: [100, 0]}
   A: {na: [1.0e-9, 0], pa: [1.0e-12, 0]}
 # Species that are given as the mass of one element, as in "ug N/m3": that element, and its g/mol.
 elements: {NO3: [N, 14.007], NH4: [N, 14.007], SO4: [S, 32.06]}

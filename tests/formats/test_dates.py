@@ -20,6 +20,12 @@ TIMES = st.datetimes(datetime(1970, 1, 1), datetime(2068, 1, 1))
     "text",
     [
         "2015-08-13T14:03:00",
+        "14:03:00 13/08/2015",
+        "13.08.2015 14.03.00",
+        "2015-08-13_14-03-00",
+        "13/08/2015 14h03",
+        "13AUG2015:14:03:00",
+        "2015年8月13日 14:03",
         "2015-08-13T14:03:00Z",
         "2015-08-13t14:03:00.000z",
         " 2015-08-13 14:03 UTC",
@@ -106,6 +112,12 @@ def test_what_is_no_date_is_pointed_at(text):
     with pytest.raises(DateError, match="is not a date") as raised:
         parse_times(["2015-08-13T00:00:00", text])
     assert raised.value.index == 1
+
+
+@pytest.mark.parametrize("text", ["2015-08-13 10.50", "2015-08-13T10-05"])
+def test_minutes_are_not_guessed_from_what_may_be_hours_or_an_offset(text):
+    with pytest.raises(DateError, match="is not a date"):
+        parse_times([text])
 
 
 def test_local_times_need_a_zone():

@@ -23,8 +23,23 @@ _CLOCK = re.compile(
 )
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:[T_ ]?(\d\d)(\d\d)(\d\d(?:\.\d+)?)?(Z)?)?")
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-])(0?\d|1[0-4])(?::?([0-5]\d))?", re.IGNORECASE)
-# Thu Aug 13 02:03:00 2015
-_YEAR_LAST = re.compile(r"([a-z]+ +\d\d?) (\d\d?:.*) (\d{4})", re.IGNORECASE)
+# Rarer spellings, and the usual one for each.
+_RESPELLINGS = [
+    (re.compile(pattern, re.IGNORECASE), usual)
+    for pattern, usual in {
+        # Thu Aug 13 02:03:00 2015
+        r"([a-z]+ +\d\d?) (\d\d?:.*) (\d{4})": r"\1 \3 \2",
+        # 02:03:00 13/08/2015
+        r"(\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?),? (\d+[-/.]\w+[-/.]\d+)": r"\2 \1",
+        # 13/08/2015 02h03 and 2015-08-13_02-03-00. But 02.50 may be hours, and T02-03 an offset.
+        r"(\d+[-/.]\d+[-/.]\d+)[ _](\d\d?)[-_h](\d\d)": r"\1 \2:\3",
+        r"(\d+[-/.]\d+[-/.]\d+)[ _T](\d\d?)[-._](\d\d)[-._](\d\d)": r"\1 \2:\3:\4",
+        # 13AUG2015:02:03:00
+        r"(\d\d?)([a-z]{3})(\d{4})[: ](.*)": r"\1 \2 \3 \4",
+        r"(\d{4})[年년] ?(\d\d?)[月월] ?(\d\d?)[日일] ?(.*)": r"\1-\2-\3 \4",
+    }.items()
+]
+_USUAL = re.compile(r"[-/.\d]+[ T][:.\d]*:[.\d]+Z?")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+", re.IGNORECASE)
 _PLAIN_ISO = re.compile(r"(?:19|20)\d\d-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,6})?Z?")
 _SHORT_YEAR = re.compile(r"\s*\d\d([-/])\d\d\1\d\d(?!\d)")
@@ -100,7 +115,7 @@ def is_date(text: str) -> bool:
 def has_clock(text: str) -> bool:
     """Whether a date comes with a time of day."""
     compact = _COMPACT.fullmatch(text.strip())
-    return ":" in text or bool(compact and compact[4])
+    return ":" in text or bool(compact and compact[4]) or ":" in _respelled(text.strip())
 
 
 def proven_order(texts: Sequence[str]) -> DateOrder | None:
@@ -190,12 +205,18 @@ def _across_clock_change(time: datetime, previous: datetime | None, index: int) 
     return second if previous is not None and first.replace(tzinfo=None) <= previous else first
 
 
+def _respelled(text: str) -> str:
+    for pattern, usual in _RESPELLINGS:
+        if found := pattern.fullmatch(text):
+            return found.expand(usual)
+    return text
+
+
 def _parse_one(text: str, order: DateOrder, order_is_set: bool) -> datetime:
     if len(text) > 60:
         raise ValueError(text)
     text = _WEEKDAY.sub("", text.strip())
-    if year_last := _YEAR_LAST.fullmatch(text):
-        text = year_last.expand(r"\1 \3 \2")
+    text = text if _USUAL.fullmatch(text) else _respelled(text)
     if compact := _COMPACT.fullmatch(text):
         year, month, day, hour, minute, second, utc = compact.groups("")
         text = f"{year}-{month}-{day} {hour or 0}:{minute or '00'}:{second or '00'}{utc}"

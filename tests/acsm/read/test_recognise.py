@@ -35,6 +35,7 @@ def first(runs):
         ("Org (Âµg/mÂ³),NO3 (PM1),SO4_conc,NH4_ACSM_PM2.5,HR Chl", 1),
         ("org_JFJ,no3_JFJ,so4_JFJ,nh4_JFJ,chl_JFJ", 1),
         ("ACSM_Org_ngm3,NO3 (ng/m^3),SO4 [ng m-3],NH4_ng_m3,Chl ng/m³", 1e-3),
+        ("Org_ng,NO3_ng,SO4 (ng),NH4 (ng/Nm3),Chl (ng m\\S-3\\M)", 1e-3),
         ("Org (mg/m3),NO3 (mg/m3),SO4 (mg/m3),NH4 (mg/m3),Chl (mg/m3)", 1e3),
     ],
 )
@@ -147,6 +148,9 @@ def test_a_response_is_told_by_its_size_and_housekeeping_by_its_unit(read_text):
         ("Flag", ["0", "-9999"], ["1", "2"]),
         ("QC", ["valid", "Good", "V"], ["invalid", "I", "calibration"]),
         ("valid", ["1", "true"], ["0", "false"]),
+        ("Validity", ["1", "2"], ["-1"]),
+        ("Status", ["Valid", "OK"], ["Invalid"]),
+        ("Flag (1=valid)", ["1"], ["0", "2"]),
     ],
 )
 def test_station_flags(read_text, name, valid, invalid):
@@ -211,7 +215,20 @@ def test_netcdf_by_the_conventions_of_cf(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "name", ["m/Q {}", "mz{}", "{}", "{}.0", "m/z {} (Hz)", "MZ_{}", "X{}", "diff_{}"]
+    "name",
+    [
+        "m/Q {}",
+        "mz{}",
+        "{}",
+        "{}.0",
+        "m/z {} (Hz)",
+        "MZ_{}",
+        "X{}",
+        "diff_{}",
+        "Mass {}",
+        "{} amu",
+        "mz{}_diff",
+    ],
 )
 @pytest.mark.parametrize(("size", "analyser"), [(1, "tof"), (1e-13, "quadrupole")])
 def test_spectra_by_their_headers(read_text, name, size, analyser):

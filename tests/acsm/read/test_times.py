@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from support import sample
 
 from ionmill.acsm.read import read
 from ionmill.acsm.settings import AcsmSettings
@@ -34,6 +35,11 @@ def times(runs):
         ("Date,Time_UTC", "20230518,10:00:00", "20230518,10:30:00"),
         ("Date,Hour", "2023-05-18,12", "2023-05-18,12.5"),
         ("Year,Month,Day,Hour,Minute", "2023,5,18,12,0", "2023,5,18,12,30"),
+        ("YYYY,MM,DD,HH,MM", "2023,5,18,12,0", "2023,5,18,12,30"),
+        ("Year,DOY", "2023,138.5", "2023,138.520834"),
+        ("Year,Julian day,Hour,Minute", "2023,138,12,0", "2023,138,12,30"),
+        ("From,To", "2023-05-18 11:00,2023-05-18 12:00", "2023-05-18 12:20,2023-05-18 12:30"),
+        ("Date from", "2023-05-18 11:30", "2023-05-18 12:00"),
         ("timestamp", "202305181200", "202305181230"),
         ("timestamp", "1684404000", "1684405800"),
         ("time", "45064.5", "45064.520833"),
@@ -110,6 +116,17 @@ def test_of_several_time_waves_the_one_that_fits(write_itx, quadrupole):
     waves |= {"t_base": waves.pop("acsm_utc_time"), "calibration_utc": [3.5e9, 3.55e9]}
     runs = read(AcsmSettings(data=write_itx(waves), timezone="UTC"))
     assert times(runs)[0] == "2018-02-20T00:30"
+
+
+def test_ten_digits_that_are_a_date_and_an_hour(read_text):
+    runs = read_text(*table("time_utc", "2023051823", "2023051900"))
+    assert times(runs) == ["2023-05-18T23:00", "2023-05-19T00:00"]
+
+
+def test_the_other_file_of_a_run_overrules_a_wrong_zone():
+    runs = read(AcsmSettings(data=sample("cases/acsm/tof_real_time"), timezone="UTC"))
+    assert times(runs) == ["2023-05-08T10:00", "2023-05-08T10:10"]
+    assert "acsm.timezone is not that of the PC" in runs.attrs["warnings"]
 
 
 def test_a_stated_end_is_not_moved(read_text):

@@ -65,6 +65,9 @@ class Catalogue:
         self.own = _with_runs_stacked(fields)
         self.meanings = {field: meaning_with(columns, field.name) for field in self.own}
         self._add_species_by_affix(columns)
+        for field, meaning in self.meanings.items():
+            if meaning and meaning.quantity == "status" and _is_verdict(field):
+                self.meanings[field] = Meaning("flag", (1, 1))
         names = {field.name.casefold() for field in self.own}
         quantities = {meaning.quantity for meaning in self.meanings.values() if meaning}
         for field in (field for field in spare if field.name.casefold() not in names):
@@ -72,16 +75,23 @@ class Catalogue:
             if not (meaning and meaning.quantity in quantities):
                 self.meanings[field] = meaning
         self._found: dict[str, list[Field]] = {}
+        #: Further columns for an m/z that has one already, each with that one.
+        self.rival_channels: list[tuple[Field, Field]] = []
         #: The columns of a table that make a matrix together, by their m/z.
         self.channels: dict[str, dict[int, Field]] = {}
         for field, meaning in self.meanings.items():
             if meaning and meaning.mz is not None:
-                self.channels.setdefault(meaning.quantity, {})[meaning.mz] = field
+                self._add_channel(meaning.quantity, meaning.mz, field)
             elif meaning:
                 self._found.setdefault(meaning.quantity, []).append(field)
         #: The names of spare fields that other files take too, so that they are not for each run.
         self.shared: set[str] = set()
         self.taken: set[Field] = set()
+
+    def _add_channel(self, quantity: str, mz: int, field: Field) -> None:
+        first = self.channels.setdefault(quantity, {}).setdefault(mz, field)
+        if first is not field:
+            self.rival_channels.append((first, field))
 
     def _add_species_by_affix(self, columns: Columns) -> None:
         if any(meaning and meaning.quantity == "Org" for meaning in self.meanings.values()):
@@ -166,6 +176,12 @@ class Catalogue:
                 rows = enumerate(wave.values[:MAX_MZ], start=1)
                 columns[wave.name] = {mz: text for mz, text in rows if text.strip()}
         return columns
+
+
+def _is_verdict(field: Field) -> bool:
+    """A ToF-ACSM's Status is a number. A station's may be in words."""
+    words = {squashed(cell) for cell in field.values.ravel()} if field.is_text else set()
+    return not words.isdisjoint(("valid", "invalid", "good", "bad", "ok"))
 
 
 def is_a_copy(field: Field) -> bool:

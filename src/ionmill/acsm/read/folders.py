@@ -4,14 +4,19 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from itertools import groupby
+from itertools import compress, groupby
 from pathlib import Path
 
+import numpy as np
+
+from ionmill.acsm.model.species import SPECIES
 from ionmill.acsm.read.catalogue import Catalogue, meaning_with, same_values
 from ionmill.acsm.read.parts import Part
+from ionmill.acsm.read.recognise.species import positive
 from ionmill.acsm.read.recognise.spectra import SPECTRA
 from ionmill.acsm.read.recognise.step import has_runs, no_campaign, open_file, read_part
 from ionmill.acsm.read.times import UnsettledError, move_to_ends
+from ionmill.acsm.read.vocabulary import names_errors
 from ionmill.acsm.settings.reading import ReadingSettings
 from ionmill.errors import InputError
 from ionmill.formats.field import Contents, Field
@@ -41,6 +46,7 @@ def read_files(files: list[Path], settings: ReadingSettings) -> Findings:
     for _, siblings in groupby(sorted(files, key=lambda f: (f.parent, f)), lambda f: f.parent):
         _read_folder(list(siblings), settings, found)
     _read_in_proven_order(found, settings)
+    _tell_errors_from_species(found.parts)
     failed = move_to_ends(found.parts, settings)
     found.rejected |= failed
     found.unsettled |= dict.fromkeys(failed, "run_seconds")
@@ -61,6 +67,33 @@ def _read_in_proven_order(found: Findings, settings: ReadingSettings) -> None:
         if again.parts and all((part.clock.column, order) in proofs for part in again.parts):
             found.parts += again.parts
             del found.rejected[path], found.unsettled[path]
+
+
+def _tell_errors_from_species(parts: list[Part]) -> None:
+    """A second file or sheet may hold the errors, under the same headers and for the same times."""
+    species = [part for part in parts if part.holds == "species"]
+    titled = [names_errors(f"{part.path.stem} {part.container}") for part in species]
+    if not any(titled):
+        return
+    plain = [part for part, is_titled in zip(species, titled, strict=True) if not is_titled]
+    for part in compress(species, titled):
+        names = [name for name in SPECIES if name in part.values]
+        has_own_errors = any(f"{name}_error" in part.values for name in names)
+        if has_own_errors or not any(_disagree(part, other, names[0]) for other in plain):
+            continue
+        for name in names:
+            part.values[f"{name}_error"] = positive(part.values.pop(name))
+            if name in part.account.taken:
+                part.account.taken[f"{name}_error"] = part.account.taken.pop(name)
+
+
+def _disagree(one: Part, other: Part, name: str) -> bool:
+    """Whether they share times, and give mostly other values for them."""
+    _, own, others = np.intersect1d(one.time, other.time, return_indices=True)
+    if name not in other.values:
+        return False
+    is_same = np.isclose(one.values[name][own], other.values[name][others], equal_nan=True)
+    return bool(2 * is_same.sum() < len(own))
 
 
 def _read_folder(files: list[Path], settings: ReadingSettings, found: Findings) -> None:

@@ -35,7 +35,7 @@ class Clock:
     kind: str = ""
     #: The order of day and month, where the dates prove one.
     date_order: DateOrder | None = None
-    #: The reading of a PC's clock that goes with the first time, if the file's name gives it.
+    #: The reading of a PC's clock that goes with the first time, if a name gives it.
     local: np.datetime64 | None = None
     warnings: list[str] = field(default_factory=list)
 
@@ -104,6 +104,8 @@ class Part:
             return "organic matrix"
         if "organic_error" in self.matrices:
             return "errors of an organic matrix"
+        if any(f"{name}_error" in self.values for name in SPECIES):
+            return "errors of species"
         return "flags" if any(name.endswith("invalid") for name in self.values) else "housekeeping"
 
     @property

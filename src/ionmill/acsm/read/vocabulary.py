@@ -13,17 +13,22 @@ VOCABULARY: dict[str, Any] = load_resource("acsm/vocabulary.yaml")
 CONCENTRATION = re.compile(
     r"(?<![a-z])(?P<prefix>u|micro|n|nano|m|milli|k|kilo|p|pico)?[ -]?g(?:rams?)?"
     r"[ _]*(?P<element>[nsc](?=[ _]*(?:/|per)|[ _]+m))?[ _.*·]*(?:/|per)?[ _]*"
-    r"(?P<standard>s|std[ _.]*)?(?:m[ _^*{(]*-?3[)}]?|cubic met(?:er|re)s?)(?!\d)"
+    r"(?P<standard>s|(?<=/)n|std[ _.]*)?"
+    r"(?:m[ _^*{(]*-?3[)}]?|cubic met(?:er|re)s?)(?!\d)"
 )
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 # Igor numbers a matrix's columns by their index: mssOpen_mzcorr[][35].
 _INDEXED = re.compile(r"(\w+)\[\]\[(\d{1,4})\]")
 _CHANNEL = re.compile(
-    r"(.*?)[ _.:=-]*(?:(?<![a-z])(?:m[/_. ]?[zq]|amu|m|x)[ _.:=]*)?(\d{1,4})(?:\.0+)?"
+    r"(.*?)[ _.:=-]*(?:(?<![a-z])(?:m[/_. ]?[zq]|amu|mass|m|x)[ _.:=]*)?(\d{1,4})(?:\.0+)?"
+    r"(?: ?(?:th|amu|da))?"
 )
+# What a column of a spectrum holds may also follow its m/z: mz35_open, m/Q 35 (error).
+_ROLE_BEHIND = re.compile(r"(.*\d)[ _.(\[]+([a-z]+)[)\]]?")
+_ERRORS = re.compile(r"err(?:ors?)?(?![a-z])|(?<![a-z])(?:error|uncert|uncs?(?![a-z]))")
 _TIME_WORDS = re.compile(
     r"time|date|(?<!o)utc|gmt|stamp|datum|zeit|fecha|heure"
-    r"|^(?:t[ _]?)?(?:series|wave|start|stop|end|begin|mid)$|^t$"
+    r"|^(?:t[ _]?)?(?:series|wave|start|stop|end|begin|mid)$|^(?:t|from|to)$"
 )
 
 
@@ -46,6 +51,8 @@ class Meaning:
 def plain(text: str) -> str:
     """Lower case, with u for µ and plain digits, also where an encoding has garbled them."""
     text = unicodedata.normalize("NFKC", text.replace("Â", "")).casefold()
+    # Igor's labels raise an exponent between \\S and \\M.
+    text = re.sub(r"\\+[sm]", "", text) if "\\m" in text else text
     text = re.sub(r"[μ\ufffd?](?=g)", "u", text).replace("\u2212", "-")
     return re.sub(r"(?<=/m)[\ufffd?]", "3", text).strip(" \t\"'#")
 
@@ -73,8 +80,11 @@ def _meanings() -> dict[str, Meaning]:
 def words_of(name: str) -> tuple[tuple[str, ...], str]:
     """The words of a name, and the unit that it states. Other remarks in brackets are dropped."""
     text, units = re.sub(r"pm[ _]?2[._]5", "pm25", plain(name[:200])), ""
+    text = re.sub(r"(?<![a-z])ce[ _-]?corr(?:ected)?", "cdce", text)
     if concentration := CONCENTRATION.search(text):
         text, units = text.replace(concentration[0], " "), concentration[0]
+    elif mass := re.search(r"[ _(\[]([nu]g)[)\]]?$", text):
+        text, units = text[: mass.start()], f"{mass[1]}/m3"
     known = {word for words in VOCABULARY["words"].values() for word in words}
     for remark in _BRACKETS.finditer(text):
         if not set(re.findall(r"[^\W_]+", remark[1])) <= known or "%" in remark[1]:
@@ -88,6 +98,7 @@ def meaning_of(name: str) -> Meaning | None:
         return _of_index(indexed[1], int(indexed[2]))
     words, units = words_of(name)
     meaning = _meanings().get("".join(words)) or _of_species(words) or _of_channel(name)
+    meaning = meaning or _of_matrix_error(words)
     if meaning is None and _TIME_WORDS.search(plain(name)):
         meaning = Meaning("time", (2,))
     return meaning and replace(meaning, units=units)
@@ -117,6 +128,20 @@ def _of_species(words: tuple[str, ...]) -> Meaning | None:
     )
 
 
+def _of_matrix_error(words: tuple[str, ...]) -> Meaning | None:
+    """The name of a matrix beside a word for errors, as in Mx_org_err."""
+    core = [word for word in words if word not in VOCABULARY["words"]["error"]]
+    matrix = _meanings().get("".join(core)) if len(core) < len(words) else None
+    if matrix is None or f"{matrix.quantity}_error" not in VOCABULARY["matrices"]:
+        return None
+    return replace(matrix, quantity=f"{matrix.quantity}_error", rank=(1, 1))
+
+
+def names_errors(title: str) -> bool:
+    """Whether a file, sheet or wave is called OrgErr or uncertainties, but not Sierra."""
+    return bool(_ERRORS.search(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title).casefold()))
+
+
 def _of_index(name: str, index: int) -> Meaning | None:
     matrix = _meanings().get(squashed(name))
     if matrix is None or not matrix.analyser:
@@ -138,7 +163,12 @@ def _of_channel(name: str) -> Meaning | None:
 
 def split_channel(name: str) -> tuple[str, int] | None:
     """The squashed name ahead of an m/z, which is empty for `m/Q 35`, and that m/z."""
-    text = _BRACKETS.sub("", plain(name[:200])).strip()
+    text = plain(name[:200])
+    behind = _ROLE_BEHIND.fullmatch(text)
+    if behind and (behind[2] in VOCABULARY["words"]["error"] or behind[2] in _meanings()):
+        is_unit = behind[2] == "amu"
+        text = text if is_unit else f"{behind[2]} {behind[1]}"
+    text = _BRACKETS.sub("", text).strip()
     found = _CHANNEL.fullmatch(text)
     if found is None or found[1][-1:].isdigit():
         return None

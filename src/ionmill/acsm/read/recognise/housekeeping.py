@@ -13,6 +13,12 @@ from ionmill.formats.field import Field
 _LARGEST_RESPONSE_FACTOR = 1e-4
 # Values further apart than this factor are not one instrument's response in different runs.
 _WIDEST_RESPONSES = 30
+# Between the two lies an AMS's efficiency, near 1e-7 ions per molecule.
+_SMALLEST_PER_MOLECULE = 1e-8
+# No collection efficiency is this large, unless it is in per cent.
+_SMALLEST_PERCENTAGE = 10
+# A saturated sensor shows 99.9 too, but not in a line that is otherwise dry.
+_DOUBTFUL_HUMIDITY, _HUMID = 99.9, 80.0
 _FLOW_NOT_MEASURED = -9999.0
 _RESPONSES = ("response_factor", "ionization_efficiency")
 _SPECIES_ORDER = VOCABULARY["species_order"]
@@ -25,7 +31,8 @@ def add_housekeeping(rows: Rows) -> None:
         try:
             if field := rows.take(name):
                 values = _response(rows, field) if name in _RESPONSES else rows.per_run(field)
-                values = _converted(_believed(name, values), rows.catalogue.units(field), entry)
+                values = _believed(rows, name, values, field)
+                values = _converted(values, rows.catalogue.units(field), entry)
                 rows.store(name, values, field)
         except InputError as error:
             if entry.get("scales"):
@@ -37,15 +44,33 @@ def add_housekeeping(rows: Rows) -> None:
     _add_counting_times(rows)
 
 
-def _believed(name: str, values: Values) -> Values:
+def _believed(rows: Rows, name: str, values: Values, field: Field) -> Values:
     if name == "flow":
         # A flow that was not measured is a fault, so it must not look like a file without flow.
         is_fill = np.isnan(without_fills(values, FILLS)) & ~np.isnan(values)
         return np.where(is_fill, _FLOW_NOT_MEASURED, values)
     if name == "relative_humidity":
-        return np.where(values <= 100, positive(values), np.nan)
+        values = np.where(values <= 100, positive(values), np.nan)
+        return rows.without_stray(values, field, _DOUBTFUL_HUMIDITY, _HUMID)
+    if name.startswith("ce_"):
+        return _as_share(rows, positive(values), field)
     is_positive = VOCABULARY["variables"][name].get("positive")
     return positive(values) if is_positive else without_fills(values, FILLS)
+
+
+def _as_share(rows: Rows, values: Values, field: Field) -> Values:
+    """A whole column may be in per cent. A 99 among shares, or alone, is a code."""
+    is_large = values >= _SMALLEST_PERCENTAGE
+    known = values[np.isfinite(values)]
+    if not is_large.any():
+        return values
+    if is_large.sum() == len(known) and known.max() <= 100 and (np.floor(known) != 99).any():
+        outcome, values = "is read as per cent", values / 100
+    else:
+        outcome, values = "has values far above 1, not used", np.where(is_large, np.nan, values)
+    if (text := f"{field.name} {outcome}") not in rows.part.warnings:
+        rows.part.warnings.append(text)
+    return values
 
 
 def _converted(values: Values, units: str, entry: dict) -> Values:
@@ -69,8 +94,11 @@ def _tell_responses_by_size(rows: Rows) -> None:
     values, taken = rows.part.values, rows.part.account.taken
     given = [(values.pop(name), taken.pop(name)) for name in _RESPONSES if name in values]
     for responses, column in given:
+        if ((responses >= _SMALLEST_PER_MOLECULE) & (responses < _LARGEST_RESPONSE_FACTOR)).any():
+            text = "are too large for a response factor and too small for ions per pg"
+            rows.part.warnings.append(f"values of {column} that {text} are not used")
         by_size = {
-            "response_factor": responses < _LARGEST_RESPONSE_FACTOR,
+            "response_factor": responses < _SMALLEST_PER_MOLECULE,
             "ionization_efficiency": responses >= _LARGEST_RESPONSE_FACTOR,
         }
         for name, fits in by_size.items():
@@ -102,7 +130,7 @@ def _add_collection_efficiency(rows: Rows) -> None:
             values = rows.constant(numbers(field)[_SPECIES_ORDER.index(name)])
         else:
             values = rows.per_run(field)
-        rows.store(f"ce_{name}", positive(values), field)
+        rows.store(f"ce_{name}", _as_share(rows, positive(values), field), field)
 
 
 def _is_by_species(rows: Rows, field: Field) -> bool:

@@ -19,8 +19,10 @@ Values = NDArray[np.float64]
 _TO_MICROGRAMS = {"p": 1e-6, "n": 1e-3, "u": 1.0, "micro": 1.0, "m": 1e3, "": 1e6, "k": 1e9}
 _OTHER_UNIT = re.compile(r"/|%|\bpp[mbt]|\bhz\b|ions|mol|counts|\bamp|^[pn]?a$|-\d|percent")
 # In µg/m³. No outdoor air stays above this, but ng/m³ do.
-_LARGEST_TYPICAL_ORGANICS = 500.0
+_LARGEST_TYPICAL = {"Org": 500.0, "NO3": 200.0, "SO4": 200.0, "NH4": 200.0, "Chl": 200.0}
 _MOST_NINES = 12
+# In µg/m³. A fire or fireworks can bring a true 999, but then other runs are high too.
+_DOUBTFUL_CODE, _HIGH_CONCENTRATION = 999.0, 100.0
 #: Columns of m/z that stand beside the species. Fewer are tracer ions.
 FEWEST_FOR_A_MATRIX = 20
 
@@ -42,9 +44,9 @@ def _ranges_around(codes: list[float]) -> Values:
     return np.sort(edges)
 
 
-_NEGATIVE_CODES = [-7777.0, -8888.0, *(-code for code in _nines(3, 99))]
+_NEGATIVE_CODES = [-7777.0, -8888.0, -32767.0, -32768.0, *(-code for code in _nines(3, 99))]
 _ONLY_NEGATIVE_FILLS = _ranges_around(_NEGATIVE_CODES)
-FILLS = _ranges_around(_NEGATIVE_CODES + _nines(4, 99))
+FILLS = _ranges_around([*_NEGATIVE_CODES, -99.0, *_nines(4, 99)])
 _ALL_NINES = _ranges_around([999.0, *_nines(4, 0.9)])
 
 
@@ -74,7 +76,7 @@ class Rows:
 
     def per_run(self, field: Field, *, or_constant: bool = True) -> Values:
         values = numbers(field)
-        if values.ndim > 1 and values.size == len(values):
+        if values.ndim > 1 and values.size == max(values.shape):
             values = values.ravel()
         if values.size > 1:
             self.catalogue.check_not_shared(field)
@@ -92,9 +94,22 @@ class Rows:
         self.part.values[quantity] = values
         self.part.account.taken[quantity] = field.name
 
+    def without_stray(self, values: Values, field: Field, code: float, near: float) -> Values:
+        """A code that could be a true value stays where the column's other values reach `near`."""
+        is_code = np.abs(values - code) < 1e-7 * code
+        others = values[~is_code & np.isfinite(values)]
+        if not is_code.any() or (others >= near).any():
+            return values
+        if not len(others):
+            self.part.warnings.append(f"{field.name} is {code:g} throughout: see if that is a code")
+            return values
+        text = f"{code:g} in {field.name} is taken as missing, as its other values are far lower"
+        self.part.warnings.append(text)
+        return np.where(is_code, np.nan, values)
+
     def factor_to_micrograms(self, field: Field, species: str, otherwise: str = "") -> float:
         """By the field's unit; without one by `otherwise`, the file's title, or the setting."""
-        stated = self.catalogue.units(field) or otherwise
+        stated = self.catalogue.units(field) or otherwise or self._units_in_column()
         units = CONCENTRATION.search(plain(stated))
         if units is None and _OTHER_UNIT.search(plain(stated)):
             raise InputError(
@@ -118,6 +133,16 @@ class Rows:
                 )
             factor *= MOLAR_MASS[species] / molar_mass
         return factor
+
+    def _units_in_column(self) -> str:
+        field = self.catalogue.take("units")
+        if field is None or not field.is_text or field.values.shape != self.timed.shape:
+            return ""
+        stated = sorted(set(map(plain, field.values[self.timed])) - {""})
+        if len(stated) > 1:
+            reason = f"has rows in {stated[0]} and in {stated[1]}; give each unit its own file"
+            raise InputError(field.path, reason)
+        return "".join(stated)
 
 
 def _units_in_title(remarks: str) -> re.Match[str] | None:
@@ -144,8 +169,14 @@ def add_species(rows: Rows) -> None:
 def _concentration(rows: Rows, field: Field, species: str) -> Values:
     factor = rows.factor_to_micrograms(field, species)
     values = rows.per_run(field, or_constant=False)
-    # 9999 ng/m³ is no more than a hazy day.
-    return without_fills(values, FILLS if factor >= 1 else _ONLY_NEGATIVE_FILLS) * factor
+    if factor < 1:
+        # 9999 ng/m³ is no more than a hazy day.
+        return without_fills(values) * factor
+    values = without_fills(values, FILLS)
+    if len(values) > 1 and (values == _DOUBTFUL_CODE).all():
+        # A measurement has noise.
+        return np.full(len(values), np.nan)
+    return rows.without_stray(values, field, _DOUBTFUL_CODE, _HIGH_CONCENTRATION) * factor
 
 
 def _add_error(rows: Rows, species: str, taken: Field) -> None:
@@ -191,17 +222,24 @@ def _say_what_was_taken(rows: Rows) -> None:
         part.warnings.append(f"the corrected {', '.join(corrected)} are taken; {advice}")
     if fields:
         part.account.conditions = _conditions(rows, min(fields, key=lambda field: field.name))
-    organics = part.values.get("Org", np.empty(0))
-    is_assumed = "ug/m3 (assumed)" in part.account.units
-    if is_assumed and 2 * np.count_nonzero(organics > _LARGEST_TYPICAL_ORGANICS) > len(organics):
-        text = f"no unit is stated, and Org is mostly above {_LARGEST_TYPICAL_ORGANICS:g} µg/m³"
-        part.warnings.append(f"{text}; if these are ng/m³, set acsm.units")
+    _warn_if_too_large(part)
+
+
+def _warn_if_too_large(part: Part) -> None:
+    for name, limit in _LARGEST_TYPICAL.items():
+        if name in part.values and 2 * np.count_nonzero(part.values[name] > limit) > len(part.time):
+            advice = "see whether a spreadsheet has moved the decimal marks"
+            if "ug/m3 (assumed)" in part.account.units:
+                advice = f"no unit is stated, so if these are ng/m³, set acsm.units; else {advice}"
+            part.warnings.append(f"{name} is mostly above {limit:g} µg/m³: {advice}")
+            return
 
 
 def _conditions(rows: Rows, field: Field) -> str:
     """The temperature and pressure of the air that the concentrations are for."""
     attributes = (str(field.attributes.get(name, "")) for name in ("long_name", "comment"))
     own = plain(" ".join([rows.catalogue.units(field), *attributes]))
+    is_standard = rows.catalogue.meaning(field).is_standard
     for text in filter(None, (own, plain(rows.remarks[:50_000]))):
         ebas = re.findall(r"volume std\. (?:temperature|pressure)\s*[:=]\s*([^,\n]*)", text)
         state = " ".join(ebas) or " ".join(re.findall(r"(?:\bat|stp|standard)\b.*", text))
@@ -211,12 +249,13 @@ def _conditions(rows: Rows, field: Field) -> str:
             kelvin = float(temperature[1]) + 273.15 * (temperature[2] == "c")
             unit = {"atm": 1013.25, "kpa": 10, "torr": 1013.25 / 760}.get(pressure[2], 1)
             return f"{kelvin:g} K, {float(pressure[1]) * unit:g} hPa"
-        if re.search("ambient|instrument", " ".join(ebas)) or "ambient conditions" in text:
+        is_ambient = re.search("ambient|instrument", " ".join(ebas)) or "ambient conditions" in text
+        if is_ambient and not is_standard:
             return "ambient"
         units = CONCENTRATION.search(text)
         if (units and units["standard"]) or re.search(r"\bstp\b|standard (?:cond|temp)", text):
-            return "standard, not specified"
-    return "standard, not specified" if rows.catalogue.meaning(field).is_standard else "not stated"
+            is_standard = True
+    return "standard, not specified" if is_standard else "not stated"
 
 
 def _add_fractions(rows: Rows) -> None:

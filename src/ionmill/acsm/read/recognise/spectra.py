@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ionmill.acsm.model.species import MAX_MZ
-from ionmill.acsm.read.catalogue import Catalogue, numbers
+from ionmill.acsm.read.catalogue import Catalogue, numbers, same_values
 from ionmill.acsm.read.recognise.species import FEWEST_FOR_A_MATRIX, Rows, Values, without_fills
-from ionmill.acsm.read.vocabulary import CONCENTRATION, VOCABULARY, plain
+from ionmill.acsm.read.vocabulary import CONCENTRATION, VOCABULARY, names_errors, plain
 from ionmill.errors import InputError
 from ionmill.formats.field import Field
 
@@ -19,7 +19,6 @@ _NOT_ORGANIC, _ORGANIC = (35, 36, 39, 40, 46), (43, 44)
 # A Q-ACSM's currents are below 1e-6 A, and a ToF's count rates are above 1e-3 per second.
 _LARGEST_CURRENT = 1e-5
 _FURTHEST_FROM_WHOLE = 0.3
-_NAMES_ERRORS = re.compile(r"err|uncert|(?<![a-z])unc(?![a-z])", re.IGNORECASE)
 
 
 @dataclass
@@ -87,6 +86,10 @@ def _find(rows: Rows, quantity: str) -> Matrix | None:
             raise InputError(
                 first.path, f"{first.name} and its like do not have a value for each time"
             )
+        for one, other in catalogue.rival_channels:
+            if one in channels.values() and not same_values(one, other):
+                reason = f"has two different columns for one m/z, {one.name} and {other.name}"
+                raise InputError(one.path, f"{reason}; remove one set of them")
         catalogue.taken.update(channels.values())
         values = np.column_stack([numbers(field) for field in channels.values()])
         return Matrix(values, np.array(list(channels)), first, f"{first.name} to {last.name}")
@@ -154,7 +157,7 @@ def _beside_their_mz(rows: Rows) -> list[Matrix]:
     fields = [
         field for field in rows.catalogue.unknown if sizes and sorted(field.values.shape) in sizes
     ]
-    values = [field for field in fields if not _NAMES_ERRORS.search(field.name)]
+    values = [field for field in fields if not names_errors(field.name)]
     if len(values) > 1 or len(fields) > 2:
         names = ", ".join(field.name for field in fields[:10])
         advice = "name one in acsm.columns as difference, open, closed or organic"
@@ -165,12 +168,12 @@ def _beside_their_mz(rows: Rows) -> list[Matrix]:
 
 def _by_content(matrix: Matrix, together: list[Matrix], rows: Rows) -> str:
     """What a matrix with no telling name is. An organic one has nothing at the inorganic ions."""
-    values = next((other for other in together if not _NAMES_ERRORS.search(other.name)), matrix)
+    values = next((other for other in together if not names_errors(other.name)), matrix)
     filled = set(values.mz[(np.nan_to_num(values.values) != 0).any(axis=0)].tolist())
     is_organic = filled.isdisjoint(_NOT_ORGANIC) and not filled.isdisjoint((*_ORGANIC, 12, 13))
     title = f"{rows.part.path.stem} {rows.part.container}" if len(together) == 1 else ""
-    is_error = _NAMES_ERRORS.search(matrix.name) or (
-        _NAMES_ERRORS.search(title) and not (matrix.values < 0).any() and is_organic
+    is_error = names_errors(matrix.name) or (
+        names_errors(title) and not (matrix.values < 0).any() and is_organic
     )
     return ("organic" if is_organic else "difference") + "_error" * bool(is_error)
 

@@ -88,16 +88,16 @@ def _verdicts(field: Field, *, means_valid: bool) -> tuple[NDArray[np.bool_], st
 def _rule(field: Field, cells: set[str], *, means_valid: bool) -> tuple[Callable, str]:
     """A test of the codes in one cell, and its description."""
     codes = {code for cell in cells for code in _codes(cell)}
-    description = plain(
-        " ".join(str(field.attributes.get(key, "")) for key in ("long_name", "comment"))
-    )
+    stated = [str(field.attributes.get(key, "")) for key in ("long_name", "comment")]
+    remark_in_name = re.sub(r"^[^(\[]*", "", field.name)
+    description = plain(" ".join([remark_in_name, field.content.units, *stated]))
     if squashed(field.name) == "qcoutcome":
         valid = set(VOCABULARY["valid_outcomes"])
         return lambda codes: not set(codes) <= valid, "an outcome above 3 is invalid"
     if good := {int(code) for code in _GOOD_CODE.findall(description)}:
         return lambda codes: not set(codes) <= good, f"only {min(good)} is valid, as stated"
     if means_valid:
-        return lambda codes: 0 in codes, "0 or false is invalid"
+        return lambda codes: 0 in codes, "0, less or false is invalid"
     has_three_digits = codes - {0} and all(100 <= code <= 999 for code in codes - {0})
     if "numflag" in plain(field.name) or has_three_digits:
         return _is_invalid_in_ebas, "EBAS's codes"
@@ -123,6 +123,8 @@ def _of_cell(cell: str, is_invalid: Callable, means_valid: bool) -> bool:
         return (cell in ("true", "yes")) != means_valid
     if _GOOD_WORDS.fullmatch(cell):
         return False
+    if means_valid and re.fullmatch(r"-\d\d?", cell):
+        return True
     return bool(is_invalid(_codes(cell))) if re.match(r"[-+\d\[]", cell) else True
 
 

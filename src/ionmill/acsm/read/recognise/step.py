@@ -126,7 +126,7 @@ def _holds_nothing(contents: Contents) -> str:
 
 def _advice(contents: Contents, example: str) -> str:
     if not contents.fields:
-        return "It has no columns"
+        return "It has no line of column names above rows of numbers"
     setting = f"acsm.columns, as in {{{example}: its name}}"
     return f"It has {listed([field.name for field in contents.fields])}. Name yours in {setting}"
 

@@ -26,6 +26,7 @@ _COARSEST = np.timedelta64(180, "s")
 _IN_FILE_NAME = re.compile(r"(?<!\d)\d{4}(?:[-_]?\d\d){2}[-_T ]?\d\d(?:[-_]?\d\d){2}(?!\d)")
 _SHARE_AHEAD = {"start": 1.0, "middle": 0.5, "end": 0.0}
 _ASSUMED_UTC = "UTC (assumed)"
+_BY_OTHER_FILE = "the PC's, by the other file of the run"
 
 
 def find_clock(catalogue: Catalogue, settings: ReadingSettings, path: Path) -> Clock | None:
@@ -106,6 +107,8 @@ def _read(
         zone, clock.zone = own_zone, f"{own_zone} (stated)"
     if zone is None and column.name == TIME_IN_NAMES:
         zone, clock.zone = "UTC", _ASSUMED_UTC
+    if column.name == TIME_IN_NAMES and len(time) == 1:
+        clock.local = time[0]
     is_held = (time > np.datetime64("1900")) & (time < np.datetime64("2200"))
     clock.time = decode.to_utc(np.where(is_held, time, _NOT_A_TIME), zone, path)
     _mend_coarse_times(clock, column, path)
@@ -277,11 +280,19 @@ def move_to_ends(parts: list[Part], settings: ReadingSettings) -> dict[Path, str
 
 def _settle_assumed_zones(parts: list[Part]) -> None:
     """A PC's clock is known where another file of the same run has it beside UTC."""
-    in_utc = {part.clock.local: part.time[0] for part in parts if part.clock.local is not None}
+    dated = [part for part in parts if part.clock.local is not None]
+    by_waves = [part for part in dated if part.clock.column == TIME_IN_NAMES]
+    in_utc = {
+        part.clock.local: part.time[0] for part in dated if part.clock.column != TIME_IN_NAMES
+    }
+    for part in (part for part in by_waves if part.clock.zone != _ASSUMED_UTC):
+        if (time := in_utc.get(part.clock.local, part.time[0])) != part.time[0]:
+            part.time, part.clock.zone = np.array([time]), _BY_OTHER_FILE
+            part.warnings.append("acsm.timezone is not that of the PC, by the run's other file")
     for part in (part for part in parts if part.clock.zone == _ASSUMED_UTC):
         if all(time in in_utc for time in part.time):
             part.time = np.array([in_utc[time] for time in part.time])
-            part.clock.zone = "the PC's, by the other file of the run"
+            part.clock.zone = _BY_OTHER_FILE
         else:
             text = "the times in the waves' names are the PC's clock, and were taken as UTC"
             part.warnings.append(f"{text}; set acsm.timezone")

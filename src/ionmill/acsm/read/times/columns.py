@@ -7,26 +7,27 @@ from functools import lru_cache
 import numpy as np
 
 from ionmill.acsm.read.catalogue import Catalogue, is_a_copy
-from ionmill.acsm.read.times.decode import stated_zone
+from ionmill.acsm.read.times.decode import from_day_of_year, stated_zone
 from ionmill.acsm.read.vocabulary import VOCABULARY, plain, squashed, words_of
 from ionmill.errors import InputError
 from ionmill.formats.dates import has_clock, is_date
 from ionmill.formats.field import Content, Field
 
 _STAMPS = {
-    "start": re.compile(r"start|begin"),
+    "start": re.compile(r"start|begin|(?<![a-z])from(?![a-z])(?! *\d| mid)"),
     "middle": re.compile(r"mid(?!night)|cent(?:er|re)"),
-    "end": re.compile(r"stop|(?<![a-z])end|end(?![a-z])"),
+    "end": re.compile(r"stop|(?<![a-z])end|end(?![a-z])|(?<![a-z])to$"),
 }
 _PREFERRED_STAMPS = ("end", None, "middle", "start")
 _CLOCK_ALONE = re.compile(r"\d\d?:\d\d(?::[\d.,]+)?(?: ?[ap]\.?m\.?)?Z?", re.IGNORECASE)
 _OWN_ZONE = re.compile(r":\d\d[\d.,]* ?(?:Z|UTC|GMT|[+-]\d\d:?\d*)$", re.IGNORECASE)
 _CALENDAR = {
     "year": ("year", "yr", "yyyy"),
-    "month": ("month", "mon", "mo"),
+    "month": ("month", "mon", "mo", "mm"),
     "day": ("day", "dd"),
+    "day of year": ("doy", "dayofyear", "julianday", "jday"),
     "hour": ("hour", "hr", "hh"),
-    "minute": ("minute", "min"),
+    "minute": ("minute", "min", "mi", "mn"),
     "second": ("second", "sec", "ss"),
 }
 _SAMPLED_CELLS = 5
@@ -117,19 +118,16 @@ def _sample(column: Field) -> list[str]:
 def _joined(columns: list[Field], catalogue: Catalogue) -> list[Field]:
     """A date with the first time of day that follows it, or year, month, day and so on."""
     columns = sorted(columns, key=list(catalogue.meanings).index)
-    calendar = {
-        part: column
-        for column in columns
-        for part, names in _CALENDAR.items()
-        if "".join(words_of(column.name)[0]).removesuffix("utc") in names
-        and not column.is_text
-        and column.values.shape == columns[0].values.shape
-    }
+    calendar = _calendar(columns)
     days = [c for c in columns if any(is_date(t) for t in _sample(c)) and _lacks_clock(c)]
     clocks = [c for c in columns if any(map(_CLOCK_ALONE.fullmatch, _sample(c)))]
     joined = []
     if not days and {"year", "month", "day"} <= calendar.keys():
         days = [_date(calendar, catalogue)]
+    elif not days and {"year", "day of year"} <= calendar.keys():
+        days = [_date_by_number(calendar, catalogue)]
+        if not _lacks_clock(days[0]):
+            return [*days, *columns]
     if days and not clocks and "hour" in calendar:
         clocks = [_time_of_day(calendar, catalogue)]
     columns += [column for column in (*days, *clocks) if column not in columns]
@@ -140,6 +138,27 @@ def _joined(columns: list[Field], catalogue: Catalogue) -> list[Field]:
             joined.append(_field([day, clock], [f"{a} {b}" * bool(b) for a, b in cells], catalogue))
     split = {*days, *clocks} if joined else set()
     return [*joined, *(column for column in columns if column not in split)]
+
+
+def _calendar(columns: list[Field]) -> dict[str, Field]:
+    calendar: dict[str, Field] = {}
+    for column in columns:
+        name = "".join(words_of(column.name)[0]).removesuffix("utc")
+        part = next((part for part, names in _CALENDAR.items() if name in names), None)
+        if name == "mm" and "hour" in calendar:
+            part = "minute"
+        if part and not column.is_text and column.values.shape == columns[0].values.shape:
+            calendar[part] = column
+    return calendar
+
+
+def _date_by_number(calendar: dict[str, Field], catalogue: Catalogue) -> Field:
+    """Day 1.0 is 1 January 00:00. Whole days leave the time of day to other columns."""
+    year, day = calendar["year"], calendar["day of year"]
+    with np.errstate(invalid="ignore"):
+        time = from_day_of_year(year.values, day.values, None) + np.timedelta64(500, "ms")
+    texts = np.char.replace(np.datetime_as_string(time, "s"), "T", " ").tolist()
+    return _field([year, day], texts, catalogue)
 
 
 def _date(calendar: dict[str, Field], catalogue: Catalogue) -> Field:

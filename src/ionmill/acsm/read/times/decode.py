@@ -77,6 +77,13 @@ def from_counts(counts: NDArray[np.float64], *, only_igor: bool) -> tuple[Times,
     if 1.99e11 < typical < 2.1e11 or 1.99e13 < typical < 2.1e13:
         digits = [f"{count:.0f}" for count in counts.tolist()]
         return dates.parse_times(digits, allow_missing=True), None
+    # As a Unix time, 2023051810 would be in the 2030s.
+    if 2.0e9 < typical < 2.1e9 and not only_igor:
+        hours = dates.parse_times(
+            [f"{count:.0f}00" for count in known.tolist()], allow_missing=True
+        )
+        if not np.isnat(hours).any():
+            return from_counts(counts * 100, only_igor=False)
     # Whole numbers near 45,000 may as well be the seconds of a day.
     has_fractions = bool((known % 1).any()) and (len(known) == 1 or np.median(np.diff(known)) < 1)
     scales = [_IGOR] if only_igor else [_IGOR, *_UNIX]
