@@ -3,20 +3,20 @@
 # A name that is not here can be given under acsm.columns.
 
 species:
-  Org: [Org, OM, OA, organics, organic, total_organics, organic_matter, organic_aerosol, HROrg]
-  NO3: [NO3, nitrate, HRNO3]
-  SO4: [SO4, sulfate, sulphate, sulphate_total, sulfate_total, SO42, HRSO4]
-  NH4: [NH4, ammonium, HRNH4]
-  Chl: [Chl, Cl, chloride, HRChl]
+  Org: [Org, OM, OA, Orgs, organics, organic, total_organics, organic_matter, organic_aerosol, HROrg]
+  NO3: [NO3, nitrate, HRNO3, pNO3]
+  SO4: [SO4, sulfate, sulphate, sulphate_total, sulfate_total, SO42, HRSO4, pSO4]
+  NH4: [NH4, ammonium, HRNH4, pNH4]
+  Chl: [Chl, Cl, chloride, HRChl, pCl]
 
 # Words that may stand beside the name of a species. So may Tofware's number of five digits.
 words:
-  error: [err, error, errors, unc, uncertainty, precision, prec]
+  error: [err, error, errors, unc, uncertainty, precision, prec, expanded]
   flag: [numflag, flag, flags, qc]
   corrected: [cdce, corr, corrected]
   standard: [stp]
   neutral: [mass, conc, concentration, loading, of, in, air, acsm, ams, tof, q, hr, nr, pm1, pm25,
-            mean, amean, avg, average]
+            mean, amean, avg, average, ion, particulate, dry, aerosol, particles]
   # With one of these, a set of columns named after the species is not their concentrations.
   other: [rie, ce, ie, rf, lod, dl, mdl, limit, f, frac, fraction, ratio, pct, percent, sd, std,
           stdev, stddev, sigma, min, max, n, count, percentile, ppb, ppbv, ppt, pptv, hz, pred,
@@ -66,7 +66,7 @@ variables:
   inlet_pressure: {long_name: inlet pressure, units: Torr, names: [InletP, inlet_pressure]}
   vaporizer_temperature:
     {long_name: vaporizer temperature, units: degC,
-     names: [VapT, Heater_T, VaporizerTemp_C, Heater_T_degC, vaporizer_temperature]}
+     names: [VapT, Heater_T, VaporizerTemp_C, Heater_T_degC, vaporizer_temperature, vaporizer_temp]}
   chamber_temperature:
     {long_name: chamber temperature, units: degC, names: [ChamberT, chamber_temperature]}
   relative_humidity:
@@ -97,8 +97,9 @@ others:
   f43: [f43, OM_f43, Org_f43]
   f44: [f44, OM_f44, Org_f44]
   f60: [f60, OM_f60, Org_f60]
-  flag: [qc_outcome, numflag, flag, flags, qc, qc_flag, quality_flag, data_flag, invalid]
-  valid: [valid, is_valid, validity]
+  flag: [qc_outcome, numflag, flag, flags, qc, qc_flag, quality_flag, data_flag, invalid,
+         EBAS_flag, qc_code, qa_flag, is_bad]
+  valid: [valid, is_valid, validity, data_valid]
   transmission_default: [ion_transmission_correction]
   transmission_measured: [averageRITFit]
   daq: [DAQ_matrix]

@@ -1,6 +1,8 @@
 """Cells, columns and files that could be read in two ways."""
 
+import netCDF4
 import numpy as np
+import openpyxl
 import pytest
 
 from ionmill.acsm.read import read
@@ -106,3 +108,67 @@ def test_an_error_matrix_by_its_name_and_a_wave_saved_as_a_row(write_itx):
     runs = read(AcsmSettings(data=write_itx(waves | {"VapT": [[600, 601, 602]]})))
     assert (runs["organic_error"] == 0.5).all()
     assert runs["vaporizer_temperature"].values.tolist() == [600, 601, 602]
+
+
+def test_a_footnote_gives_the_unit(read_text):
+    runs = read_text(HEADER, *rows(""), "", "All values in ng/m3")
+    assert runs["Org"][0] == 0.001 and "taken as ng/m3, by the file" in runs.attrs["warnings"]
+
+
+@pytest.mark.parametrize(("sheet", "note"), [("ng m-3", "Station"), ("data", "All are in ng/m3")])
+def test_a_workbook_gives_the_unit_beside_its_table(tmp_path, sheet, note):
+    book = openpyxl.Workbook()
+    book.active.append([note])
+    table = book.create_sheet(sheet)
+    table.append(HEADER.split(","))
+    table.append(["2023-05-18 10:00", 1, 2, 3, 4, 5])
+    book.save(tmp_path / "station.xlsx")
+    assert read(AcsmSettings(data=tmp_path))["Org"][0] == 0.001
+
+
+@pytest.mark.parametrize(
+    ("lines", "name"),
+    [
+        (["Org in ug/m3, chloride in ng/m3", HEADER], "a.csv"),
+        ([HEADER.replace("Org", "Org (ng/m3)")], "a.csv"),
+        ([HEADER], "acsm_ng_m3.csv"),
+    ],
+)
+def test_a_unit_that_may_be_another_columns_is_pointed_at(read_text, lines, name):
+    runs = read_text(*lines, *rows(""), name=name)
+    assert runs["NO3"][0] == 2 and "though the file also names ng" in runs.attrs["warnings"]
+
+
+@pytest.mark.parametrize("name", ["Org expanded uncertainty 2sigma", "Org_err (2σ)", "Org unc k=2"])
+def test_an_error_of_two_sigma_is_halved(read_text, name):
+    assert read_text(f"{HEADER},{name}", *rows("0.4"))["Org_error"][0] == 0.2
+
+
+def test_what_may_be_a_flag_is_pointed_at(read_text):
+    lines = [f"{HEADER},quality", *rows("1", "0")]
+    assert "quality may be the station's flag" in read_text(*lines).attrs["warnings"]
+    runs = read_text(*lines, columns={"valid": "quality"})
+    assert runs["station_invalid"].values.tolist() == [False, True]
+
+
+def test_icartt_gives_the_end_in_any_column(read_text):
+    names = ["Lat, deg", "Lon, deg", "Stop_UTC, seconds", "Org", "NO3", "SO4", "NH4", "Chl"]
+    head = ["23, 1001", "PI", "Lab", "ACSM", "Mission", "1, 1", "2023, 05, 18, 2023, 06, 01", "0"]
+    head += ["Start_UTC, seconds", "8", "1," * 7 + "1", "-9999," * 7 + "-9999", *names, "0", "1"]
+    runs = read_text(*head, "names", "35900,47,8,36000,1,2,3,4,5", name="flight.ict")
+    assert runs["time"].values[0] == np.datetime64("2023-05-18T10:00")
+
+
+def test_netcdf_links_its_flags_and_names_its_calendar(tmp_path):
+    with netCDF4.Dataset(path := tmp_path / "station.nc", "w") as file:
+        file.createDimension("time", 2)
+        for name in ("time", "Org", "NO3", "SO4", "NH4", "q1"):
+            file.createVariable(name, "i4", "time")[:] = [1, 2]
+        file["time"].units = "hours since 2023-05-18"
+        file["NO3"].ancillary_variables = "q1"
+        file["q1"].setncatts({"flag_values": [1, 2], "flag_meanings": "good do_not_use"})
+    assert read(AcsmSettings(data=path))["station_invalid"].values.tolist() == [False, True]
+    with netCDF4.Dataset(path, "a") as file:
+        file["time"].calendar = "noleap"
+    with pytest.raises(NoUsableInputError, match="calendar noleap"):
+        read(AcsmSettings(data=path))

@@ -36,6 +36,8 @@ def first(runs):
         ("org_JFJ,no3_JFJ,so4_JFJ,nh4_JFJ,chl_JFJ", 1),
         ("ACSM_Org_ngm3,NO3 (ng/m^3),SO4 [ng m-3],NH4_ng_m3,Chl ng/m³", 1e-3),
         ("Org_ng,NO3_ng,SO4 (ng),NH4 (ng/Nm3),Chl (ng m\\S-3\\M)", 1e-3),
+        ("[Orgs],[NO3] (mcg/m3),pSO4,Ammonium ion,Cl ($\\mu$g m$^{-3}$)", 1),
+        ("Org..ng.m.3.,NO3 ng m\u20133,SO4 (ng m<sup>-3</sup>),NH4 1e-9 g/m3,Cl 10^-3 ug/m3", 1e-3),
         ("Org (mg/m3),NO3 (mg/m3),SO4 (mg/m3),NH4 (mg/m3),Chl (mg/m3)", 1e3),
     ],
 )
@@ -49,6 +51,8 @@ def test_names_and_units(read_text, names, factor):
     [
         ([], ["UTC" + ",ng/m3" * 5], {}, 1e-3),
         (["All concentrations in ng m-3"], [], {}, 1e-3),
+        ([",ng/m3" * 5], [], {}, 1e-3),
+        ([",ug/m3,ng/m3,ng/m3"], [], {"units": "ng/m3"}, 1),
         (["Detection limit 20 ng/m3"], [], {}, 1),
         ([], [], {"units": "ng/m3"}, 1e-3),
         ([], [",ug/m3" * 5], {"units": "ng/m3"}, 1),
@@ -61,7 +65,7 @@ def test_units_apart_from_the_names(read_text, above, below, given, factor):
 def test_units_that_are_not_the_species_mass(read_text):
     nitrogen = read_text(HEADER.replace("NO3", "NO3 (ug N/m3)"), *rows(""))
     assert first(nitrogen)[1] == pytest.approx(2 * 62.004 / 14.007, rel=1e-3)
-    for wrong in ("Org (ug C/m3)", "Org (ions/s)", "Org [%]"):
+    for wrong in ("Org (ug C/m3)", "Org (ions/s)", "Org [%]", "Org (ng per litre)"):
         with pytest.raises(NoUsableInputError, match="gives Org"):
             read_text(HEADER.replace("Org", wrong), *rows(""))
     assert "set acsm.units" in read_text(HEADER, *rows("", before="4200,2,3,4,1")).attrs["warnings"]
@@ -148,6 +152,10 @@ def test_a_response_is_told_by_its_size_and_housekeeping_by_its_unit(read_text):
         ("Flag", ["0", "-9999"], ["1", "2"]),
         ("QC", ["valid", "Good", "V"], ["invalid", "I", "calibration"]),
         ("valid", ["1", "true"], ["0", "false"]),
+        ("Data valid", ["Y", "T"], ["N", "F"]),
+        ("flag (bad=0; good=1)", ["1"], ["0"]),
+        ("flag (0=invalid)", ["1", "2"], ["0"]),
+        ("EBAS_flag", ["0", "559"], ["456"]),
         ("Validity", ["1", "2"], ["-1"]),
         ("Status", ["Valid", "OK"], ["Invalid"]),
         ("Flag (1=valid)", ["1"], ["0", "2"]),

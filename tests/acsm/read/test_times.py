@@ -42,6 +42,7 @@ def times(runs):
         ("Date from", "2023-05-18 11:30", "2023-05-18 12:00"),
         ("timestamp", "202305181200", "202305181230"),
         ("timestamp", "1684404000", "1684405800"),
+        ("epoch_ms", "1684404000000", "1684405800000"),
         ("time", "45064.5", "45064.520833"),
         ("datenum", "739024.5", "739024.520833"),
         ("x", "3767256000", "3767257800"),
@@ -63,6 +64,7 @@ def test_the_time_is_found_however_it_is_given(read_text, header, first, second)
     ("header", "cells", "reason"),
     [
         ("Time (CET)", ["2023-05-18 12:00"], "set acsm.timezone"),
+        ("time", ["2023-05-18 12:00 CEST"], "CEST' in time is not a date and time"),
         ("time_UTC_8", ["2023-05-18 12:00"], "set acsm.timezone"),
         ("time_utc", ["18/02/19 12:00"], "set acsm.date_order"),
         ("time_utc", ["40000", "40001"], "no column of times"),

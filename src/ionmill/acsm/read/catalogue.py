@@ -65,9 +65,7 @@ class Catalogue:
         self.own = _with_runs_stacked(fields)
         self.meanings = {field: meaning_with(columns, field.name) for field in self.own}
         self._add_species_by_affix(columns)
-        for field, meaning in self.meanings.items():
-            if meaning and meaning.quantity == "status" and _is_verdict(field):
-                self.meanings[field] = Meaning("flag", (1, 1))
+        self._add_flags_by_content()
         names = {field.name.casefold() for field in self.own}
         quantities = {meaning.quantity for meaning in self.meanings.values() if meaning}
         for field in (field for field in spare if field.name.casefold() not in names):
@@ -100,6 +98,20 @@ class Catalogue:
         for field in self.unknown:
             if (meaning := meanings.get(field.name)) and meaning.quantity not in columns:
                 self.meanings[field] = meaning
+
+    def _add_flags_by_content(self) -> None:
+        """A status in words, and the flags that a netCDF variable of a species links to."""
+        linked = {
+            name: self.meaning(field).quantity
+            for field in self.own
+            if self.meaning(field).quantity in SPECIES
+            for name in str(field.attributes.get("ancillary_variables", "")).split()
+        }
+        for field, meaning in self.meanings.items():
+            if meaning and meaning.quantity == "status" and _is_verdict(field):
+                self.meanings[field] = Meaning("flag", (1, 1))
+            elif not meaning and field.name in linked and "flag_meanings" in field.attributes:
+                self.meanings[field] = Meaning(f"{linked[field.name]}_flag", (1, 1))
 
     def __contains__(self, quantity: str) -> bool:
         return quantity in self._found

@@ -11,11 +11,14 @@ from ionmill.common.resources import load_resource
 VOCABULARY: dict[str, Any] = load_resource("acsm/vocabulary.yaml")
 #: Mass per volume, in a text that `plain` has been through: ug/m3, ng m-3, ug N/m3, ug_sm3.
 CONCENTRATION = re.compile(
+    r"(?:(?<![\w.])(?:1e|10[ ^*(]*)(?P<power>[-+]\d\d?)\)? *)?"
     r"(?<![a-z])(?P<prefix>u|micro|n|nano|m|milli|k|kilo|p|pico)?[ -]?g(?:rams?)?"
     r"[ _]*(?P<element>[nsc](?=[ _]*(?:/|per)|[ _]+m))?[ _.*·]*(?:/|per)?[ _]*"
     r"(?P<standard>s|(?<=/)n|std[ _.]*)?"
-    r"(?:m[ _^*{(]*-?3[)}]?|cubic met(?:er|re)s?)(?!\d)"
+    r"(?:m[ _.^*]*(?:-?3|\(-?3\))|cubic met(?:er|re)s?)(?!\d)"
 )
+#: How many standard deviations an error is: 2 sigma, 2σ, k=2.
+SIGMAS = re.compile(r"(?<![a-z\d.])([123])[ _-]?(?:sigma|σ)|(?<![a-z])k ?= ?([123])(?![\d.])")
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 # Igor numbers a matrix's columns by their index: mssOpen_mzcorr[][35].
 _INDEXED = re.compile(r"(\w+)\[\]\[(\d{1,4})\]")
@@ -27,7 +30,7 @@ _CHANNEL = re.compile(
 _ROLE_BEHIND = re.compile(r"(.*\d)[ _.(\[]+([a-z]+)[)\]]?")
 _ERRORS = re.compile(r"err(?:ors?)?(?![a-z])|(?<![a-z])(?:error|uncert|uncs?(?![a-z]))")
 _TIME_WORDS = re.compile(
-    r"time|date|(?<!o)utc|gmt|stamp|datum|zeit|fecha|heure"
+    r"time|date|epoch|(?<!o)utc|gmt|stamp|datum|zeit|fecha|heure"
     r"|^(?:t[ _]?)?(?:series|wave|start|stop|end|begin|mid)$|^(?:t|from|to)$"
 )
 
@@ -51,8 +54,10 @@ class Meaning:
 def plain(text: str) -> str:
     """Lower case, with u for µ and plain digits, also where an encoding has garbled them."""
     text = unicodedata.normalize("NFKC", text.replace("Â", "")).casefold()
-    # Igor's labels raise an exponent between \\S and \\M.
+    text = re.sub(r"\\mu ?|(?<![a-z])mc(?=g)", "u", text)
+    # Igor's labels raise an exponent between \\S and \\M; LaTeX and HTML have their own marks.
     text = re.sub(r"\\+[sm]", "", text) if "\\m" in text else text
+    text = re.sub(r"[${}]|</?su[pb]>", "", text).replace("\u2013", "-")
     text = re.sub(r"[μ\ufffd?](?=g)", "u", text).replace("\u2212", "-")
     return re.sub(r"(?<=/m)[\ufffd?]", "3", text).strip(" \t\"'#")
 
@@ -81,6 +86,9 @@ def words_of(name: str) -> tuple[tuple[str, ...], str]:
     """The words of a name, and the unit that it states. Other remarks in brackets are dropped."""
     text, units = re.sub(r"pm[ _]?2[._]5", "pm25", plain(name[:200])), ""
     text = re.sub(r"(?<![a-z])ce[ _-]?corr(?:ected)?", "cdce", text)
+    # Chemists write a concentration as [NO3].
+    text = re.sub(r"^\[([a-z]\w*)\]", r"\1 ", text)
+    text = SIGMAS.sub(" ", text) if _ERRORS.search(text) else text
     if concentration := CONCENTRATION.search(text):
         text, units = text.replace(concentration[0], " "), concentration[0]
     elif mass := re.search(r"[ _(\[]([nu]g)[)\]]?$", text):

@@ -122,8 +122,14 @@ def _date_times(variables: list[_Variable], epoch: date, comments: str) -> None:
     unit = re.search(r"second|minute|hour|day", words)
     zone = re.search(r"^Timezone:\s*(\S+)", comments, re.MULTILINE | re.IGNORECASE)
     units = f"{unit[0] if unit else 'second'}s since {epoch} 00:00 {zone[1] if zone else 'UTC'}"
-    for variable in variables[1:3]:
-        if _LATER_TIME.search(variable.name) and "local" not in variable.name.casefold():
+    for place, variable in enumerate(variables[1:]):
+        # Further on, only a unit of time tells an end from, say, a mid-level wind.
+        is_time = place < 2 or re.match(r"s(?:ec|$)", variable.units, re.IGNORECASE)
+        if (
+            is_time
+            and _LATER_TIME.search(variable.name)
+            and "local" not in variable.name.casefold()
+        ):
             variable.units = units
     time.units = units
 

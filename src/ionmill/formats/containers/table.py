@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Callable, Iterable, Iterator
-from itertools import islice, pairwise
+from itertools import islice, pairwise, takewhile
 from pathlib import Path
 
 from ionmill.errors import InputError
@@ -29,6 +29,8 @@ _FIGURE = re.compile(
 _WORD = re.compile(
     r"\"([^\"]*)\"|((?:m/[zq] +(?=\d))?\S+(?: +[(\[][^()\[\]]*[)\]])?)", re.IGNORECASE
 )
+_BARE_UNIT = re.compile(r"[(\[]?[^\W\d]{1,3}[/ ]s?m\W{0,3}[3³][)\]]?")
+_SENTENCE = re.compile(r"[#*\s\"]*[A-Za-z]+:? [A-Za-z][^\t;,]*[\t;,\s]*$")
 _CLOCK = re.compile(r"\d\d?:\d\d[\d:.]*Z?")
 
 
@@ -44,7 +46,9 @@ def read_delimited(text: str, path: Path, is_known: Callable[[str], bool]) -> Co
     if _has_row_names(head[header + 1 :], separator, names):
         names.insert(0, "")
     units, first = _rows_of_units(head, header + 1, separator, names)
-    contents = Contents("delimited text", path, [], "".join(head[:header]))
+    contents = Contents("delimited text", path, [], "".join([*head[:header], *_footnotes(text)]))
+    above = _units_above(head[header - 1] if header else "", separator, len(names))
+    units = [below or unit for below, unit in zip(units, above, strict=True)]
     columns = read_body(text, first, separator, names, contents)
     for index, (name, unit, column) in enumerate(zip(names, units, columns, strict=True)):
         column.units = unit
@@ -110,6 +114,19 @@ def _names(line: str, separator: str) -> list[str]:
     while names and not names[-1]:
         names.pop()
     return names
+
+
+def _units_above(line: str, separator: str, width: int) -> list[str]:
+    """A line above the header may give several columns their units. A lone one is a title."""
+    cells = [*_names(line, separator), *[""] * width][:width]
+    units = [cell if _BARE_UNIT.fullmatch(cell) else "" for cell in cells]
+    return units if separator != " " and sum(map(bool, units)) > 1 else [""] * width
+
+
+def _footnotes(text: str) -> list[str]:
+    """The last lines, if they are sentences."""
+    lines = text[-2000:].splitlines(keepends=True)[:0:-1]
+    return list(takewhile(lambda line: not line.strip() or _SENTENCE.match(line), lines))[::-1]
 
 
 def _has_row_names(lines: list[str], separator: str, names: list[str]) -> bool:

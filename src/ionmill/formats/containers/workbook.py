@@ -16,6 +16,7 @@ from ionmill.formats.field import Contents
 
 MAX_WORKBOOK_BYTES = 512 * MB
 MAX_SHEET_CELLS = 20_000_000
+_LONGEST_NOTES = 10_000
 _ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError, ValueError)
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _INDEXES = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
@@ -47,12 +48,17 @@ def read_workbook(path: Path, is_known: Callable[[str], bool]) -> list[Contents]
         raise InputError(
             path, f"is a workbook that is damaged, cut short or locked: {error}"
         ) from None
-    found = []
-    for name, rows in sheets.items():
-        if rows:
-            contents = read_delimited(_as_text(rows), path, is_known)
-            contents.container = f"workbook, sheet {name}"
-            found.append(contents)
+    texts = {name: _as_text(rows) for name, rows in sheets.items() if rows}
+    found = [read_delimited(text, path, is_known) for text in texts.values()]
+    # A sheet of plain text may say what holds for the others, such as their unit.
+    notes = [
+        text[:_LONGEST_NOTES]
+        for text, contents in zip(texts.values(), found, strict=True)
+        if not any(field.values.size and not field.is_text for field in contents.fields)
+    ]
+    for name, contents in zip(texts, found, strict=True):
+        contents.container = f"workbook, sheet {name}"
+        contents.remarks = "\n".join([contents.remarks, name, *notes])
     if not found:
         raise InputError(path, "is a workbook whose sheets are empty")
     return found

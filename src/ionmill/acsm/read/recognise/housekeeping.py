@@ -68,8 +68,7 @@ def _as_share(rows: Rows, values: Values, field: Field) -> Values:
         outcome, values = "is read as per cent", values / 100
     else:
         outcome, values = "has values far above 1, not used", np.where(is_large, np.nan, values)
-    if (text := f"{field.name} {outcome}") not in rows.part.warnings:
-        rows.part.warnings.append(text)
+    rows.warn_once(f"{field.name} {outcome}")
     return values
 
 

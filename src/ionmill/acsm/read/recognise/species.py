@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ionmill.acsm.model.species import MOLAR_MASS, SPECIES
 from ionmill.acsm.read.catalogue import Catalogue, numbers
 from ionmill.acsm.read.parts import Part
-from ionmill.acsm.read.vocabulary import CONCENTRATION, VOCABULARY, plain
+from ionmill.acsm.read.vocabulary import CONCENTRATION, SIGMAS, VOCABULARY, plain
 from ionmill.acsm.settings.reading import ReadingSettings
 from ionmill.errors import InputError
 from ionmill.formats.field import Field
@@ -17,7 +17,9 @@ from ionmill.formats.field import Field
 Values = NDArray[np.float64]
 
 _TO_MICROGRAMS = {"p": 1e-6, "n": 1e-3, "u": 1.0, "micro": 1.0, "m": 1e3, "": 1e6, "k": 1e9}
-_OTHER_UNIT = re.compile(r"/|%|\bpp[mbt]|\bhz\b|ions|mol|counts|\bamp|^[pn]?a$|-\d|percent")
+_OTHER_UNIT = re.compile(
+    r"/|%|\bpp[mbt]|\bhz\b|ions|mol|counts|\bamp|^[pn]?a$|-\d|percent|\b[nmp]g"
+)
 # In µg/m³. No outdoor air stays above this, but ng/m³ do.
 _LARGEST_TYPICAL = {"Org": 500.0, "NO3": 200.0, "SO4": 200.0, "NH4": 200.0, "Chl": 200.0}
 _MOST_NINES = 12
@@ -94,6 +96,10 @@ class Rows:
         self.part.values[quantity] = values
         self.part.account.taken[quantity] = field.name
 
+    def warn_once(self, text: str) -> None:
+        if text not in self.part.warnings:
+            self.part.warnings.append(text)
+
     def without_stray(self, values: Values, field: Field, code: float, near: float) -> Values:
         """A code that could be a true value stays where the column's other values reach `near`."""
         is_code = np.abs(values - code) < 1e-7 * code
@@ -107,49 +113,67 @@ class Rows:
         self.part.warnings.append(text)
         return np.where(is_code, np.nan, values)
 
-    def factor_to_micrograms(self, field: Field, species: str, otherwise: str = "") -> float:
-        """By the field's unit; without one by `otherwise`, the file's title, or the setting."""
-        stated = self.catalogue.units(field) or otherwise or self._units_in_column()
-        units = CONCENTRATION.search(plain(stated))
-        if units is None and _OTHER_UNIT.search(plain(stated)):
-            raise InputError(
-                field.path, f"gives {field.name} in {stated!r}, not as mass per volume"
-            )
-        origin = "stated"
-        if units is None:
-            units, origin = _units_in_title(self.remarks), "by the file's title"
-        if units is None or (origin != "stated" and self.settings.units != "ug/m3"):
-            units = CONCENTRATION.search(self.settings.units)
-            origin = "assumed" if self.settings.units == "ug/m3" else "acsm.units"
-        assert units
-        self.part.account.units[f"{units[0].strip()} ({origin})"] = None
-        prefix = units["prefix"] or ""
-        factor = _TO_MICROGRAMS.get(prefix) or _TO_MICROGRAMS[prefix[0]]
-        if units["element"]:
-            element, molar_mass = VOCABULARY["elements"].get(species, ("", 1))
-            if element.casefold() != units["element"]:
-                raise InputError(
-                    field.path, f"gives {field.name} in {stated!r}, not as its own mass"
-                )
-            factor *= MOLAR_MASS[species] / molar_mass
-        return factor
 
-    def _units_in_column(self) -> str:
-        field = self.catalogue.take("units")
-        if field is None or not field.is_text or field.values.shape != self.timed.shape:
-            return ""
-        stated = sorted(set(map(plain, field.values[self.timed])) - {""})
-        if len(stated) > 1:
-            reason = f"has rows in {stated[0]} and in {stated[1]}; give each unit its own file"
-            raise InputError(field.path, reason)
-        return "".join(stated)
+def factor_to_micrograms(rows: Rows, field: Field, species: str, otherwise: str = "") -> float:
+    """By the field's unit; without one by `otherwise`, the file's title, or the setting."""
+    stated = rows.catalogue.units(field) or otherwise or _units_in_column(rows)
+    units = CONCENTRATION.search(plain(stated))
+    if units is None and _OTHER_UNIT.search(plain(stated)):
+        raise InputError(field.path, f"gives {field.name} in {stated!r}, not as mass per volume")
+    origin = "stated"
+    if units is None:
+        units, origin = _unstated_units(rows, field)
+    rows.part.account.units[f"{units[0].strip()} ({origin})"] = None
+    factor = _factor(units)
+    if units["element"]:
+        element, molar_mass = VOCABULARY["elements"].get(species, ("", 1))
+        if element.casefold() != units["element"]:
+            raise InputError(field.path, f"gives {field.name} in {stated!r}, not as its own mass")
+        factor *= MOLAR_MASS[species] / molar_mass
+    return factor
 
 
-def _units_in_title(remarks: str) -> re.Match[str] | None:
-    """The one unit that the text names, unless it belongs to a number, as a detection limit's."""
+def _factor(units: re.Match[str]) -> float:
+    prefix = units["prefix"] or ""
+    factor = _TO_MICROGRAMS.get(prefix) or _TO_MICROGRAMS[prefix[0]]
+    return factor * 10.0 ** int(units["power"] or 0)
+
+
+def _units_in_column(rows: Rows) -> str:
+    field = rows.catalogue.take("units")
+    if field is None or not field.is_text or field.values.shape != rows.timed.shape:
+        return ""
+    stated = sorted(set(map(plain, field.values[rows.timed])) - {""})
+    if len(stated) > 1:
+        reason = f"has rows in {stated[0]} and in {stated[1]}; give each unit its own file"
+        raise InputError(field.path, reason)
+    return "".join(stated)
+
+
+def _unstated_units(rows: Rows, field: Field) -> tuple[re.Match[str], str]:
+    """The units of a field that has none of its own, and where they come from."""
+    setting = CONCENTRATION.search(rows.settings.units)
+    assert setting
+    if rows.settings.units != "ug/m3":
+        return setting, "acsm.units"
+    titled = _units_named(field.content.note) or _units_named(rows.remarks)
+    if len({_factor(units) for units in titled}) == 1:
+        if _factor(titled[0]) != 1:
+            rows.warn_once(f"columns with no unit are taken as {titled[0][0]}, by the file's text")
+        return titled[0], "by the file's title"
+    species = (other for name in SPECIES for other in rows.catalogue.candidates(name)[:1])
+    hints = [rows.part.path.stem, *map(rows.catalogue.units, species)]
+    others = [units for units in (*titled, *_units_named(" ; ".join(hints))) if _factor(units) != 1]
+    if others:
+        text = f"columns with no unit are taken as µg/m³, though the file also names {others[0][0]}"
+        rows.warn_once(f"{text}; put the unit in each column's name, or set acsm.units")
+    return setting, "assumed"
+
+
+def _units_named(remarks: str) -> list[re.Match[str]]:
+    """But for those that belong to a number, as a detection limit's."""
     text = plain(remarks[:20_000])
-    found = [m for m in CONCENTRATION.finditer(text) if not re.search(r"\d ?$", text[: m.start()])]
-    return found[0] if len({(units["prefix"] or "")[:1] for units in found}) == 1 else None
+    return [m for m in CONCENTRATION.finditer(text) if not re.search(r"\d ?$", text[: m.start()])]
 
 
 def add_species(rows: Rows) -> None:
@@ -167,7 +191,7 @@ def add_species(rows: Rows) -> None:
 
 
 def _concentration(rows: Rows, field: Field, species: str) -> Values:
-    factor = rows.factor_to_micrograms(field, species)
+    factor = factor_to_micrograms(rows, field, species)
     values = rows.per_run(field, or_constant=False)
     if factor < 1:
         # 9999 ng/m³ is no more than a hazy day.
@@ -185,10 +209,12 @@ def _add_error(rows: Rows, species: str, taken: Field) -> None:
         if (field := rows.take(f"{species}_error")) is None:
             return
         errors = positive(rows.per_run(field))
+        if sigmas := SIGMAS.search(plain(f"{field.name} {field.content.units}")):
+            errors = errors / int(sigmas[1] or sigmas[2])
         if plain(catalogue.units(field)) in ("%", "percent"):
             errors = errors / 100 * np.abs(values)
         else:
-            errors = errors * rows.factor_to_micrograms(field, species, catalogue.units(taken))
+            errors = errors * factor_to_micrograms(rows, field, species, catalogue.units(taken))
             errors = errors * _correction(rows, species, taken, field)
     except InputError as error:
         rows.part.warnings.append(f"{error.reason}, so it is not used")
@@ -272,7 +298,7 @@ def _add_fractions(rows: Rows) -> None:
             ):
                 organics = np.where(rows.part.values["Org"] == 0, np.nan, rows.part.values["Org"])
                 units = rows.catalogue.units(rows.catalogue.candidates("Org")[0])
-                factor = rows.factor_to_micrograms(fragments[mz], "Org", units)
+                factor = factor_to_micrograms(rows, fragments[mz], "Org", units)
                 signal = without_fills(rows.per_run(fragments[mz]), FILLS) * factor
                 rows.store(f"f{mz}", signal / organics, fragments[mz])
                 rows.catalogue.taken.add(fragments[mz])

@@ -8,7 +8,13 @@ from numpy.typing import NDArray
 
 from ionmill.acsm.model.species import MAX_MZ
 from ionmill.acsm.read.catalogue import Catalogue, numbers, same_values
-from ionmill.acsm.read.recognise.species import FEWEST_FOR_A_MATRIX, Rows, Values, without_fills
+from ionmill.acsm.read.recognise.species import (
+    FEWEST_FOR_A_MATRIX,
+    Rows,
+    Values,
+    factor_to_micrograms,
+    without_fills,
+)
 from ionmill.acsm.read.vocabulary import CONCENTRATION, VOCABULARY, names_errors, plain
 from ionmill.errors import InputError
 from ionmill.formats.field import Field
@@ -69,7 +75,7 @@ def add_matrices(rows: Rows) -> None:
         if matrix := found.get(quantity):
             units = rows.catalogue.units(found.get("organic", matrix).field)
             is_mass = CONCENTRATION.search(plain(units)) or not units
-            factor = rows.factor_to_micrograms(matrix.field, "Org", units) if is_mass else 1.0
+            factor = factor_to_micrograms(rows, matrix.field, "Org", units) if is_mass else 1.0
             if not is_mass:
                 rows.part.warnings.append(f"{matrix.name} is in {units}, and is kept as it is")
             _store(rows, quantity, _cleaned(rows, matrix.values) * factor, matrix)

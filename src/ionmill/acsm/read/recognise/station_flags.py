@@ -14,8 +14,16 @@ from ionmill.formats.field import Content, Field
 
 _EBAS_VALID = frozenset(VOCABULARY["ebas_flags"]["valid"])
 _GOOD_WORDS = re.compile(r"|nan?|none|null|-|v\d?|valid\w*|good|ok|pass\w*|suspect|questionable")
-_BAD_MEANING = re.compile(r"bad|invalid|fail|missing", re.IGNORECASE)
-_GOOD_CODE = re.compile(r"(\d+) ?(?:[=:-]|is|for)? ?(?:good|valid|ok)")
+_BAD_MEANING = re.compile(r"bad|invalid|fail|missing|not_valid|do_not_use", re.IGNORECASE)
+_VERDICT = r"(?P<word>good|valid|ok|bad|invalid|not valid)"
+# A legend reads "0 = good, 1 = bad" or "good = 0, bad = 1".
+_LEGENDS = (
+    re.compile(rf"(?P<code>\d+) ?(?:[=:-]|is|for)? ?{_VERDICT}"),
+    re.compile(rf"(?<![a-z]){_VERDICT}(?: data)? ?= ?(?P<code>\d+)"),
+)
+_TRUTH = {"true": True, "t": True, "yes": True, "y": True}
+_TRUTH |= {"false": False, "f": False, "no": False, "n": False}
+_LIKE_A_FLAG = re.compile(r"flag|valid|quality|(?<![a-z])q[ac](?![a-z])")
 # Noise takes a small concentration below zero. Without those runs every mean would be too high.
 _BELOW_ZERO = re.compile(r"less than (?:the )?(?:valid|fail)_min", re.IGNORECASE)
 
@@ -42,6 +50,16 @@ def add_station_flags(rows: Rows) -> None:
             if rule.endswith("(assumed)") and is_invalid[rows.timed].any():
                 advice = "if that is not what it means, set acsm.station_flags to false"
                 rows.part.warnings.append(f"{field.name} was read as: {rule}; {advice}")
+    if not rows.part.account.flags:
+        _point_at_unused_flags(rows)
+
+
+def _point_at_unused_flags(rows: Rows) -> None:
+    """A name such as `quality` does not say which of its codes are the good ones."""
+    names = [f.name for f in rows.catalogue.unknown if _LIKE_A_FLAG.search(plain(f.name))]
+    if names:
+        advice = "name it in acsm.columns as flag (0 is good) or valid (0 is bad)"
+        rows.part.warnings.append(f"{names[0]} may be the station's flag; to use it, {advice}")
 
 
 def _flag_fields(rows: Rows, subject: str) -> list[Field]:
@@ -94,14 +112,27 @@ def _rule(field: Field, cells: set[str], *, means_valid: bool) -> tuple[Callable
     if squashed(field.name) == "qcoutcome":
         valid = set(VOCABULARY["valid_outcomes"])
         return lambda codes: not set(codes) <= valid, "an outcome above 3 is invalid"
-    if good := {int(code) for code in _GOOD_CODE.findall(description)}:
+    good, bad = _legend(description)
+    if good:
         return lambda codes: not set(codes) <= good, f"only {min(good)} is valid, as stated"
+    if 0 in bad:
+        return lambda codes: not bad.isdisjoint(codes), "0 is invalid, as stated"
     if means_valid:
         return lambda codes: 0 in codes, "0, less or false is invalid"
     has_three_digits = codes - {0} and all(100 <= code <= 999 for code in codes - {0})
     if "numflag" in plain(field.name) or has_three_digits:
         return _is_invalid_in_ebas, "EBAS's codes"
     return any, "anything but 0, false, valid or good is invalid (assumed)"
+
+
+def _legend(description: str) -> tuple[set[int], set[int]]:
+    """The good and the bad codes. The first entry shows which way round all are written."""
+    entries = [found for legend in _LEGENDS if (found := list(legend.finditer(description)))]
+    good: set[int] = set()
+    bad: set[int] = set()
+    for entry in min(entries, key=lambda found: found[0].start(), default=[]):
+        (good if entry["word"] in ("good", "valid", "ok") else bad).add(int(entry["code"]))
+    return good, bad
 
 
 def _is_invalid_in_ebas(codes: list[int]) -> bool:
@@ -119,8 +150,9 @@ def _codes(cell: str) -> list[int]:
 
 
 def _of_cell(cell: str, is_invalid: Callable, means_valid: bool) -> bool:
-    if cell in ("true", "yes", "false", "no"):
-        return (cell in ("true", "yes")) != means_valid
+    # Among other codes, F may be "failed" and N "not valid": only a column `valid` is plain.
+    if cell in _TRUTH and (means_valid or len(cell) > 1):
+        return _TRUTH[cell] != means_valid
     if _GOOD_WORDS.fullmatch(cell):
         return False
     if means_valid and re.fullmatch(r"-\d\d?", cell):

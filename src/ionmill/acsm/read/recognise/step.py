@@ -58,7 +58,12 @@ def read_part(contents: Contents, catalogue: Catalogue, settings: ReadingSetting
     _check_holds_runs(contents, catalogue, settings)
     clock = find_clock(catalogue, settings, contents.path)
     if clock is None:
-        raise InputError(contents.path, f"has no column of times. {_advice(contents, 'time')}")
+        reason = "has no column of times"
+        for column in catalogue.candidates("time")[:1]:
+            if column.values.size:
+                reason += f": {str(column.values.flat[0])[:60]!r} in {column.name} is not"
+                reason += " a date and time such as 2015-08-13 02:03"
+        raise InputError(contents.path, f"{reason}. {_advice(contents, 'time')}")
     timed = ~np.isnat(clock.time)
     part = Part(contents.path, contents.container, clock, clock.time[timed])
     part.warnings += clock.warnings

@@ -99,6 +99,9 @@ def _read(
         return _from_day_of_year(clock, column, catalogue)
     if (texts := texts_of(column)) is not None:
         return _from_texts(clock, texts, zone, catalogue, settings, path)
+    calendar = str(column.attributes.get("calendar", "standard"))
+    if not re.search("standard|gregorian", calendar, re.IGNORECASE):
+        raise InputError(path, f"counts {column.name} in the calendar {calendar}, not in ours")
     counted = _by_units(clock, column, catalogue) or _by_size(column, catalogue)
     if counted is None:
         return None
