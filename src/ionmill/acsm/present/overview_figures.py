@@ -90,13 +90,15 @@ def daily_cycles(species: xr.Dataset) -> Figure:
         label, colour = _STYLE[name]
         cycle = cycles[cycles["species"] == name].set_index("hour").reindex(range(24))
         hours = cycle.index + 0.5
-        axes.fill_between(hours, cycle["p25"], cycle["p75"], color=colour, alpha=0.25, lw=0)
-        axes.plot(hours, cycle["p50"], ".-", color=colour, ms=2)
-        axes.plot(hours, cycle["mean"], ":", color=colour)
+        axes.plot(hours, cycle["p50"], ".-", color=colour, ms=2, label="Median")
+        axes.plot(hours, cycle["mean"], ":", color=colour, label="Mean")
+        quartiles = cycle["p25"], cycle["p75"]
+        axes.fill_between(hours, *quartiles, color=colour, alpha=0.25, lw=0, label="Quartiles")
         axes.set(title=label, xlim=(0, 24), xticks=(0, 12, 24))
         axes.set_ylim(bottom=min(axes.get_ylim()[0], 0))
         axes.yaxis.set_major_locator(MaxNLocator(4, steps=_ROUND))
     panels[0].set_ylabel(f"Mass ({MASS})")
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right center")
     figure.supxlabel(plain(f"Hour of the day ({cycles['zone'].iloc[0]})"), fontsize=8)
     return figure
 
@@ -112,14 +114,16 @@ def organics(species: xr.Dataset, matrix: xr.Dataset) -> Figure:
         raise NothingToDrawError("no valid run has an organic spectrum, or f44 above the noise")
     figure = new_figure(TWO_COLUMNS, 2.2 * len(rows))
     axes = figure.subplot_mosaic(rows)
+    # Drawn in order of time, the last runs would hide the others.
+    shares, start = shares.sample(frac=1, random_state=0), shares.index.min()
     for name in pairs:
         size = 4 if len(shares) > 500 else 14
-        days = (shares.index - shares.index[0]) / pd.Timedelta(days=1)
+        days = (shares.index - start) / pd.Timedelta(days=1)
         points = axes[name].scatter(shares[name], shares["f44"], size, days, lw=0, rasterized=True)
         axes[name].set(xlabel=name, ylabel="f44")
         axes[name].xaxis.set_major_locator(MaxNLocator(6, steps=_ROUND))
     if pairs and len(shares) > 1:
-        label = f"Days since {shares.index[0]:%Y-%m-%d}"
+        label = f"Days since {start:%Y-%m-%d}"
         figure.colorbar(points, ax=axes[pairs[-1]], label=label, pad=0.02)
     if "mean" in matrix:
         _spectrum(axes["spectrum"], matrix)
