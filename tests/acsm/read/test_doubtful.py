@@ -172,3 +172,18 @@ def test_netcdf_links_its_flags_and_names_its_calendar(tmp_path):
         file["time"].calendar = "noleap"
     with pytest.raises(NoUsableInputError, match="calendar noleap"):
         read(AcsmSettings(data=path))
+
+
+def test_the_note_of_a_wave_gives_its_unit_alone(write_itx):
+    path = write_itx({"acsm_utc_time": [3766384800], "Org": [1], "NO3": [2], "SO4": [3]})
+    path.write_text(path.read_text() + 'X Note NO3, "units: ng/m3"\n')
+    runs = read(AcsmSettings(data=path))
+    assert (runs["Org"][0], runs["NO3"][0]) == (1, 0.002)
+
+
+def test_a_row_of_units_does_not_overrule_the_name(read_text):
+    header = HEADER.replace("Org", "Org (ng/m3)")
+    for filler in (",-", ",Avg"):
+        assert read_text(header, filler * 5, *rows(""))["Org"][0] == 0.001
+    with pytest.raises(NoUsableInputError, match="the other unit 'ug/m3' too"):
+        read_text(header, ",ug/m3" * 5, *rows(""))

@@ -128,7 +128,9 @@ class Catalogue:
         return self.meanings.get(field) or Meaning("")
 
     def units(self, field: Field) -> str:
-        return field.content.units or self.meaning(field).units
+        """A row of units may hold a dash where the name has the unit."""
+        own = field.content.units
+        return own if re.search(r"[\w%]", own) else self.meaning(field).units
 
     def candidates(self, quantity: str) -> list[Field]:
         """From the best to the worst."""

@@ -44,13 +44,14 @@ _SET_SCALE = re.compile(
     re.IGNORECASE,
 )
 # Without /P or /I, SetScale gives the range and units of the values themselves.
+_NOTE = re.compile(r"\s*+Note(?:/\w++)*+\s([^\"]*+)\"([^\"]*+)\"", re.IGNORECASE)
 _SET_UNITS = re.compile(r"\s*+SetScale\s++[dy]\s[^\"]*+\"([^\"]*+)\"\s*+,(.*)", re.IGNORECASE)
 
 Lines = Iterator[tuple[int, str]]
 
 
 def read_text_waves(path: Path, encoding: str | None) -> list[Field]:
-    """Of the `X` lines, only SetScale and comments are read. Comments become each wave's note."""
+    """Of the `X` lines, only SetScale, Note and comments are read. Comments join every note."""
     errors = "strict" if encoding else "surrogateescape"
     try:
         with path.open(encoding=encoding or "utf-8", errors=errors) as file:
@@ -90,7 +91,10 @@ def _parse(lines: Lines, path: Path) -> list[Field]:
     latest: dict[str, Field] = {}
     for number, line in lines:
         if line[:2].upper() in ("X ", "X\t"):
-            if not line[2:].lstrip().startswith("//"):
+            if noted := _NOTE.match(line[2:]):
+                for name in set(map(str.casefold, _names(noted[1]))) & latest.keys():
+                    latest[name].content.note += f"\n{noted[2]}"
+            elif not line[2:].lstrip().startswith("//"):
                 _read_scales(line[2:], latest)
             elif len(comments) < 100:
                 comments.append(line[2:].strip(" \t/"))
@@ -104,7 +108,7 @@ def _parse(lines: Lines, path: Path) -> list[Field]:
             raise InputError(path, f"line {number}: {line} without a readable WAVES line above it")
     note = "\n".join(comments)
     for wave in waves:
-        wave.content.note = note
+        wave.content.note = note + wave.content.note
     return waves
 
 

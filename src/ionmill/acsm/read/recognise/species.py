@@ -120,7 +120,12 @@ def factor_to_micrograms(rows: Rows, field: Field, species: str, otherwise: str 
     units = CONCENTRATION.search(plain(stated))
     if units is None and _OTHER_UNIT.search(plain(stated)):
         raise InputError(field.path, f"gives {field.name} in {stated!r}, not as mass per volume")
-    origin = "stated"
+    in_name = CONCENTRATION.search(rows.catalogue.meaning(field).units)
+    if units and in_name and not np.isclose(_factor(units) / _factor(in_name), 1):
+        raise InputError(
+            field.path, f"gives {field.name} the other unit {stated!r} too; remove one"
+        )
+    units, origin = units or in_name, "stated"
     if units is None:
         units, origin = _unstated_units(rows, field)
     rows.part.account.units[f"{units[0].strip()} ({origin})"] = None
