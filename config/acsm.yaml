@@ -13,6 +13,8 @@ acsm:
 
   # These take the place of the file's values, and of the calibration runs' results.
   # response_factor: 3.9e-11
+  # ionization_efficiency: 120   # a ToF-ACSM's, in place of response_factor
+  # flow_ccs: 1.4                # for ToF-ACSM spectra that come without their flow
   # rie: {NH4: 4.6, SO4: 0.71}
   # periods:
   #   - {start: 2021-06-01, response_factor: 3.2e-11, rie_chl_revised: 0.45}
@@ -35,6 +37,11 @@ acsm:
   # For files whose times name no zone, or whose dates could be read both ways.
   # timezone: Europe/Zurich
   # date_order: month_first
+
+  # For what `ionmill inspect` shows as ignored or assumed.
+  # columns: {time: Zeit, Org: Organik, valid: quality}
+  # units: ng/m3
+  # time_stamp: start
 
   # Detection limits come from periods with a filter on the inlet; else from the random errors.
   # filter_periods:
