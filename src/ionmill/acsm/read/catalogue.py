@@ -130,7 +130,7 @@ class Catalogue:
     def units(self, field: Field) -> str:
         """A row of units may hold a dash where the name has the unit."""
         own = field.content.units
-        return own if re.search(r"[\w%]", own) else self.meaning(field).units
+        return own if own and re.search(r"[\w%]", own) else self.meaning(field).units
 
     def candidates(self, quantity: str) -> list[Field]:
         """From the best to the worst."""

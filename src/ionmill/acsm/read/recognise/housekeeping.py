@@ -61,9 +61,9 @@ def _believed(rows: Rows, name: str, values: Values, field: Field) -> Values:
 def _as_share(rows: Rows, values: Values, field: Field) -> Values:
     """A whole column may be in per cent. A 99 among shares, or alone, is a code."""
     is_large = values >= _SMALLEST_PERCENTAGE
-    known = values[np.isfinite(values)]
     if not is_large.any():
         return values
+    known = values[np.isfinite(values)]
     if is_large.sum() == len(known) and known.max() <= 100 and (np.floor(known) != 99).any():
         outcome, values = "is read as per cent", values / 100
     else:

@@ -103,8 +103,10 @@ class Rows:
     def without_stray(self, values: Values, field: Field, code: float, near: float) -> Values:
         """A code that could be a true value stays where the column's other values reach `near`."""
         is_code = np.abs(values - code) < 1e-7 * code
+        if not is_code.any():
+            return values
         others = values[~is_code & np.isfinite(values)]
-        if not is_code.any() or (others >= near).any():
+        if (others >= near).any():
             return values
         if not len(others):
             self.part.warnings.append(f"{field.name} is {code:g} throughout: see if that is a code")
@@ -161,6 +163,9 @@ def _unstated_units(rows: Rows, field: Field) -> tuple[re.Match[str], str]:
     assert setting
     if rows.settings.units != "ug/m3":
         return setting, "acsm.units"
+    # The same text need not be searched again for the file's next column.
+    if "ug/m3 (assumed)" in rows.part.account.units and not field.content.note:
+        return setting, "assumed"
     titled = _units_named(field.content.note) or _units_named(rows.remarks)
     if len({_factor(units) for units in titled}) == 1:
         if _factor(titled[0]) != 1:
