@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from ionmill.common.archive_root import archive_root
 from ionmill.common.files import walk
+from ionmill.common.files.archive_root import archive_root
 from ionmill.common.inspection import Assumption, Inspection
 from ionmill.common.plotting import (
     BLACK,

@@ -97,6 +97,6 @@ def test_a_long_series_keeps_its_spike_and_shows_every_record_when_zoomed(views)
 def test_flagged_records_are_shown_on_request_and_read_by_hovering(views):
     view = views["wide"]
     assert view["flagged"][1]["y"] == [99]
-    for part in ("2015-08-17 20:40:07 UTC", "99 s-1", "flagged: saturated"):
+    for part in ("2015-08-17 20:40:07 UTC", "99 s⁻¹", "flagged: saturated"):
         assert part in view["hover"]
     assert view["legend"] == ["row A", 'row </script><b id="typed">{{ 1 + 1 }}</b> & é']

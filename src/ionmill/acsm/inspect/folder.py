@@ -6,8 +6,8 @@ from typing import Any
 
 from ionmill.acsm.inspect.first_look import read_with_stand_ins, role_of
 from ionmill.acsm.read.parts import Part
-from ionmill.common.archive_root import archive_root
 from ionmill.common.files import MB, walk
+from ionmill.common.files.archive_root import archive_root
 
 _SUFFIXES = (
     *(".itx", ".ibw", ".pxp", ".txt", ".csv", ".tsv", ".dat", ".cdf", ".nc", ".nc4"),

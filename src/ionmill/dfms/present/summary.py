@@ -52,7 +52,7 @@ def summarise(
         (CS2, "counts", "tableA1"),
     ]
     headlines = [_ratio(results, *each, grounds.get(each[0], [])) for each in shown]
-    headlines.insert(-2, _delta(ratios, grounds.get(COMA, [])))
+    headlines.insert(2 + len(further), _delta(ratios, grounds.get(COMA, [])))
     if densities is not None:
         headlines += _densities(densities, ions)
     if not ratios.n.sel(ratio=list(PAPER_RATIOS)).any():

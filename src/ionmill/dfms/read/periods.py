@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 from itertools import groupby
 from pathlib import Path
 
-from ionmill.common.file_state import files_digest
 from ionmill.common.files import walk
+from ionmill.common.files.state import files_digest
 from ionmill.errors import InputError, NoUsableInputError
 from ionmill.formats.volumes import format_files, is_packed
 

@@ -8,8 +8,8 @@ from typing import Any
 from pydantic import BaseModel
 
 from ionmill.acsm.settings.reading import flag_files_beside
-from ionmill.common.file_state import files_digest
 from ionmill.common.files import MB, find_files
+from ionmill.common.files.state import files_digest
 from ionmill.config import is_simulated
 from ionmill.errors import InputError
 from ionmill.formats.text import read_text

@@ -12,6 +12,7 @@ from typing import Any
 
 import jinja2
 import yaml
+from markupsafe import Markup
 
 from ionmill import __version__
 from ionmill.common.files import write_text
@@ -21,6 +22,7 @@ from ionmill.workflow.report.series import packed, points_per_line
 TEMPLATES = Path(__file__).parent / "templates"
 # So many of an instrument's results fit the first screen.
 _FIRST_HEADLINES = 5
+_PIECE = re.compile(r"(\S+ ± \S+|× 10\S+|µg m⁻³|\d{4}-\d\d-\d\d)")
 # Those that can change a number or a figure.
 _LIBRARIES = "numpy scipy xarray pandas numba netCDF4 matplotlib periodictable spiceypy igor2"
 
@@ -37,6 +39,7 @@ def write_report(sections: Sequence[Section], configuration: Mapping[str, Any], 
     )
     environment.filters["figure_title"] = _figure_title
     environment.filters["share_of"] = _share
+    environment.filters["in_pieces"] = _in_pieces
     environment.filters["packed"] = packed
     plots = [plot for section in sections for plot in section.plots]
     scripts = _scripts() if plots else []
@@ -67,6 +70,15 @@ def _permission(script: str) -> str:
 def _figure_title(name: str) -> str:
     title = re.sub(r"^figure(?=[A-Z]?\d)", "figure ", name).replace("_", " ")
     return title[:1].upper() + title[1:]
+
+
+def _in_pieces(text: str) -> Markup:
+    """In a narrow card, a line may break between a number, its power of ten and its unit."""
+    pieces = _PIECE.split(text)
+    kept_whole = Markup('<span class="unbroken">{}</span>')
+    return Markup().join(
+        kept_whole.format(piece) if index % 2 else piece for index, piece in enumerate(pieces)
+    )
 
 
 def _share(count: int, total: int) -> str:

@@ -17,6 +17,7 @@ from ionmill.products import open_product
 #: A point takes 16 bytes of the page, so all plots together stay under 13 MB.
 MAX_POINTS = 800_000
 MAX_LINES = 12
+_UNITS = {"1": "", "s-1": "s⁻¹", "ug m-3": "µg m⁻³"}
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ def read_plot(output: Path, instrument: str, series: Series) -> Plot:
             title=series.title,
             product=name,
             x_title="time (UTC)" if is_time else x.attrs.get("long_name", series.x),
-            y_title="" if units == "1" else units,
+            y_title=_UNITS.get(units, units),
             is_time=is_time,
             logarithmic=series.logarithmic,
             flags={} if qc is None else flag_masks(qc),

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
 from ionmill.common.files import atomic_path
-from ionmill.common.quick_drawing import settle_layout, slim_fonts, use_plain_ticks
+from ionmill.common.plotting.quick_drawing import settle_layout, slim_fonts, use_plain_ticks
 
 # Journal columns of 84 and 174 mm, in inches.
 ONE_COLUMN, TWO_COLUMNS = 84 / 25.4, 174 / 25.4
