@@ -64,7 +64,8 @@ def sum_spectra(example_spectra: xr.Dataset) -> Figure:
             f"m/z {mass:g}: {spectrum.spectra.item()} spectra, {example_spectra.day}", loc="left"
         )
         axes.xaxis.set_major_locator(MaxNLocator(5))
-        axes.set_ylim(top=1.35 * float(spectrum.signal.max()))
+        legend_lines = -(-len(fitted) // 3)
+        axes.set_ylim(top=(1.05 + 0.3 * legend_lines) * float(spectrum.signal.max()))
         axes.legend(
             loc="upper right", ncols=3, handlelength=1.2, columnspacing=0.8, borderaxespad=0.1
         )

@@ -114,7 +114,7 @@ def _spectrum(axes: Axes, pooled: xr.Dataset) -> None:
     axes.plot(mz, np.nansum(ions, axis=0), color=BLACK, linewidth=0.7, label="their sum")
     _name_ions(axes, mz, mean, floor, gap=0.04 * (np.nanmax(mz) - np.nanmin(mz)))
     # Room for the names. That of a blend is twice as long.
-    headroom = 1.1 if any("&" in name for name in pooled.ion.values) else 0.6
+    headroom = 1.5 if any("&" in name for name in pooled.ion.values) else 0.6
     _logarithmic(axes, floor, highest * (highest / floor) ** headroom)
 
 
