@@ -10,7 +10,7 @@ from ionmill.workflow.plan import Plan, exit_on_error
 
 _SURVEY = STATE_FOLDER / "dfms-periods.json"
 # Enough for a job's start to be a small part of its time.
-_FILES_PER_SHARE = 8_000
+_FILES_PER_SHARE = 16_000
 
 
 def checked_periods(plan: Plan) -> dict[str, str]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import xarray as xr
@@ -74,18 +75,28 @@ class Measurements:
 
     def shared_error(self, gradient: Floats) -> float:
         """What the errors of the learned calibration and of the background do to a result."""
-        channel = 2 * self.ion + self.row
-        # An error of the offset is in the background too, and goes with it.
-        by_offset = np.where(self.has_background, 0, gradient / self.seconds)
-        by_channel = (
-            sums(channel, each, 2 * len(self.names)) for each in (by_offset, gradient * self.total)
-        )
-        error = self.learned.error(*(each.reshape(-1, 2) for each in by_channel))
+        by_offset, by_leak = np.zeros((2, 2 * len(self.names)))
+        for channel, own in enumerate(self._channels):
+            by_offset[channel] = gradient[own] @ self._rate_per_offset_ion[own]
+            by_leak[channel] = gradient[own] @ self.total[own]
+        error = self.learned.error(by_offset.reshape(-1, 2), by_leak.reshape(-1, 2))
         if not self.has_background.any():
             return error
-        in_mode = channel + 2 * len(self.names) * self.mode
+        in_mode = 2 * self.ion + self.row + 2 * len(self.names) * self.mode
         background = np.bincount(in_mode, gradient * self.background_error)
         return float(np.hypot(error, np.linalg.norm(background)))
+
+    @cached_property
+    def _channels(self) -> list[slice]:
+        """By ion and then row: where its measurements lie."""
+        channel = 2 * self.ion + self.row
+        places = (np.flatnonzero(channel == each) for each in range(2 * len(self.names)))
+        return [slice(at[0], at[-1] + 1) if len(at) else slice(0) for at in places]
+
+    @cached_property
+    def _rate_per_offset_ion(self) -> Floats:
+        """An error of the offset is in the background too, and goes with it."""
+        return np.where(self.has_background, 0, 1 / self.seconds)
 
 
 def sums(group: Indices, values: Floats, groups: int = 0) -> Floats:

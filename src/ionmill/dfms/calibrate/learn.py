@@ -1,5 +1,6 @@
 """Fit a sample of spectra, learn from its pooled residuals, and fit again until nothing is left."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -16,7 +17,7 @@ from ionmill.dfms.model.instrument import DEAD, Instrument
 from ionmill.dfms.model.offset import OffsetModel
 from ionmill.dfms.settings import DfmsSettings, FitSettings
 from ionmill.dfms.signal.peaks import fit_peaks
-from ionmill.dfms.signal.prepared import Raw, prepare
+from ionmill.dfms.signal.prepared import Batch, Raw, prepare
 
 #: The spectra of each mass that the first rounds use. The last use the whole sample.
 FEW_SPECTRA = 160
@@ -116,26 +117,40 @@ def _settle(instrument: Instrument, sample: list[Raw], task: Task, rounds: int) 
 def _fit_sample(
     instrument: Instrument, sample: list[Raw], task: Task, *, is_guided: bool = True
 ) -> Evidence:
-    settings, evidence = task.settings, Evidence()
-    offset = OffsetModel(settings.offset_pixels, instrument.readout)
-    for raw in sample:
-        mass, batch = instrument.masses[raw.mass], prepare(raw, offset, task.threads)
-        fit = fit_peaks(batch, instrument, settings.fit, is_guided=is_guided, designs=_DESIGNS)
-        trust = trust_in(batch, fit, settings.fit.linear_counts)
-        pools = [each for row in range(len(ROWS)) if (each := pool(batch, fit, trust, mass, row))]
-        if not pools:
-            continue
-        evidence.models.append([PoolModel(each, instrument) for each in pools])
-        for model in evidence.models[-1]:
-            if is_guided and task.roughness_prior[model.pool.row].any():
-                sums = readout.pixel_sums(batch, fit, trust, model.pool.row)
-                evidence.pixel_sums.append((model, sums))
-        if mass.peaks and is_guided:
-            evidence.sightings.append(position.sightings(batch, fit, trust, instrument))
-            for each in pools:
-                responses = readout.response_sums(batch, fit, each.row, 2 * FEW_SPECTRA)
-                evidence.response_sums[each.row] += responses
-        finding.learn_composition(mass, fit, trust, is_guided=is_guided)
+    offset = OffsetModel(task.settings.offset_pixels, instrument.readout)
+
+    def fit_mass(raw: Raw) -> Evidence:
+        return _fit_mass(instrument, prepare(raw, offset), task, is_guided=is_guided)
+
+    evidence = Evidence()
+    with ThreadPoolExecutor(task.threads) as threads:
+        for of_mass in threads.map(fit_mass, sample):
+            evidence.models += of_mass.models
+            evidence.pixel_sums += of_mass.pixel_sums
+            evidence.sightings += of_mass.sightings
+            evidence.response_sums += of_mass.response_sums
+    return evidence
+
+
+def _fit_mass(instrument: Instrument, batch: Batch, task: Task, *, is_guided: bool) -> Evidence:
+    """Changes nothing of the instrument but this mass, so that masses can be fitted together."""
+    settings, mass, evidence = task.settings.fit, instrument.masses[batch.mass], Evidence()
+    fit = fit_peaks(batch, instrument, settings, is_guided=is_guided, designs=_DESIGNS)
+    trust = trust_in(batch, fit, settings.linear_counts)
+    pools = [each for row in range(len(ROWS)) if (each := pool(batch, fit, trust, mass, row))]
+    if not pools:
+        return evidence
+    evidence.models.append([PoolModel(each, instrument) for each in pools])
+    for model in evidence.models[0]:
+        if is_guided and task.roughness_prior[model.pool.row].any():
+            sums = readout.pixel_sums(batch, fit, trust, model.pool.row)
+            evidence.pixel_sums.append((model, sums))
+    if mass.peaks and is_guided:
+        evidence.sightings.append(position.sightings(batch, fit, trust, instrument))
+        for each in pools:
+            responses = readout.response_sums(batch, fit, each.row, 2 * FEW_SPECTRA)
+            evidence.response_sums[each.row] = responses
+    finding.learn_composition(mass, fit, trust, is_guided=is_guided)
     return evidence
 
 

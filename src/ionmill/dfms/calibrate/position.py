@@ -122,9 +122,11 @@ def _excess_variance(squares: Floats, variance: Floats, start: float, clip: floa
     significant. A deviation counts for at most `clip` standard deviations."""
     excess = start
     for _ in range(12):
-        weight = (variance + excess) ** -2
+        weight = 1 / (variance + excess) ** 2
         clipped = np.minimum(squares, clip**2 * (variance + excess))
-        excess = max(float(np.average(clipped - variance, weights=weight)), 0.0)
+        before, excess = excess, max(float(weight @ (clipped - variance) / weight.sum()), 0.0)
+        if abs(excess - before) <= 1e-4 * excess:
+            break
     return excess if excess > np.sqrt(2 / (variance**-2).sum()) else 0.0
 
 

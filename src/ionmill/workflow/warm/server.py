@@ -4,6 +4,7 @@ The server ends, and ends its workers, when the run that started it does, howeve
 """
 
 import ast
+import ctypes
 import gc
 import os
 import select
@@ -17,9 +18,11 @@ from importlib import import_module
 from pathlib import Path
 from typing import NoReturn
 
+from ionmill.common.files import MB
 from ionmill.workflow.warm.worker import MAX_REQUEST_BYTES, work
 
 _MAX_IDLE_WORKERS = 1
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 # Most runs need these, so they are imported whenever no job is waiting.
 _COMMON_MODULES = (
     "xarray",
@@ -154,14 +157,26 @@ def _preload(modules: list[str]) -> None:
     for module in modules:
         with suppress(Exception):  # Not a module, or a fault that the job will meet and report.
             import_module(module)
+    if jit := sys.modules.get("ionmill.common.jit"):
+        with suppress(Exception):
+            jit.before_fork()
     gc.freeze()
     gc.enable()
+
+
+def _reuse_freed_arrays() -> None:
+    """glibc gives each large array back to the system, and fresh pages are slow to get."""
+    with suppress(OSError, AttributeError):
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_M_MMAP_THRESHOLD, 32 * MB)
+        mallopt(_M_TRIM_THRESHOLD, 128 * MB)
 
 
 def serve(listener: socket.socket, lifeline: socket.socket) -> NoReturn:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     # Python's default would spend a tenth of a short job on searching for garbage.
     gc.set_threshold(20_000)
+    _reuse_freed_arrays()
     try:
         _Server(listener, lifeline).run()
     finally:
