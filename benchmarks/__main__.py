@@ -4,7 +4,9 @@ import os
 import subprocess
 import sys
 
-for name in sys.argv[1:] or ("dfms_fit", "dfms_read", "dfms_workflow", "acsm_campaign"):
+PARTS = ("dfms_read", "dfms_fit", "dfms_workflow", "dfms_results", "acsm_campaign", "small_runs")
+
+for name in sys.argv[1:] or PARTS:
     one_core = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
     subprocess.run(
         [sys.executable, "-m", f"benchmarks.{name}"], env=os.environ | one_core, check=True

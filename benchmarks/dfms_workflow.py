@@ -1,6 +1,6 @@
 """The whole DFMS workflow at two sizes, beside pdr with SciPy and a careful NumPy script.
 
-python -m benchmarks.dfms_workflow [--files 80000] [--turns 2] [--only chlorine|survey]
+python -m benchmarks.dfms_workflow [--files 153600] [--turns 3] [--only chlorine|survey]
 
 Every product is fitted, and lies in the page cache. The archives have all the effects that ionmill
 learns. They need 75 kB a file in the temporary folder.
@@ -122,16 +122,15 @@ def verdict(is_met: bool) -> str:
 def compare(kind: str, small: Archive, large: Archive, turns: int) -> None:
     given = Calibration(large.mission)
     for_pdr = in_small_folders(large.files[:PDR_FILES], large.folder / "pdr")
-    runs: list[tuple[Cost, Cost]] = []
+    runs: list[tuple[Cost, Cost, Cost]] = []
     scipy_times, numpy_times = [], []
-    one_core = large.run(1)
     for _ in range(turns):
-        runs.append((small.run(2), large.run(2)))
+        runs.append((small.run(2), large.run(1), large.run(2)))
         scipy_times.append(cpu_seconds(lambda: pdr_and_scipy(for_pdr, given)) / len(for_pdr))
         small.cache()
         numpy_cpu = cpu_seconds(lambda: careful_numpy(small.folder / "archive", given))
         numpy_times.append(numpy_cpu / len(small.files))
-    few, many = (best(list(costs)) for costs in zip(*runs, strict=True))
+    few, one_core, many = (best(list(costs)) for costs in zip(*runs, strict=True))
     added_files = len(large.files) - len(small.files)
     ours = (many.cpu - few.cpu) / added_files
     scipy, numpy = min(scipy_times), min(numpy_times)
@@ -156,6 +155,7 @@ def compare(kind: str, small: Archive, large: Archive, turns: int) -> None:
     print(f"  {times}; target 11×: {verdict(growth <= 11)}")
     print(f"  largest process: {megabytes:.0f} MB; target 1 GB: {verdict(megabytes <= 1000)}")
 
+    # These are of the last turn alone, and so noisier than the totals.
     rules, before = large.rules(), small.rules()
     rules["µs an added file"] = 1e6 * (rules["cpu_s"] - before["cpu_s"]) / added_files
     print(rules.round(1).to_string())
@@ -178,8 +178,8 @@ def estimate_mission(few: Cost, many: Cost, added_files: int, rules: pd.DataFram
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--files", type=int, default=76_800, help="in the larger archive")
-    parser.add_argument("--turns", type=int, default=2)
+    parser.add_argument("--files", type=int, default=153_600, help="in the larger archive")
+    parser.add_argument("--turns", type=int, default=3)
     parser.add_argument("--only", choices=ARCHIVES)
     arguments = parser.parse_args()
     kinds = [arguments.only] if arguments.only else list(ARCHIVES)
