@@ -112,7 +112,7 @@ def test_a_second_run_does_nothing(checkout):
             "dfms:\n  flags: {dust_factor: 9}\n",
             {"dfms_flag", *AFTER_FLAGS},
         ),
-        ("config/config.yaml", "dfms:\n", "dfms:\n  ratios: [H34S+/35Cl+]\n", AFTER_FLAGS),
+        ("config/config.yaml", "HDO+/H2O+", "HDO+/H2O+, O2+/H2O+", AFTER_FLAGS),
         ("config/config.yaml", "dfms:\n", "dfms:  # a remark\n", set()),
         ("src/ionmill/dfms/flag/leda.py", "\n", "\n\n", {"dfms_flag", *AFTER_FLAGS}),
         ("src/ionmill/dfms/present/calibration_figure.py", "\n", "\n\n", {"dfms_draw", "report"}),

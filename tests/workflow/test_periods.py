@@ -47,8 +47,8 @@ def test_a_new_period_alone_is_read_and_packing_changes_no_result(tmp_path):
     ("sizes", "expected"),
     [
         ([700, 30, 0], ["012"]),
-        ([5000] * 4, ["01", "23"]),
-        ([60_000, 100, 9000, 1000, 30_000], ["0", "12", "34"]),
+        ([10_000] * 4, ["01", "23"]),
+        ([60_000, 100, 18_000, 1000, 30_000], ["0", "12", "34"]),
     ],
 )
 def test_periods_are_shared_out_in_order(sizes, expected):

@@ -102,10 +102,10 @@ def _evaluator(path: Path, settings: DfmsSettings) -> Callable[[Times], Floats]:
         return lambda times: _interpolate(table, times, settings.pointing.max_gap_minutes)
 
     def from_kernels(times: Times) -> Floats:
-        from ionmill.dfms.flag import spice
+        from ionmill.dfms.flag.spice import geometry_at, listed_kernels, loaded
 
-        with spice.loaded(spice.listed_kernels(text, path)):
-            return spice.geometry_at(times, settings.pointing.boresight, path)
+        with loaded(listed_kernels(text, path)):
+            return geometry_at(times, settings.pointing.boresight, path)
 
     return from_kernels
 
