@@ -90,7 +90,7 @@ rule dfms_flag:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=1500,
+        mem_mb=2500,
         runtime=10,
     params:
         job=plan.job("dfms_flag", "flags", "excluded_periods", "background", "date_order"),
@@ -135,7 +135,7 @@ rule dfms_solve_densities:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=1000,
+        mem_mb=1500,
         runtime=20,
     params:
         job=plan.job("dfms_solve_densities", "sensitivities", "sensitivity_modes", "average"),

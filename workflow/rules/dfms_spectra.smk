@@ -134,7 +134,7 @@ rule dfms_collect:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=1500,
+        mem_mb=2500,
         runtime=20,
     params:
         job=plan.job("dfms_collect", "example_date", *DFMS_FITTING),
