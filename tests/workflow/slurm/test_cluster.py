@@ -32,8 +32,8 @@ def products(folder):
     }
 
 
-def assert_same_products(slurm, local, jobs):
-    log = max((slurm / ".snakemake" / "log").iterdir()).read_text()
+def assert_same_products(slurm, local, jobs, started_in=None):
+    log = max(((started_in or slurm) / ".snakemake" / "log").iterdir()).read_text()
     assert log.count("has been submitted with SLURM jobid") >= jobs
     ours, expected = products(slurm), products(local)
     assert ours.keys() == expected.keys()
@@ -70,4 +70,4 @@ def test_a_survey_by_plain_snakemake_gives_the_local_products(survey, tmp_path):
     config, local = survey
     command = [BIN / "snakemake", "--configfile", config, "--config", f"output={tmp_path}"]
     subprocess.run([*command, *PROFILE], cwd=CHECKOUT, check=True, timeout=3600)
-    assert_same_products(tmp_path, local, jobs=6)
+    assert_same_products(tmp_path, local, jobs=6, started_in=CHECKOUT)
