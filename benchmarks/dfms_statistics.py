@@ -1,11 +1,12 @@
 """Do the DFMS errors mean what they say, and what does a real detector do to the ratios?
 
-python -m benchmarks.dfms_statistics [TRIAL] [--missions N] [--cores 2]
+python -m benchmarks.dfms_statistics [TRIAL] [--missions N] [--cores 2] [--table FILE]
 
 rates:    clean missions at three count rates, by both estimators
 effects:  missions at 15 ions with all effects on, and the same without
 each:     every effect alone, against a control with the same ions
 switches: all effects on, and one correction off
+crowded:  all effects on, with an unlisted ion as large as its neighbour, and twice as large
 sources:  all effects on, from level 3 and with recovered gains
 """
 
@@ -38,7 +39,7 @@ class Case:
 
 
 CLEAN = Case("clean", Effects())
-MISSIONS = {"rates": 100, "effects": 100, "each": 4, "switches": 4, "sources": 20}
+MISSIONS = {"rates": 100, "effects": 300, "each": 4, "switches": 4, "crowded": 40, "sources": 20}
 CASES = {
     "rates": [replace(CLEAN, ions=ions, masses=MASSES) for ions in (15, 50, 200)],
     "effects": [CLEAN, Case("all effects"), Case("all effects, six masses", masses=MASSES)],
@@ -47,6 +48,7 @@ CASES = {
         *(Case(name, settings={"fit": {"learn": {name: False}}}) for name, _ in LearnSettings()),
         *(Case(way, settings={"fit": {"mcp_correction": way}}) for way in ("division", "none")),
     ],
+    "crowded": [Case(f"{size}×", replace(Effects.all(), unlisted_ion=size)) for size in (1, 2)],
     "sources": [Case(source, settings={"source": source}) for source in ("level3", "recovered")],
 }
 
@@ -115,6 +117,7 @@ def main() -> None:
     parser.add_argument("trial", nargs="?", choices=CASES, default="rates")
     parser.add_argument("--missions", type=int)
     parser.add_argument("--cores", type=int, default=2)
+    parser.add_argument("--table", help="a CSV file for the result of each mission")
     arguments = parser.parse_args()
     seeds = range(arguments.missions or MISSIONS[arguments.trial])
     with ProcessPoolExecutor(arguments.cores) as pool:
@@ -122,8 +125,14 @@ def main() -> None:
         jobs = [pool.submit(one_mission, case, seed) for case in cases for seed in seeds]
         table = pd.DataFrame([row for job in jobs for row in job.result()])
     print("SYNTHETIC DATA. `ions` is the median number of 35Cl+ ions in a spectrum.")
-    summaries = {"each": against_the_control, "switches": unmarked_misses}
+    summaries = {
+        "each": against_the_control,
+        "switches": unmarked_misses,
+        "crowded": unmarked_misses,
+    }
     print(summaries.get(arguments.trial, against_the_truth)(table).to_string())
+    if arguments.table:
+        table.to_csv(arguments.table, index=False)
     missions = table.drop_duplicates(["ions", "case", "seed"]).query("alarms != ''")
     print("\nMissions in which checks warn or fail:")
     print(missions.value_counts(["case", "alarms"]).to_string() if len(missions) else "none")

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ionmill.dfms.calibrate import finding, position, readout
+from ionmill.dfms.calibrate import finding, position, readout, sliding
 from ionmill.dfms.calibrate.naming import expect_isotopes
 from ionmill.dfms.calibrate.pools import PoolModel, paired, pool, trust_in
 from ionmill.dfms.calibrate.position import Sightings
@@ -24,7 +24,9 @@ FEW_SPECTRA = 160
 # The spectra of each mass whose design matrices stand for all.
 _DESIGNS = 20
 # The most rounds of each kind.
-_ROUGH_ROUNDS, _ROUNDS_ON_FEW, _ROUNDS_ON_ALL = 6, 14, 5
+_ROUGH_ROUNDS, _ROUNDS_ON_FEW, _ROUNDS_ON_ALL, _UNGUIDED_ROUNDS = 6, 14, 5, 6
+# How often the ions of masses that have slid are sought anew.
+_FURTHER_ATTEMPTS = 2
 # The steps of the logarithms of SHAPE_NAMES with which the rough rounds end.
 _ROUGHLY_RIGHT = (0.01, 0.05, 0.15, 0.3)
 # Learning has settled when a round takes less than this off the pools' χ².
@@ -94,6 +96,9 @@ def learn(instrument: Instrument, sample: list[Raw], task: Task) -> Lesson | Non
         if (np.abs(instrument.log_shape - before).max(axis=1) < _ROUGHLY_RIGHT).all():
             break
     lesson = _settle(instrument, few, task, _ROUNDS_ON_FEW)
+    for _ in range(_FURTHER_ATTEMPTS):
+        if _undo_slides(instrument, few, task):
+            lesson = _settle(instrument, few, task, _ROUNDS_ON_FEW)
     if task.settings.survey and expect_isotopes(
         lesson.solution, lesson.leftovers, task.settings.fit
     ):
@@ -112,6 +117,30 @@ def _settle(instrument: Instrument, sample: list[Raw], task: Task, rounds: int) 
         if lesson.is_settled:
             break
     return lesson
+
+
+def _undo_slides(instrument: Instrument, sample: list[Raw], task: Task) -> bool:
+    """Seek a slid mass's ions anew, in spectra that may not locate themselves. Gives whether any
+    had slid. This needs the scatter of p0, and so cannot come first."""
+    settings = task.settings.fit
+    masses = sliding.liable_masses(instrument, settings)
+    if not (slid := sliding.slid_masses(masses)):
+        return False
+    sliding.put_back(instrument, masses, slid)
+    for _ in range(_UNGUIDED_ROUNDS):
+        models = _fit_sample(instrument, sample, task, is_guided=False).models
+        solution = solve_shape(
+            instrument, task.weights, models, settings, has_tails=True, aligned=slid
+        )
+        leftovers = [finding.leftovers(each, solution) for each in solution.equations]
+        for each in solution.equations:
+            if each.mass.mass in slid:
+                finding.weigh_peaks(each, solution)
+        apply_step(instrument, task.weights, solution, held=())
+        for each, significance in zip(solution.equations, leftovers, strict=True):
+            if not finding.drop_peak(each.mass) and each.mass.mass in slid:
+                finding.add_peaks(each, solution, significance)
+    return True
 
 
 def _fit_sample(
@@ -188,7 +217,9 @@ def _learn_once(
     leftovers = [finding.leftovers(each, solution) for each in solution.equations]
     for each in solution.equations:
         finding.weigh_peaks(each, solution)
-    apply_step(instrument, task.weights, solution)
+    # Until further ions are sought, a mass would widen and move to cover one.
+    held = sliding.liable_masses(instrument, settings) if is_rough else []
+    apply_step(instrument, task.weights, solution, {mass.mass for mass in held})
     instrument.readout.pattern = task.roughness + task.weights.bulges @ task.weights.bulge_shapes
     for each, significance in zip(solution.equations, leftovers, strict=True):
         mass = each.mass

@@ -5,6 +5,7 @@ about the present values. A tail, or a spread from mass to mass, is allowed only
 demand it, so that a clean archive pays nothing for it.
 """
 
+from collections.abc import Container
 from dataclasses import dataclass
 from typing import Self
 
@@ -143,8 +144,9 @@ def solve_shape(
     settings: FitSettings,
     *,
     has_tails: bool,
+    aligned: Container[float] = (),
 ) -> Solution:
-    """`models` are by mass and row."""
+    """`models` are by mass and row. The masses that are `aligned` get no p0 of their own."""
     equations, size = [], SHARED
     for of_mass in models:
         equations.append(
@@ -164,14 +166,20 @@ def solve_shape(
         if not turn:
             priors, demanded = _choose_priors(normal, gradient, equations, settings)
             priors[_TAILS] = priors[_TAILS] if has_tails else _FIXED
+            priors[[e.index[_OFFSET] for e in equations if e.mass.mass in aligned]] = _FIXED
         covariance = _covariance(normal, priors)
         step = covariance @ gradient - departure
     offset_spread = float(priors[equations[0].index[_OFFSET]])
     return Solution(equations, step, covariance, offset_spread, demanded, step @ normal @ step)
 
 
-def apply_step(instrument: Instrument, weights: Weights, solution: Solution) -> None:
-    """Change the instrument, its masses and the weights in place."""
+def apply_step(
+    instrument: Instrument, weights: Weights, solution: Solution, held: Container[float]
+) -> None:
+    """Change the instrument, its masses and the weights in place.
+
+    The masses that are `held` follow only what all share.
+    """
     shared = solution.step[:SHARED]
     # The shared parameters make up for each other, so they are cut back together.
     shared = shared / max(np.abs(shared[: len(_STEPS)] / _STEPS).max(), 1)
@@ -188,7 +196,8 @@ def apply_step(instrument: Instrument, weights: Weights, solution: Solution) -> 
     weights.bulges += shared[_BULGES]
     weights.bulges[np.abs(weights.bulges) < 1e-5] = 0
     for each in solution.equations:
-        mass, own = each.mass, solution.step[each.index[SHARED:]]
+        mass = each.mass
+        own = solution.step[each.index[SHARED:]] * (mass.mass not in held)
         width, offset, dispersion = np.clip(own[:3], np.negative(_OWN_STEPS), _OWN_STEPS)
         places = mass.offsets[each.moving] + np.clip(own[3:], -_PLACE_PRIOR, _PLACE_PRIOR)
         errors = np.sqrt(np.diag(solution.covariance)[each.index[_PLACES:]])

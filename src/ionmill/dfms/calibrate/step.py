@@ -13,7 +13,7 @@ import xarray as xr
 from ionmill.common.checks import record_checks
 from ionmill.common.provenance import described, inherit, note
 from ionmill.common.resources import load_resource
-from ionmill.dfms.calibrate import naming, product, readout, review
+from ionmill.dfms.calibrate import naming, product, readout, review, sliding
 from ionmill.dfms.calibrate.learn import FEW_SPECTRA, Lesson, Task, learn
 from ionmill.dfms.calibrate.shape import Weights
 from ionmill.dfms.calibrate.track import Rough, find_track
@@ -231,6 +231,7 @@ def _dataset(
         review.residual_check(lesson, fitted),
         review.corrections_check(lesson, settings.fit.learn),
         review.separation_check(fitted),
+        sliding.alignment_check(sliding.liable_masses(instrument, settings.fit)),
     ]
     record_checks(calibration, checks + [review.level3_check(lesson)] * (level == 3))
     for switch, is_on in settings.fit.learn:

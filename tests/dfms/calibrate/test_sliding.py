@@ -1,0 +1,59 @@
+"""An unlisted ion must not pass for its listed neighbour."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from ionmill.common.checks import checks_of
+from ionmill.dfms.calibrate import learn
+from ionmill.dfms.calibrate.sliding import slid_masses
+from ionmill.dfms.model.detector import pixels_from_p0
+from ionmill.dfms.model.instrument import Mass, Peak
+from ionmill.dfms.model.ions import mass_groups
+from ionmill.simulate.dfms_effects import Effects
+from ionmill.simulate.dfms_trial import random_mission, run_trial
+
+CHLORINE_35 = 34.96830
+
+
+def trial_with_a_neighbour(seed, pixels, size):
+    mission = random_mission(15, seed, Effects.all())
+    neighbour = {"unlisted_beside": "35Cl+", "unlisted_px": pixels, "unlisted_ion": size}
+    return run_trial(replace(mission, effects=replace(mission.effects, **neighbour)), seed)
+
+
+def alignment(trial):
+    return next(each for each in checks_of(trial.calibration) if each.name == "aligned masses")
+
+
+@pytest.mark.parametrize(("seed", "pixels", "size"), [(304, -9.0, 0.5), (1017, -7.1, 1.0)])
+def test_an_ion_below_chlorine_is_found_at_its_place(seed, pixels, size):
+    trial = trial_with_a_neighbour(seed, pixels, size)
+    learned = trial.calibration
+    lowest = learned.fitted_mz.values[learned.fitted_mass.values == 35][0]
+    assert pixels_from_p0(lowest, CHLORINE_35) == pytest.approx(pixels, abs=1)
+    assert alignment(trial).status == "pass"
+    assert all(abs(deviation) < 3 * error for deviation, error in trial.deviations().values())
+
+
+def test_a_slide_that_is_not_undone_fails_a_check(monkeypatch):
+    monkeypatch.setattr(learn, "_FURTHER_ATTEMPTS", 0)
+    trial = trial_with_a_neighbour(1017, -7.1, 1.0)
+    deviation, error = trial.deviations()["35Cl+/H35Cl+"]
+    assert abs(deviation) > 3 * error
+    assert alignment(trial).status == "fail"
+    assert "m/z 35" in alignment(trial).measured
+
+
+@pytest.mark.parametrize(
+    ("pixels", "found_share", "has_slid"),
+    [(2.0, 0.2, True), (0.5, 0.2, False), (2.0, 0.01, False), (-6.0, 0.01, True)],
+)
+def test_a_p0_of_its_own_is_a_slide_only_if_far_or_with_a_stand_in(pixels, found_share, has_slid):
+    masses = {group.mass: Mass.listed(group) for group in mass_groups([]) if group.mass < 70}
+    moved = masses[35]
+    moved.p0_offset = np.full(2, pixels)
+    beside = float(moved.mz_at(moved.offsets[0] - 4))
+    moved.peaks.insert(0, Peak(beside, "", is_found=True, share=found_share))
+    assert slid_masses(list(masses.values())) == ({35: pixels} if has_slid else {})
