@@ -12,13 +12,15 @@ from ionmill.dfms.model.detector import pixels_from_p0
 from ionmill.dfms.model.instrument import Mass, Peak
 from ionmill.dfms.model.ions import mass_groups
 from ionmill.simulate.dfms_effects import Effects
+from ionmill.simulate.dfms_mission import MASSES
 from ionmill.simulate.dfms_trial import random_mission, run_trial
 
 CHLORINE_35 = 34.96830
+MORE_MASSES = tuple(sorted((*MASSES, 16, 19, 21, 22, 26, 28, 44, 45)))
 
 
-def trial_with_a_neighbour(seed, pixels, size):
-    mission = random_mission(15, seed, Effects.all())
+def trial_with_a_neighbour(seed, pixels, size, masses=MASSES):
+    mission = replace(random_mission(15, seed, Effects.all()), masses=masses)
     neighbour = {"unlisted_beside": "35Cl+", "unlisted_px": pixels, "unlisted_ion": size}
     return run_trial(replace(mission, effects=replace(mission.effects, **neighbour)), seed)
 
@@ -27,9 +29,12 @@ def alignment(trial):
     return next(each for each in checks_of(trial.calibration) if each.name == "aligned masses")
 
 
-@pytest.mark.parametrize(("seed", "pixels", "size"), [(304, -9.0, 0.5), (1017, -7.1, 1.0)])
-def test_an_ion_below_chlorine_is_found_at_its_place(seed, pixels, size):
-    trial = trial_with_a_neighbour(seed, pixels, size)
+@pytest.mark.parametrize(
+    ("seed", "pixels", "size", "masses"),
+    [(304, -9.05, 0.5, MORE_MASSES), (1017, -7.1, 1.0, MASSES)],
+)
+def test_an_ion_below_chlorine_is_found_at_its_place(seed, pixels, size, masses):
+    trial = trial_with_a_neighbour(seed, pixels, size, masses)
     learned = trial.calibration
     lowest = learned.fitted_mz.values[learned.fitted_mass.values == 35][0]
     assert pixels_from_p0(lowest, CHLORINE_35) == pytest.approx(pixels, abs=1)
