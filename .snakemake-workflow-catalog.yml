@@ -4,7 +4,7 @@ usage:
     desc: As shipped, config/config.yaml runs the demo on simulated data.
     flags: ""
   software-stack-deployment:
-    # environment.yml is for the whole workflow, Snakemake included; `--sdm conda` is untried.
+    # environment.yml is for the whole workflow, Snakemake included, so `--sdm conda` adds nothing.
     conda: false
     apptainer: false
     apptainer+conda: false

@@ -45,3 +45,11 @@ def test_an_installed_copy_runs(source, small_run, tmp_path):
     # The report needs files that are not Python. Once is enough to find them.
     run(small_run.config, *(() if source is wheel else ("--", table)))
     assert (tmp_path / "results" / table).read_bytes() == (small_run.output / table).read_bytes()
+
+
+def test_a_profile_that_asks_for_conda_needs_no_further_environment(tmp_path):
+    command = [sys.executable, "-m", "snakemake", "--cores", "1", "--config", f"output={tmp_path}"]
+    command += ["--sdm", "conda", "--conda-create-envs-only"]
+    done = subprocess.run(command, cwd=CHECKOUT, capture_output=True, text=True, timeout=100)
+    assert done.returncode == 0, done.stderr
+    assert list(tmp_path.glob(".snakemake/conda/*")) == []

@@ -1,7 +1,12 @@
+from snakemake.settings.types import DeploymentMethod
+
 from ionmill.common.resources import ROOT
 from ionmill.workflow.plan import captions
 
-ENVIRONMENT = str(ROOT / "environment.yml")
+# The Snakefile needs the same packages as the jobs, so these have them already. Conda could not
+# build the environment either: Snakemake copies its file away from requirements.txt.
+USES_CONDA = DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method
+ENVIRONMENT = None if USES_CONDA else str(ROOT / "environment.yml")
 
 # Each instrument's rules add the files that a whole run makes, beside the figures.
 PRODUCTS = []
