@@ -41,13 +41,15 @@ def leftovers(equations: Equations, solution: Solution) -> Floats:
 
 def beside_a_target(mass: Mass, places: Floats | Indices) -> Mask:
     is_target = np.array([peak.signal in PAPER_SIGNALS for peak in mass.peaks], dtype=bool)
-    return _distance(places, mass.offsets[is_target]) < _BESIDE_PIXELS
+    return distance_to_nearest(places, mass.offsets[is_target]) < _BESIDE_PIXELS
 
 
 def _needed(mass: Mass, places: Floats) -> Floats:
     """The significance that a peak needs at each place. Small errors of shape mimic close ones."""
     listed = mass.offsets[[not peak.is_found for peak in mass.peaks]]
-    is_suspect = beside_a_target(mass, places) & (_distance(places, listed) > _CROWDED - 1)
+    is_suspect = beside_a_target(mass, places) & (
+        distance_to_nearest(places, listed) > _CROWDED - 1
+    )
     return np.where(is_suspect, _SUSPECT, CLEAR_ION)
 
 
@@ -55,14 +57,14 @@ def add_peaks(equations: Equations, solution: Solution, significance: Floats) ->
     """Add the clearest of the `leftovers`. Gives whether there was one."""
     mass, places = equations.mass, PLACES / equations.models[0].zoom_factor
     needed = _needed(mass, places)
-    is_free = _distance(places, mass.offsets) >= BLEND_PIXELS
+    is_free = distance_to_nearest(places, mass.offsets) >= BLEND_PIXELS
     # What has twice failed to hold is not tried again.
     is_free &= (np.abs(places[:, None] - mass.dropped) < _CROWDED).sum(axis=1) < 2
     # A strong peak that is not yet fitted raises false ones around it.
     needed = np.maximum(needed, 0.1 * np.abs(significance).max())
     # So does a peak whose shape or place is still far off.
     mended = equations.chi2 - equations.freedom * equations.reduced_chi2(solution.step)
-    is_near = _distance(places, mass.offsets) < _INDEPENDENT
+    is_near = distance_to_nearest(places, mass.offsets) < _INDEPENDENT
     needed = np.maximum(needed, 0.3 * np.sqrt(max(mended, 0)) * is_near)
     remaining = np.where(is_free & (significance > needed), significance, 0)
     before = len(mass.peaks)
@@ -188,5 +190,5 @@ def best_dispersion(models: list[PoolModel]) -> float:
     return float(factors[explained.argmax()]) if is_better else 1.0
 
 
-def _distance(places: Floats | Indices, others: Floats) -> Floats:
+def distance_to_nearest(places: Floats | Indices, others: Floats) -> Floats:
     return np.abs(places[:, None] - others).min(axis=1, initial=np.inf)

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from ionmill.common.checks import Check
+from ionmill.dfms.calibrate.finding import distance_to_nearest
 from ionmill.dfms.model.instrument import Instrument, Mass
 from ionmill.dfms.settings import FitSettings
 
@@ -67,4 +68,4 @@ def alignment_check(masses: list[Mass]) -> Check:
 def _has_stand_in(mass: Mass) -> bool:
     listed = mass.offsets[[not peak.is_found for peak in mass.peaks]]
     found = mass.offsets[[peak.is_found and peak.share > _LEAST_SHARE for peak in mass.peaks]]
-    return bool((np.abs(found[:, None] - listed) < _NEAR).any())
+    return bool((distance_to_nearest(found, listed) < _NEAR).any())
