@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ionmill.errors import InputError
-from ionmill.formats.text import decode, read_text
+from ionmill.formats.text import decode, read_text, says_synthetic
 
 TEXT = "time;µg\n2015;Zürich €\n"
 
@@ -50,3 +50,24 @@ def test_any_bytes_give_clean_text_or_an_input_error(mark, content):
     except InputError:
         return
     assert not set(text) & set("\r\0\ufeff")
+
+
+@pytest.mark.parametrize(
+    "text", ["# SYNTHETIC DATA, NOT A MEASUREMENT", "1,2,synthetic\n", "Synthetic test spectra"]
+)
+def test_a_file_may_declare_itself_synthetic(text):
+    assert says_synthetic(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "photosynthetically active radiation",
+        "PHOTOSYNTHETIC DATA",
+        "zeroed with synthetic air",
+        "near a field with synthetic fertiliser",
+        "measured, not synthetic",
+    ],
+)
+def test_other_uses_of_the_word_do_not_mark_real_data(text):
+    assert not says_synthetic(text)

@@ -1,6 +1,7 @@
 """Decode text as editors and spreadsheets save it."""
 
 import codecs
+import re
 from pathlib import Path
 
 from ionmill.common.files import MB, read_bytes, read_head
@@ -23,6 +24,13 @@ _NOT_TEXT = {
     b"\xfd7zXZ": "is compressed with xz; unpack it",
     b"{\\rtf": "is rich text; save it as plain text",
 }
+# The word alone in a line, cell or name, or before a word for data. Real files speak of
+# synthetic air, synthetic fertiliser and photosynthetic radiation.
+_SYNTHETIC = re.compile(
+    r"(?<![a-z])(?<!non-)(?<!non )(?<!not )(?<!no )synthetic"
+    r"(?:[ _](?:test )?(?:data|spectr|file|input|example|archive)|(?![ _-]*[a-z]))",
+    re.IGNORECASE,
+)
 
 
 def marked_encoding(head: bytes) -> str | None:
@@ -72,3 +80,8 @@ def first_lines(path: Path, size: int = 65_536) -> str:
         return ""
     text = head.decode(marked_encoding(head) or "utf-8", errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def says_synthetic(text: str) -> bool:
+    """Whether a file's comments or labels declare that its data are not measurements."""
+    return bool(_SYNTHETIC.search(text))

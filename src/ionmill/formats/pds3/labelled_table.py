@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ionmill.errors import InputError
 from ionmill.formats.delimited import MAX_LINES_ABOVE_HEADER, Table
 from ionmill.formats.pds3.detached_label import Label, read_label
-from ionmill.formats.text import read_text
+from ionmill.formats.text import read_text, says_synthetic
 
 _SEPARATOR = re.compile(r"[,;\t|]")
 # A row has a cell that is a number; a title or a header has none.
@@ -41,7 +41,7 @@ class LabelledTable:
 
     @property
     def synthetic(self) -> bool:
-        return "SYNTHETIC" in self.table.preamble + (self.label.text if self.label else "")
+        return says_synthetic(f"{self.table.preamble}\n{self.label.text if self.label else ''}")
 
 
 def read_labelled_table(
