@@ -11,23 +11,28 @@ from snakemake.utils import min_version
 min_version("9.27")
 
 # A checkout runs its own library, installed or not.
-if (Path(workflow.basedir) / "src" / "ionmill").is_dir():
-    sys.path.insert(0, str(Path(workflow.basedir) / "src"))
+if (library := Path(str(workflow.current_basedir)) / "src" / "ionmill").is_dir():
+    sys.path.insert(0, str(library.parent))
 
-from ionmill.workflow.keeper import Keeper
 from ionmill.workflow.plan import Plan
 
 # The plan reads config/config.yaml. With `configfile:`, a user's file would be merged over it.
-plan = Plan(workflow)
+is_imported = not Path(workflow.snakefile).samefile(workflow.main_snakefile)
+plan = Plan(workflow, config if is_imported else None)
 
+if plan.workdir:
 
-# Targets are named from the output folder, which also holds Snakemake's records.
-workdir: str(plan.output)
+    # Targets are named from the output folder, which also holds Snakemake's records.
+    workdir: plan.workdir
 
 
 rule all:
     input:
-        "report.html",
+        plan.file("report.html"),
+
+
+# A workflow that imports this one may have put a prefix before every path.
+plan.folder = Path(rules.all.input[0]).parent
 
 
 include: "workflow/rules/common.smk"
@@ -39,9 +44,7 @@ for instrument in plan.instruments:
 
 
 include: "workflow/rules/report.smk"
-
-
-keeper = Keeper(plan, workflow)
+include: "workflow/rules/prepare.smk"
 
 
 onstart:
@@ -49,8 +52,8 @@ onstart:
 
 
 onsuccess:
-    keeper.finish()
+    keeper.succeed()
 
 
 onerror:
-    keeper.finish()
+    keeper.fail()

@@ -18,22 +18,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ionmill.common.plotting import save_figure
 from ionmill.common.provenance import described
-from ionmill.dfms.aggregate.ions import chosen_ions, ions_to_draw, mean_rates
-from ionmill.dfms.aggregate.ratios import pair_up
-from ionmill.dfms.aggregate.series import moving_average, pair_series
-from ionmill.dfms.aggregate.step import mission_ratios
-from ionmill.dfms.check.step import result_checks
-from ionmill.dfms.densities import neutral_densities
+from ionmill.dfms.aggregate.series import moving_average
 from ionmill.dfms.flag import flag_spectra
 from ionmill.dfms.flag.locate import locate
 from ionmill.dfms.model.ions import PAPER_SIGNALS, parse_ion
-from ionmill.dfms.present.drawing import drawing
-from ionmill.dfms.present.summary import summarise
+from ionmill.dfms.run.averages import add_averages
+from ionmill.dfms.run.figures import drawing_of
+from ionmill.dfms.run.tables import summary_of
 from ionmill.dfms.settings import DfmsSettings
-from ionmill.products import open_product, write_product
+from ionmill.products import write_product
 from ionmill.simulate.dfms_coma import sensitivity_table
+from ionmill.store import FolderStore
 
 MASSES, IONS_PER_MASS, SECONDS = np.arange(12, 112), 5, 19.66
 RATIOS = ["HDO+/H2O+", "H2[18O]+/H2O+", "O2+/H2O+"]
@@ -98,48 +94,28 @@ def make_fits(folder: Path, size: int) -> None:
     sensitivity_table().to_csv(folder / "sensitivities.csv", index=False)
 
 
+def stored(folder: Path) -> FolderStore:
+    return FolderStore(folder, [path.stem for path in folder.glob("*.nc")])
+
+
 def flag(folder: Path, settings: DfmsSettings) -> None:
-    fits = open_product(folder / "fits.nc", lazy=True)
-    write_product(
-        flag_spectra(fits, locate(fits, settings), settings), folder / "rates.nc", "rates"
-    )
+    store = stored(folder)
+    rates = flag_spectra(store["fits"], locate(store["fits"], settings), settings)
+    store.add("ion_rates", rates, "rates")
 
 
-def aggregate_and_check(folder: Path, settings: DfmsSettings) -> None:
-    rates = open_product(folder / "rates.nc", lazy=True)
-    paired, ions = pair_up(rates, settings), mean_rates(rates)
-    result_checks(rates, paired, ions)
-    products = {
-        "ions": ions,
-        "ratios": mission_ratios(paired),
-        "pairs": pair_series(paired, rates),
-        "ion_series": chosen_ions(rates, [*PAPER_SIGNALS, *ions_to_draw(ions, settings)]),
-    }
-    for name, product in products.items():
-        write_product(product, folder / f"{name}.nc", name)
-
-
-def densities(folder: Path, settings: DfmsSettings) -> None:
-    rates = open_product(folder / "rates.nc", lazy=True)
-    write_product(neutral_densities(rates, settings), folder / "densities.nc", "densities")
-
-
-def tabulate(folder: Path, settings: DfmsSettings) -> None:
-    names = ("rates", "ratios", "ions", "densities")
-    summarise(*(open_product(folder / f"{name}.nc", lazy=True) for name in names))
-    moving_average(open_product(folder / "pairs.nc"), settings.average.moving_average_days)
+def aggregate(folder: Path, settings: DfmsSettings) -> None:
+    store = stored(folder)
+    add_averages(store, settings)
+    summary_of(store)
+    moving_average(store["pairs"], settings.average.moving_average_days)
 
 
 def figures(folder: Path, settings: DfmsSettings) -> None:
-    needs = {
-        **dict.fromkeys(("figure2", "ions"), ("ion_series", "ions")),
-        **{f"figure{n}": ("pairs", "ratios") for n in (3, 4, 5, 6, 7, "A1")},
-        "densities": ("densities", "ions"),
-    }
-    for name, stems in needs.items():
-        products = {stem: open_product(folder / f"{stem}.nc", lazy=True) for stem in stems}
+    store = stored(folder)
+    for name in ("ions", "densities", *(f"figure{n}" for n in (2, 3, 4, 5, 6, 7, "A1"))):
         paths = [folder / f"{name}.{suffix}" for suffix in ("png", "pdf")]
-        save_figure(drawing(name, products, settings)[0], paths, synthetic=True)
+        drawing_of(name, store, settings).save(paths)
 
 
 def measured(step: Callable[[Path, DfmsSettings], None], folder: Path) -> tuple[float, float]:
@@ -160,7 +136,7 @@ def main() -> None:
         ProcessPoolExecutor(1, max_tasks_per_child=1) as pool,
     ):
         pool.submit(make_fits, Path(name), size).result()
-        for step in (flag, aggregate_and_check, densities, tabulate, figures):
+        for step in (flag, aggregate, figures):
             seconds, megabytes = pool.submit(measured, step, Path(name)).result()
             rows[step.__name__] = seconds, 1e6 * seconds / size, megabytes
     print(pd.DataFrame(rows, ["CPU s", "µs a spectrum", "MB"]).T.round(1))

@@ -78,7 +78,7 @@ def copy_of(source: str, folder: Path) -> Path:
             archive.extractall(folder, filter="data")
         return folder
     folder.mkdir()
-    for part in (Path(source, name) for name in _PARTS):
+    for part in filter(Path.exists, (Path(source, name) for name in (*_PARTS, "profiles"))):
         (shutil.copytree if part.is_dir() else shutil.copy)(part, folder / part.name)
     return folder
 
@@ -127,7 +127,7 @@ def compare(config: Path, release: Path, ours: Path, repeats: int, cores: int) -
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("cases", nargs="*", default=list(CASES), metavar="CASE_OR_CONFIG")
-    parser.add_argument("--release", default="1966644", metavar="COMMIT_OR_FOLDER")
+    parser.add_argument("--release", default="571b24d", metavar="COMMIT_OR_FOLDER")
     parser.add_argument("--repeats", type=int, default=2)
     parser.add_argument("--cores", type=int, default=2)
     given = parser.parse_args()

@@ -1,6 +1,5 @@
 # What release 0.1.0 wrote, by folder. It kept no records, so these names stand in for them
-# when a run clears its products away.
-".": [report.html]
+# when a run sets its products aside.
 dfms: [
   calibration.nc, error_budget.csv, example_spectra.nc, fits.nc, gain_steps.csv, gains.nc,
   geometry.nc, ion_rates.nc, moving_average.csv, pairs.nc, pixel_gain.csv, ratios.csv, ratios.nc,

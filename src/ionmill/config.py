@@ -10,6 +10,7 @@ from pydantic import BaseModel, Field
 
 from ionmill.acsm.settings import AcsmSettings
 from ionmill.common.files import find_files
+from ionmill.common.layout import INSTRUMENTS, SIMULATED_FOLDER
 from ionmill.common.resources import ROOT
 from ionmill.common.settings import OutputFolder, Settings
 from ionmill.dfms.settings import DfmsSettings
@@ -17,10 +18,7 @@ from ionmill.errors import ConfigError
 from ionmill.formats.yaml_file import read_yaml
 from ionmill.sam.settings import SamSettings
 
-INSTRUMENTS = ("dfms", "sam", "acsm")
 DEMO_CONFIG = ROOT / "config" / "demo.yaml"
-#: Under the output folder, for the input that a run simulates.
-SIMULATED_FOLDER = "simulated"
 
 
 class Simulation(Settings):
@@ -44,7 +42,24 @@ class Config(Settings):
 
 
 def load_config(path: str | Path) -> Config:
-    """Read and check a configuration file. Its relative paths start at its folder."""
+    """Read and check a configuration file.
+
+    Parameters
+    ----------
+    path : str or pathlib.Path
+        A YAML file. Its relative paths start at its folder.
+
+    Returns
+    -------
+    Config
+        Its attributes `dfms`, `sam` and `acsm` are the settings that `process` takes, or None for
+        an instrument that the file does not name.
+
+    Raises
+    ------
+    IonmillError
+        If the file cannot be read, a key is unknown, or an input does not exist.
+    """
     path = Path(path).absolute()
     return parse_config(read_yaml(path), path, path.parent)
 

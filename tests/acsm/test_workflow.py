@@ -76,16 +76,13 @@ def test_a_setting_reruns_only_the_rules_that_use_it(demo):
         return set(re.findall(r"rule acsm_(\w+):", done.stdout + done.stderr))
 
     assert pending({}) == set()
-    assert pending({"rie_chl_revised": 0.4}) == {"quantify", "export_pmf", "diagnose", "draw"}
+    assert pending({"rie_chl_revised": 0.4}) == {"quantify", "draw"}
 
 
 def test_the_fragmentation_table_is_watched_by_the_rules_that_use_it():
     table = CHECKOUT / "resources/acsm/fragmentation.yaml"
     scripts = (CHECKOUT / "workflow/scripts").glob("acsm_*.py")
-    assert {s.stem for s in scripts if table in used_files(s)} == {
-        "acsm_calibrate",
-        "acsm_quantify",
-    }
+    assert {s.stem for s in scripts if table in used_files(s)} == {"acsm_quantify"}
 
 
 def test_the_independent_campaign(tmp_path):

@@ -24,11 +24,10 @@ def test_failed_checks_mark_their_headlines_and_give_their_advice(tmp_path):
         flag_counts={},
     )
     summary.write(path := tmp_path / "acsm" / "summary.json")
-    assert list(closing_lines([path], tmp_path))[1:-1] == [
+    assert list(closing_lines([path], tmp_path))[2:-1] == [
         "  Mean organics: 10.6   [FAILED CHECK: air peaks]",
         "  Mean nitrate: 4.1   planted: 4.0   published: 3.9",
-        "  1 of 2 runs pass the flags",
-        f"  checks: 1 failed, 1 warned, 1 passed, listed in {tmp_path}/acsm/checks.csv",
+        "  1 of 2 runs pass the flags; checks: 1 failed, 1 warned, 1 passed",
         "  FAILED air peaks: absent",
         "    Export m/z 28.",
         "  warned ion balance: 1.2 (limit: 0.9 to 1.1)",

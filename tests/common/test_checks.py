@@ -6,7 +6,7 @@ import xarray as xr
 
 from ionmill.common.checks import Check, checks_of, grade, record_checks
 from ionmill.common.provenance import inherit
-from ionmill.common.tables import with_failed_checks, write_checks
+from ionmill.common.tables import checks_table, with_failed_checks, write_csv
 from ionmill.products import open_product, write_product
 
 AIR = Check("air", "fail", "no m/z 28", "present", "=export the air peaks", ("Org", "NH4"))
@@ -39,7 +39,7 @@ def test_only_failed_checks_mark_the_rows_that_they_touch():
 
 
 def test_the_table_of_checks(tmp_path):
-    write_checks([AIR], tmp_path / "checks.csv")
+    write_csv(checks_table([AIR]), tmp_path / "checks.csv")
     assert (tmp_path / "checks.csv").read_text().splitlines() == [
         "check,status,measured,limit,advice",
         "air,fail,no m/z 28,present,'=export the air peaks",

@@ -7,7 +7,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ionmill.common.tables import with_error, write_csv, write_latex, write_rejected
+from ionmill.common.tables import (
+    PaperTable,
+    labelled,
+    rejected_table,
+    with_error,
+    write_csv,
+    write_tables,
+)
 
 
 def rows(path):
@@ -39,7 +46,7 @@ def test_text_stays_text_in_a_spreadsheet(tmp_path):
     [([], []), ([("b\udce9", "cut"), ("a", "empty")], [["a", "empty"], ["b\\udce9", "cut"]])],
 )
 def test_rejected_files_are_sorted_under_a_header(tmp_path, rejected, expected):
-    write_rejected(rejected, tmp_path / "r.csv")
+    write_csv(rejected_table(rejected), tmp_path / "r.csv")
     assert rows(tmp_path / "r.csv") == [["file", "reason"], *expected]
 
 
@@ -47,7 +54,7 @@ def test_latex_is_escaped_and_typeset(tmp_path):
     table = pd.DataFrame(
         {"[ion]": ["³⁷Cl⁺", "\\input{x}\n\n5%_"], "δ, µg m⁻³": np.float32([-0.1, np.nan])}
     )
-    write_latex(table, tmp_path / "t.tex", "CO₂ & 2015-08-13", synthetic=True)
+    write_tables(labelled({"t": PaperTable("CO₂ & 2015-08-13", table, table)}, True), tmp_path)
     lines = (tmp_path / "t.tex").read_text(encoding="ascii").splitlines()
     assert lines[3].endswith(r"not a measurement. CO\textsubscript{2} \& 2015-08-13}")
     assert lines[6:10] == [

@@ -77,7 +77,7 @@ def test_a_setting_reruns_only_the_rules_that_use_it(demo):
         return set(re.findall(r"rule (sam_\w+):", done.stdout + done.stderr))
 
     assert planned() == set()
-    assert planned(intervals={25012: {"background": [0, 20]}}) == {"sam_retrieve", "sam_tabulate"}
+    assert planned(intervals={25012: {"background": [0, 20]}}) == {"sam_retrieve"}
 
 
 def test_figures_1_and_2_come_from_the_series_or_from_the_experiments(demo):

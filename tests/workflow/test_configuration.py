@@ -1,28 +1,21 @@
 """Which configuration plain Snakemake runs."""
 
 from pathlib import Path
-from types import SimpleNamespace
 
 import pytest
 from support import CHECKOUT
 
 from ionmill.config import DEMO_CONFIG, load_config
 from ionmill.errors import ConfigError
-from ionmill.workflow.configuration import configuration_of
+from ionmill.workflow.configuration import from_command_line
 
 
-def configuration(start, *files, directory=None, **options):
-    workflow = SimpleNamespace(
-        workdir_init=start,
-        overwrite_workdir=directory,
-        overwrite_configfiles=files,
-        config_settings=SimpleNamespace(config=options),
-    )
-    return configuration_of(workflow)
+def configuration(start, *files, **options):
+    return from_command_line([start / file for file in files], options, start)
 
 
 def test_the_default_is_the_demo_by_either_name(tmp_path):
-    demo = load_config(DEMO_CONFIG).model_copy(update={"output": str(tmp_path / "results")})
+    demo = load_config(DEMO_CONFIG)
     assert configuration(tmp_path) == configuration(tmp_path, DEMO_CONFIG) == demo
 
 
@@ -40,7 +33,7 @@ def test_nothing_of_the_demo_leaks_into_a_users_run(tmp_path):
 
 
 def test_a_working_folder_has_a_default_of_its_own():
-    config = configuration(CHECKOUT / ".test", directory=".test")
+    config = configuration(CHECKOUT / ".test")
     assert config.instruments == ["sam"]
     assert Path(config.output).resolve() == CHECKOUT / ".test" / "results"
 

@@ -2,36 +2,27 @@
 
 import re
 import shutil
-import subprocess
 from contextlib import contextmanager
 
 import pandas as pd
 import pytest
+import xarray as xr
 import yaml
 from PIL import Image
-from support import BIN, CHECKOUT, assert_cf_compliant, released
+from support import CHECKOUT, assert_cf_compliant, released, snakemake
 
+import ionmill
 from ionmill.common.plotting import NOT_DRAWN_KEY
-from ionmill.config import INSTRUMENTS
+from ionmill.common.resources import captions
+from ionmill.config import INSTRUMENTS, load_config
 from ionmill.products import open_product
-from ionmill.workflow.plan import captions
 
-AFTER_FLAGS = {"dfms_aggregate", "dfms_solve_densities", "dfms_tabulate", "dfms_draw", "report"}
-AFTER_FIT = {"dfms_locate", "dfms_flag", *AFTER_FLAGS}
-
-
-def snakemake(checkout, *options):
-    done = subprocess.run(
-        [BIN / "snakemake", *options], cwd=checkout, capture_output=True, text=True, timeout=900
-    )
-    assert done.returncode == 0, done.stderr
-    return done.stdout + done.stderr
+AFTER_FLAGS = {"dfms_aggregate", "dfms_draw", "report"}
 
 
 def planned(checkout):
-    return set(re.findall(r"^(?:local)?rule (\w+):", snakemake(checkout, "-n"), re.MULTILINE)) - {
-        "all"
-    }
+    said = snakemake("-n", "--rerun-triggers", "mtime", cwd=checkout).stdout
+    return set(re.findall(r"^(?:local)?rule (\w+):", said, re.MULTILINE)) - {"all", "prepare"}
 
 
 @contextmanager
@@ -48,11 +39,11 @@ def edited(path, old, new):
 @pytest.fixture(scope="module")
 def checkout(tmp_path_factory):
     copy = tmp_path_factory.mktemp("checkout")
-    for name in ("src", "workflow", "resources", "config"):
+    for name in ("src", "workflow", "resources", "config", "profiles"):
         shutil.copytree(CHECKOUT / name, copy / name)
     for name in ("Snakefile", "environment.yml"):
         shutil.copy(CHECKOUT / name, copy)
-    snakemake(copy, "--cores", "2")
+    (copy / "said.txt").write_text(snakemake("--cores", 2, cwd=copy).stderr)
     return copy
 
 
@@ -66,7 +57,8 @@ def test_every_figure_is_drawn(checkout):
 
 
 def test_every_product_of_the_releases_is_still_made(checkout):
-    names = [name for (name,) in released("product")]
+    # The records are the bookkeeping of each release's own jobs.
+    names = [name for (name,) in released("product") if "/.records/" not in name]
     assert [name for name in names if not (checkout / "results" / name).is_file()] == []
 
 
@@ -93,8 +85,37 @@ def test_the_simulated_chlorine_comes_back(checkout):
     ).tolist() == [True]
 
 
+def test_the_demo_has_few_jobs(checkout):
+    (total,) = re.findall(r"(\d+) steps \(100%\)", (checkout / "said.txt").read_text())
+    assert int(total) <= 30
+
+
+@pytest.mark.parametrize("name", INSTRUMENTS)
+def test_process_open_run_and_the_workflow_give_the_same(checkout, name, monkeypatch):
+    monkeypatch.chdir(checkout / "results")
+    settings = getattr(load_config(checkout / "config" / "config.yaml"), name)
+    ours, stored = getattr(ionmill, name).process(settings), getattr(ionmill.open_run("."), name)
+    assert type(ours) is type(stored)
+    assert ours.products.keys() == stored.products.keys()
+    for product in ours.products:
+        # An array from a file is laid out otherwise in memory, and is summed in another order.
+        pair = getattr(ours, product), getattr(stored, product)
+        xr.testing.assert_allclose(*pair, rtol=1e-8, atol=0)
+    written = pd.read_csv(f"{name}/checks.csv", keep_default_na=False).drop(columns="origin")
+    assert ours.checks.values.tolist() == stored.checks.values.tolist() == written.values.tolist()
+    assert ours.warnings == stored.warnings
+    for table, rows in ours.tables.items():
+        numbers = rows.select_dtypes("number").astype(float).reset_index(drop=True)
+        theirs = stored.tables[table][numbers.columns].astype(float)
+        pd.testing.assert_frame_equal(numbers, theirs, rtol=1e-6, check_column_type=False)
+    first = next(iter(captions(name)))
+    for results in (ours, stored):
+        texts = [text.get_text() for text in getattr(results.plot, first)().texts]
+        assert "SYNTHETIC DATA, NOT A MEASUREMENT" in texts
+
+
 def test_a_second_run_does_nothing(checkout):
-    assert "Nothing to be done" in snakemake(checkout, "--cores", "2")
+    assert "Nothing to be done" in snakemake("--cores", 2, cwd=checkout).stderr
 
 
 @pytest.mark.parametrize(
@@ -104,7 +125,7 @@ def test_a_second_run_does_nothing(checkout):
             "config/config.yaml",
             "dfms:\n",
             "dfms:\n  fit: {width_prior: 0.02}\n",
-            {"dfms_calibrate", "dfms_draw_masses", "dfms_fit", "dfms_collect", *AFTER_FIT},
+            {"dfms_calibrate", "dfms_fit", "dfms_flag", *AFTER_FLAGS},
         ),
         (
             "config/config.yaml",

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pytest
 import xarray as xr
-from support import BIN, ionmill, run_workflow
+from support import BIN, CHECKOUT, files_in, ionmill, run_workflow, snakemake
 
 from ionmill.errors import IonmillError
 from ionmill.workflow.lock import lock_folder
@@ -25,7 +25,9 @@ def products(output, *, scratch=True):
     return {
         path.relative_to(output).as_posix(): path.read_bytes()
         for path in paths
-        if path.is_file() and (scratch or ".partial." not in path.name)
+        if path.is_file()
+        and ".records" not in path.parts
+        and (scratch or ".partial." not in path.name)
     }
 
 
@@ -84,15 +86,30 @@ def test_a_run_killed_again_and_again_ends_with_the_same_products(small_run, tmp
     assert products(output) == expected
 
 
+def test_a_forced_run_that_is_killed_loses_nothing_and_needs_no_unlocking(small_run, output):
+    expected = files_in(small_run.output / "sam")
+    options = ["--configfile", small_run.config, "--config", f"output={output}", "--cores", "2"]
+    command = [BIN / "snakemake", *options, "--forceall"]
+    with subprocess.Popen(command, cwd=CHECKOUT, stderr=subprocess.PIPE, text=True) as process:
+        wait_for(lambda: not (output / TABLE).exists(), process)
+        process.kill()
+    assert files_in(output / "previous" / "sam") == expected
+    snakemake(*options, cwd=CHECKOUT)
+    assert files_in(output / "sam") == expected
+    # What was kept turned out to be the same.
+    assert not (output / "previous").exists()
+
+
 def test_a_folder_in_use_is_refused_until_its_run_is_interrupted(small_run, tmp_path):
     with running(small_run.config, tmp_path) as first:
         wait_for((tmp_path / ".ionmill" / "config.yaml").exists, first)
         # Stopped, it holds the folder however slow the second run is to start.
-        first.send_signal(signal.SIGSTOP)
+        (holder,) = map(int, processes_in(tmp_path)[:1])
+        os.kill(holder, signal.SIGSTOP)
         second = ionmill("run", small_run.config, "--out", tmp_path, check=False)
         assert second.returncode == 1
         assert f"{tmp_path} is in use by another run" in second.stderr
-        first.send_signal(signal.SIGCONT)
+        os.kill(holder, signal.SIGCONT)
         wait_for(lambda: any(tmp_path.glob(".snakemake/incomplete/*")), first)
         with pytest.raises(IonmillError, match="in use"):
             lock_folder(tmp_path)
@@ -106,7 +123,7 @@ def test_a_job_that_the_system_kills_is_named(small_run, tmp_path):
     def jobs():
         commands = {pid: Path(f"/proc/{pid}/cmdline") for pid in processes_in(tmp_path)}
         with suppress(OSError):
-            return [pid for pid, path in commands.items() if b"/scripts/" in path.read_bytes()]
+            return [pid for pid, path in commands.items() if b"/sam_" in path.read_bytes()]
 
     if not Path("/proc/self/cwd").exists():
         pytest.skip("finding a job takes /proc")

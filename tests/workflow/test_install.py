@@ -40,7 +40,9 @@ def test_an_installed_copy_runs(source, small_run, tmp_path):
     with (target / "ionmill" / "_bundle" / "Snakefile").open("a") as snakefile:
         snakefile.write("print('the installed copy', file=sys.stderr)\n")
     plan = run("--out", "demo", "--", "-n")
-    assert all(text in plan for text in ("the installed copy", "dfms_fit", "sam_draw", "acsm_read"))
+    assert all(
+        text in plan for text in ("the installed copy", "dfms_fit", "sam_draw", "acsm_quantify")
+    )
     table = "sam/mixing_ratios.csv"
     # The report needs files that are not Python. Once is enough to find them.
     run(small_run.config, *(() if source is wheel else ("--", table)))

@@ -1,6 +1,5 @@
 """A DFMS archive that grows, and one that is packed."""
 
-import json
 import re
 import shutil
 
@@ -9,10 +8,10 @@ from support import ionmill, run_workflow
 
 from ionmill.simulate.dfms import simulate
 from ionmill.simulate.dfms_mission import Mission
-from ionmill.workflow.dfms_plan import shares
+from ionmill.workflow.dfms_plan import in_chunks
 
 
-def test_a_new_period_alone_is_read_and_packing_changes_no_result(tmp_path):
+def test_a_new_period_is_read_and_packing_changes_no_result(tmp_path):
     data = tmp_path / "données [1]"
     simulate(data, 0, Mission(days=2, span_days=60, faults=False))
     (volume,) = (data / "archive").iterdir()
@@ -23,7 +22,7 @@ def test_a_new_period_alone_is_read_and_packing_changes_no_result(tmp_path):
 
     shutil.move(later, volume / "DATA")
     plan = run_workflow(config, tmp_path, "dfms/gains.nc", "-n")
-    assert re.findall(r"wildcards: period=.*(MTP\d+)", plan.stdout + plan.stderr) == ["MTP08"]
+    assert re.findall(r"rule (dfms_\w+):", plan.stdout) == ["dfms_read", "dfms_calibrate"]
     run_workflow(config, tmp_path, "dfms/ratios.csv")
     unpacked = (tmp_path / "results" / "dfms" / "ratios.csv").read_bytes()
 
@@ -47,13 +46,13 @@ def test_a_new_period_alone_is_read_and_packing_changes_no_result(tmp_path):
     ("sizes", "expected"),
     [
         ([700, 30, 0], ["012"]),
-        ([10_000] * 4, ["01", "23"]),
-        ([60_000, 100, 18_000, 1000, 30_000], ["0", "12", "34"]),
+        ([150_000] * 4, ["01", "23"]),
+        ([600_000, 100, 280_000, 1000, 300_000], ["0", "12", "34"]),
     ],
 )
-def test_periods_are_shared_out_in_order(sizes, expected):
-    periods = {str(index): json.dumps({"files": size}) for index, size in enumerate(sizes)}
-    assert ["".join(names) for names in shares(periods).values()] == expected
+def test_periods_are_put_into_chunks_in_order(sizes, expected):
+    chunks = in_chunks({"name": str(index), "files": size} for index, size in enumerate(sizes))
+    assert ["".join(period["name"] for period in chunk) for chunk in chunks.values()] == expected
 
 
 def test_a_wrong_formula_stops_the_run_before_anything_is_read(tmp_path):

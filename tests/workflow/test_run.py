@@ -3,7 +3,7 @@
 import csv
 import subprocess
 
-from support import BIN, CHECKOUT, ionmill
+from support import BIN, CHECKOUT, ionmill, snakemake
 
 
 def test_a_run_shows_progress_and_ends_with_its_results(small_run):
@@ -39,16 +39,16 @@ def test_the_demo_does_not_replace_real_results(output):
 def test_a_dry_run_is_known_however_it_is_spelled(small_run, output):
     before = (output / "report.html").stat().st_mtime_ns
     done = ionmill("run", small_run.config, "--out", output, "--", "-nF")
-    assert "rule sam_tabulate" in done.stdout
+    assert "rule sam_retrieve" in done.stdout
     assert "CO₂" not in done.stdout + done.stderr
     assert (output / "report.html").stat().st_mtime_ns == before
 
 
-def test_a_jobs_benchmark_is_that_of_its_worker(small_run):
-    with (small_run.output / "logs" / "sam_draw_seasons.tsv").open() as file:
+def test_a_jobs_logged_memory_is_its_own(small_run):
+    with (small_run.output / "logs" / "sam_retrieve.tsv").open() as file:
         (row,) = csv.DictReader(file, delimiter="\t")
-    # The launcher, which Snakemake sees, takes about 10 MB.
-    assert float(row["max_rss"]) > 60
+    # More than a shell takes, and less than if it had the libraries of every other job.
+    assert 60 < float(row["max_rss"]) < 200
 
 
 def test_a_failed_run_ends_with_its_own_cause(tmp_path):
@@ -68,16 +68,11 @@ def test_a_failed_run_ends_with_its_own_cause(tmp_path):
 
 
 def test_snakemakes_report_does_not_replace_ours(small_run, output):
-    ours = output / "report.html"
-    before = ours.read_bytes(), ours.stat().st_mtime_ns
+    before = (output / "report.html").read_bytes()
     settings = ["--configfile", small_run.config, "--config", f"output={output}"]
-    command = [BIN / "snakemake", *settings, "--report"]
-    done = subprocess.run(command, cwd=CHECKOUT, capture_output=True, text=True, timeout=300)
-    assert done.returncode == 0, done.stderr
-    assert (ours.read_bytes(), ours.stat().st_mtime_ns) == before
-    theirs = (output / "snakemake-report.html").read_text(encoding="utf-8")
-    assert "seasons.png" in theirs
-    assert "against solar longitude" in theirs
+    done = snakemake(*settings, "--report", cwd=CHECKOUT, check=False)
+    assert done.returncode and "name it: --report snakemake-report.html" in done.stderr
+    assert (output / "report.html").read_bytes() == before
 
 
 def test_strict_runs_the_checks_and_ends_with_3_when_one_fails(tmp_path):
@@ -91,4 +86,4 @@ def test_strict_runs_the_checks_and_ends_with_3_when_one_fails(tmp_path):
     done = ionmill("run", "c.yaml", "--strict", "--", "acsm/runs.nc", cwd=tmp_path, check=False)
     assert done.returncode == 3, done.stderr
     assert "--strict: failed checks: ACSM" in done.stderr
-    assert any("ammonium" in line and "[FAILED CHECK" in line for line in done.stdout.splitlines())
+    assert "FAILED ion balance" in done.stdout

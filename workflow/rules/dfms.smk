@@ -1,218 +1,203 @@
-DFMS_TABLES = expand("dfms/tables/table{n}.{suffix}", n=[2, 3, 4, "A1"], suffix=["csv", "tex"])
-# By figure: its products and its settings.
-DFMS_FIGURES = {
-    "figure1": (["example_spectra"], []),
-    "figure2": (["ion_series", "ions"], []),
-    **{f"figure{n}": (["pairs", "ratios"], []) for n in (3, 4, 5, 7, "A1")},
-    "figure6": (["pairs", "ratios"], ["average"]),
-    "figure8": (["ratios"], ["literature"]),
-    **{name: (["calibration"], []) for name in ("calibration", "pooled", "mean_spectrum")},
-    "ions": (["ion_series", "ions"], ["plot_ions", "ratios"]),
-    "densities": (["densities", "ions"], []),
-}
+from ionmill.workflow.dfms_plan import checked_chunks
+
 DFMS = plan.config.dfms
-DFMS_DENSITIES = ["dfms/densities.nc"] if DFMS.sensitivities else []
+DFMS_CHUNKS = checked_chunks(plan)
+# The settings that decide how a readout becomes peak areas.
+DFMS_FITTING = ("fit", "ions", "offset_pixels", "survey")
+DFMS_GAINS = ("gain_steps", "pixel_gain", "date_order", "source", "gain_epoch_days", "read")
+DFMS_FLAGGING = ("geometry", "pointing", "flags", "excluded_periods", "background", "date_order")
+DFMS_SHOWING = ("ratios", "plot_ions", "average", "literature")
 
-if not DFMS.survey:
-    plan.omit_figures("dfms", "mean_spectrum")
-if not DFMS.sensitivities:
-    plan.omit_figures("dfms", "densities")
-if not (DFMS.survey or DFMS.plot_ions or DFMS.ratios):
-    plan.omit_figures("dfms", "ions")
+for chunk, periods in DFMS_CHUNKS.items():
+    plan.stamp("dfms_read", "archive", "read", chunk=chunk, periods=periods)
+    plan.stamp("dfms_fit", *DFMS_FITTING, chunk=chunk)
 
-PRODUCTS += [
-    *expand("dfms/{name}.nc", name=["gains", "calibration", "ion_rates", "pairs", "ratios"]),
-    *expand("dfms/{name}.csv", name=["ratios", "error_budget", "moving_average", "rejected"]),
-    *expand("dfms/{name}.csv", name=["gain_steps", "pixel_gain"]),
-    *expand("dfms/{name}", name=["ions.nc", "ion_series.nc", "ions.csv", "passed_over.csv"]),
-    *DFMS_DENSITIES,
-    *(["dfms/pooled"] if DFMS.survey or DFMS.ions else []),
-    *DFMS_TABLES,
-    "dfms/checks.csv",
-    "dfms/summary.json",
+DFMS_SPECTRA = plan.files("dfms/spectra", *DFMS_CHUNKS)
+DFMS_CALIBRATION = named("dfms", "nc", "gains", "calibration")
+DFMS_RATES = named("dfms", "nc", "fits", "example_spectra", "geometry", "ion_rates")
+DFMS_RESULTS = [
+    *named("dfms", "nc csv", "ratios", "ions", *(["densities"] if DFMS.sensitivities else [])),
+    *named("dfms", "nc", "pairs", "ion_series"),
+    *named("dfms", "csv", "error_budget", "moving_average", "passed_over", "checks"),
+    *named("dfms", "csv", "gain_steps", "pixel_gain"),
+    *named("dfms/tables", "csv tex", "table2", "table3", "table4", "tableA1"),
+    plan.file("dfms/summary.json"),
 ]
-
+DFMS_FILLED = {
+    "mean_spectrum": DFMS.survey,
+    "densities": DFMS.sensitivities,
+    "ions": DFMS.survey or DFMS.plot_ions or DFMS.ratios,
+}
+DFMS_FIGURES = figure_files("dfms", [name for name, filled in DFMS_FILLED.items() if not filled])
+DFMS_PAGES = plan.files("dfms", "pooled") if DFMS.survey or DFMS.ions else []
+PRODUCTS += DFMS_CALIBRATION + DFMS_RATES + DFMS_RESULTS + DFMS_FIGURES + DFMS_PAGES
+PRODUCTS += plan.files("dfms", "rejected.csv")
 
 if plan.config.simulate:
 
     rule dfms_simulate:
+        input:
+            plan.stamp("dfms_simulate", seed=plan.config.simulate.seed),
         output:
-            directory("simulated/dfms"),
+            directory(plan.file("simulated/dfms")),
         log:
-            "logs/dfms_simulate.log",
+            plan.file("logs/dfms_simulate.log"),
         benchmark:
-            "logs/dfms_simulate.tsv"
+            plan.file("logs/dfms_simulate.tsv")
         conda:
             ENVIRONMENT
         resources:
-            mem_mb=400,
+            mem_mb=500,
             runtime=5,
         params:
-            job=plan.job("dfms_simulate"),
-            seed=plan.config.simulate.seed,
-        script:
-            "../scripts/dfms_simulate.py"
+            script=plan.script("dfms_simulate"),
+        shell:
+            RUN_SCRIPT
 
 
-include: "dfms_spectra.smk"
-
-
-rule dfms_locate:
+# The longest chain of the workflow starts here, so its rules go first.
+rule dfms_read:
     input:
-        "dfms/fits.nc",
+        plan.simulated("dfms"),
+        plan.file("dfms/.records/stamps/dfms_read_{chunk}"),
     output:
-        "dfms/geometry.nc",
+        directory(plan.file("dfms/spectra/{chunk}")),
     log:
-        "logs/dfms_locate.log",
+        plan.file("logs/dfms_read_{chunk}.log"),
     benchmark:
-        "logs/dfms_locate.tsv"
+        plan.file("logs/dfms_read_{chunk}.tsv")
+    wildcard_constraints:
+        chunk="[0-9]+",
+    priority: 1
     conda:
         ENVIRONMENT
+    threads: 4
     resources:
-        mem_mb=1000,
+        mem_mb=lambda wildcards, threads: 500 * threads,
+        runtime=120,
+    params:
+        script=plan.script("dfms_read"),
+    shell:
+        RUN_SCRIPT
+
+
+rule dfms_calibrate:
+    input:
+        DFMS_SPECTRA,
+        plan.stamp("dfms_calibrate", *DFMS_GAINS, *DFMS_FITTING, chunks=DFMS_CHUNKS),
+    output:
+        DFMS_CALIBRATION,
+    log:
+        plan.file("logs/dfms_calibrate.log"),
+    benchmark:
+        plan.file("logs/dfms_calibrate.tsv")
+    priority: 1
+    conda:
+        ENVIRONMENT
+    threads: 2
+    resources:
+        mem_mb=dfms_megabytes(1500, 200),
+        runtime=40,
+    params:
+        script=plan.script("dfms_calibrate"),
+    shell:
+        RUN_SCRIPT
+
+
+rule dfms_fit:
+    input:
+        DFMS_CALIBRATION,
+        plan.file("dfms/spectra/{chunk}"),
+        plan.file("dfms/.records/stamps/dfms_fit_{chunk}"),
+    output:
+        directory(plan.file("dfms/chunks/{chunk}")),
+    log:
+        plan.file("logs/dfms_fit_{chunk}.log"),
+    benchmark:
+        plan.file("logs/dfms_fit_{chunk}.tsv")
+    wildcard_constraints:
+        chunk="[0-9]+",
+    priority: 1
+    conda:
+        ENVIRONMENT
+    threads: 4
+    resources:
+        mem_mb=lambda wildcards, threads: 500 * threads,
         runtime=20,
     params:
-        job=plan.job("dfms_locate", "geometry", "pointing", "date_order"),
-    script:
-        "../scripts/dfms_locate.py"
+        script=plan.script("dfms_fit"),
+    shell:
+        RUN_SCRIPT
 
 
 rule dfms_flag:
     input:
-        "dfms/fits.nc",
-        "dfms/geometry.nc",
+        DFMS_CALIBRATION,
+        DFMS_SPECTRA,
+        plan.files("dfms/chunks", *DFMS_CHUNKS),
+        plan.stamp("dfms_flag", "example_date", *DFMS_FITTING, *DFMS_FLAGGING),
     output:
-        "dfms/ion_rates.nc",
+        DFMS_RATES,
+        plan.file("dfms/rejected.csv"),
     log:
-        "logs/dfms_flag.log",
+        plan.file("logs/dfms_flag.log"),
     benchmark:
-        "logs/dfms_flag.tsv"
+        plan.file("logs/dfms_flag.tsv")
+    priority: 1
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=2500,
-        runtime=10,
+        mem_mb=dfms_megabytes(800, 1000),
+        runtime=50,
     params:
-        job=plan.job("dfms_flag", "flags", "excluded_periods", "background", "date_order"),
-    script:
-        "../scripts/dfms_flag.py"
+        script=plan.script("dfms_flag"),
+    shell:
+        RUN_SCRIPT
 
 
 rule dfms_aggregate:
     input:
-        "dfms/ion_rates.nc",
+        DFMS_CALIBRATION,
+        DFMS_RATES,
+        plan.stamp("dfms_aggregate", "sensitivities", "sensitivity_modes", *DFMS_SHOWING),
     output:
-        ratios="dfms/ratios.nc",
-        pairs="dfms/pairs.nc",
-        ions="dfms/ions.nc",
-        series="dfms/ion_series.nc",
+        DFMS_RESULTS,
     log:
-        "logs/dfms_aggregate.log",
+        plan.file("logs/dfms_aggregate.log"),
     benchmark:
-        "logs/dfms_aggregate.tsv"
+        plan.file("logs/dfms_aggregate.tsv")
+    priority: 1
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=1500,
-        runtime=10,
+        mem_mb=dfms_megabytes(800, 500),
+        runtime=30,
     params:
-        job=plan.job("dfms_aggregate", "ratios", "plot_ions", "average"),
-    script:
-        "../scripts/dfms_aggregate.py"
-
-
-rule dfms_solve_densities:
-    input:
-        "dfms/ion_rates.nc",
-        "dfms/ions.nc",
-    output:
-        product="dfms/densities.nc",
-        table="dfms/densities.csv",
-    log:
-        "logs/dfms_solve_densities.log",
-    benchmark:
-        "logs/dfms_solve_densities.tsv"
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=1500,
-        runtime=20,
-    params:
-        job=plan.job("dfms_solve_densities", "sensitivities", "sensitivity_modes", "average"),
-    script:
-        "../scripts/dfms_solve_densities.py"
-
-
-rule dfms_tabulate:
-    input:
-        "dfms/ion_rates.nc",
-        "dfms/ratios.nc",
-        "dfms/pairs.nc",
-        "dfms/ions.nc",
-        "dfms/ion_series.nc",
-        DFMS_DENSITIES,
-    output:
-        tables=DFMS_TABLES,
-        ratios="dfms/ratios.csv",
-        budget="dfms/error_budget.csv",
-        moving_average="dfms/moving_average.csv",
-        ions="dfms/ions.csv",
-        passed_over="dfms/passed_over.csv",
-        summary="dfms/summary.json",
-        checks="dfms/checks.csv",
-    log:
-        "logs/dfms_tabulate.log",
-    benchmark:
-        "logs/dfms_tabulate.tsv"
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=600,
-        runtime=10,
-    params:
-        job=plan.job("dfms_tabulate", "average"),
-    script:
-        "../scripts/dfms_tabulate.py"
+        script=plan.script("dfms_aggregate"),
+    shell:
+        RUN_SCRIPT
 
 
 rule dfms_draw:
     input:
-        lambda wildcards: [f"dfms/{name}.nc" for name in DFMS_FIGURES[wildcards.name][0]],
+        DFMS_CALIBRATION,
+        DFMS_RATES,
+        DFMS_RESULTS,
+        plan.stamp("dfms_draw", *DFMS_SHOWING, figures=list(CAPTIONS["dfms"])),
     output:
-        **figure_files("dfms"),
+        DFMS_FIGURES,
+        [directory(folder) for folder in DFMS_PAGES],
     log:
-        "logs/dfms_draw_{name}.log",
+        plan.file("logs/dfms_draw.log"),
     benchmark:
-        "logs/dfms_draw_{name}.tsv"
-    wildcard_constraints:
-        name=figure_names("dfms"),
+        plan.file("logs/dfms_draw.tsv")
     conda:
         ENVIRONMENT
+    threads: 4
     resources:
-        mem_mb=1000,
-        runtime=10,
+        mem_mb=lambda wildcards, threads: 600 * threads,
+        runtime=20,
     params:
-        job=lambda wildcards: plan.job("dfms_draw", *DFMS_FIGURES[wildcards.name][1])(wildcards),
-        caption=caption_of("dfms"),
-    script:
-        "../scripts/dfms_draw.py"
-
-
-rule dfms_draw_masses:
-    input:
-        "dfms/calibration.nc",
-    output:
-        directory("dfms/pooled"),
-    log:
-        "logs/dfms_draw_masses.log",
-    benchmark:
-        "logs/dfms_draw_masses.tsv"
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=600,
-        runtime=10,
-    params:
-        job=plan.job("dfms_draw_masses"),
-    script:
-        "../scripts/dfms_draw_masses.py"
+        script=plan.script("dfms_draw"),
+    shell:
+        RUN_SCRIPT

@@ -1,33 +1,35 @@
 import hashlib
-import json
 
+from ionmill.common.layout import instruments_in
 from ionmill.common.resources import PACKAGE
 
 REPORT_TEMPLATES = sorted((PACKAGE / "workflow" / "report" / "templates").iterdir())
+REPORT_STAMP = plan.stamp(
+    "report",
+    configuration={key: value for key, value in plan.resolved.items() if value},
+    captions=CAPTIONS,
+    others=[name for name in instruments_in(plan.folder) if name not in plan.instruments],
+    template=hashlib.sha256(b"".join(map(Path.read_bytes, REPORT_TEMPLATES))).hexdigest(),
+)
 
 
 rule report:
     input:
-        products=PRODUCTS,
-        figures=[file for instrument in plan.instruments for file in plan.figures(instrument)],
+        PRODUCTS,
+        REPORT_STAMP,
     output:
-        "report.html",
+        plan.file("report.html"),
     log:
-        "logs/report.log",
+        plan.file("logs/report.log"),
     benchmark:
-        "logs/report.tsv"
+        plan.file("logs/report.tsv")
     conda:
         ENVIRONMENT
     threads: 4
     resources:
-        mem_mb=600,
+        mem_mb=1000,
         runtime=5,
     params:
-        job=plan.job("report"),
-        configuration=plan.resolved_configuration,
-        captions=lambda wildcards: json.dumps(
-            {name: plan.captions(name) for name in plan.instruments}
-        ),
-        template=hashlib.sha256(b"".join(map(Path.read_bytes, REPORT_TEMPLATES))).hexdigest(),
-    script:
-        "../scripts/report.py"
+        script=plan.script("report"),
+    shell:
+        RUN_SCRIPT

@@ -1,28 +1,17 @@
-from ionmill.acsm.model.species import COLUMNS, SPECIES, TRACERS
-from ionmill.acsm.present import figures, laboratory_figures, overview_figures
-from ionmill.workflow.figures import write_figure
-from ionmill.workflow.job import running
+from functools import partial
 
-# What draws each figure, and the quantities whose failed checks mark it.
-DRAW = {
-    "time_series": (figures.time_series, COLUMNS),
-    "composition": (overview_figures.composition, SPECIES),
-    "daily_cycles": (overview_figures.daily_cycles, SPECIES),
-    "organics": (overview_figures.organics, ("Org", *TRACERS)),
-    "valve_trace": (laboratory_figures.valve_trace, ()),
-    "salt_cycles": (laboratory_figures.salt_cycles, ()),
-    "voltage_cycles": (laboratory_figures.voltage_cycles, ()),
-    "corrected_chloride": (figures.corrected_chloride, ("Chl", "Chl_default")),
-    "diagnosis": (figures.chloride_diagnosis, COLUMNS),
-    "calibration": (laboratory_figures.calibration_lines, ()),
-}
+from ionmill.acsm.run.figures import drawing_of
+from ionmill.common.processes import in_processes
+from ionmill.workflow.job import Job, run_job
 
-with running(snakemake) as job:
-    # Of the organic matrix, only its mean is drawn.
-    products = {
-        name: job.read(path, lazy=name == "matrix")
-        for name, path in snakemake.input.items()
-        if name != "summary"
-    }
-    draw, shows = DRAW[snakemake.wildcards.name]
-    write_figure(job, lambda: draw(**products), shows)
+
+def draw(job: Job, name: str) -> None:
+    drawing_of(name, job.store).save(job.figures()[name])
+
+
+def main(job: Job) -> None:
+    in_processes(partial(draw, job), list(job.figures()), job.threads)
+
+
+if __name__ == "__main__":
+    run_job(main)

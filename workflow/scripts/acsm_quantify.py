@@ -1,23 +1,18 @@
-from pathlib import Path
-
-from ionmill.acsm.check import check
-from ionmill.acsm.flag import flag
-from ionmill.acsm.pmf import organic_matrix
-from ionmill.acsm.present.tables import species_table, write_table
-from ionmill.acsm.quantify import quantify
+from ionmill.acsm.pmf.export import write_matrices
+from ionmill.acsm.run.steps import run_steps
+from ionmill.acsm.run.tables import summary_of, tables_of
 from ionmill.acsm.settings import AcsmSettings
-from ionmill.acsm.signal.fragmentation_tables import chloride_table
-from ionmill.common.checks import record_checks
-from ionmill.common.tables import write_csv
-from ionmill.workflow.job import running
+from ionmill.common.tables import write_tables
+from ionmill.workflow.job import Job, run_job
 
-with running(snakemake) as job:
-    settings, output = job.settings(AcsmSettings), snakemake.output
-    runs = job.read(snakemake.input.runs)
-    calibration = job.read(path) if (path := snakemake.input.get("calibration")) else None
-    species = flag(quantify(runs, settings, calibration), settings, calibration)
-    record_checks(species, check(runs, species, settings))
-    job.write(species, output.species, "ACSM species")
-    write_csv(species_table(species), Path(output.each), synthetic=job.synthetic)
-    write_table(chloride_table(runs, settings), Path(output.table[0]), synthetic=job.synthetic)
-    job.write(organic_matrix(runs, species, settings), output.matrix, "ACSM organics for PMF")
+
+def main(job: Job) -> None:
+    settings = job.settings(AcsmSettings)
+    run_steps(job.store, settings)
+    write_matrices(job.store["pmf/organics"], job.folder / "pmf")
+    write_tables(tables_of(job.store, settings), job.folder)
+    job.write_summary(summary_of(job.store))
+
+
+if __name__ == "__main__":
+    run_job(main)

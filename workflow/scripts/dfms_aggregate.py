@@ -1,20 +1,16 @@
-from ionmill.common.checks import record_checks
-from ionmill.dfms.aggregate.ions import chosen_ions, ions_to_draw, mean_rates
-from ionmill.dfms.aggregate.ratios import pair_up
-from ionmill.dfms.aggregate.series import pair_series
-from ionmill.dfms.aggregate.step import mission_ratios
-from ionmill.dfms.check.step import result_checks
-from ionmill.dfms.model.ions import PAPER_SIGNALS
+from ionmill.common.tables import write_tables
+from ionmill.dfms.run.averages import add_averages
+from ionmill.dfms.run.tables import summary_of, tables_of
 from ionmill.dfms.settings import DfmsSettings
-from ionmill.workflow.job import running
+from ionmill.workflow.job import Job, run_job
 
-with running(snakemake) as job:
-    rates, settings = job.read(snakemake.input[0], lazy=True), job.settings(DfmsSettings)
-    paired, ions = pair_up(rates, settings), mean_rates(rates)
-    # What the job writes after this inherits the checks.
-    record_checks(ions, result_checks(rates, paired, ions))
-    job.write(ions, snakemake.output.ions, "Mean rates of the DFMS ions")
-    job.write(mission_ratios(paired), snakemake.output.ratios, "DFMS ion ratios")
-    job.write(pair_series(paired, rates), snakemake.output.pairs, "DFMS pairs of spectra")
-    series = chosen_ions(rates, [*PAPER_SIGNALS, *ions_to_draw(ions, settings)])
-    job.write(series, snakemake.output.series, "Rates of the DFMS ions that are drawn")
+
+def main(job: Job) -> None:
+    settings = job.settings(DfmsSettings)
+    add_averages(job.store, settings)
+    write_tables(tables_of(job.store, settings), job.folder)
+    job.write_summary(summary_of(job.store))
+
+
+if __name__ == "__main__":
+    run_job(main)

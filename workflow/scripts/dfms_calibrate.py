@@ -1,13 +1,13 @@
-from threadpoolctl import threadpool_limits
-
-from ionmill.dfms.calibrate.step import calibrate
-from ionmill.dfms.read.stored import citing_rejections, open_parts
+from ionmill.dfms.read.stored import open_parts, read_tally
+from ionmill.dfms.run.calibration import add_calibration
 from ionmill.dfms.settings import DfmsSettings
-from ionmill.workflow.job import running
+from ionmill.workflow.job import Job, run_job
 
-with running(snakemake) as job:
-    parts, gains = open_parts(snakemake.input.spectra, job.read), job.read(snakemake.input.gains)
-    # The job's cores go to the masses. With BLAS on several, the last digits would depend on them.
-    with citing_rejections(snakemake.input.spectra), threadpool_limits(1):
-        calibration = calibrate(parts, gains, job.settings(DfmsSettings), snakemake.threads)
-    job.write(calibration, snakemake.output[0], "What is learned of DFMS from its spectra")
+
+def main(job: Job) -> None:
+    spectra, settings = job.inputs_in("spectra"), job.settings(DfmsSettings)
+    add_calibration(job.store, open_parts(spectra), read_tally(spectra), settings, job.threads)
+
+
+if __name__ == "__main__":
+    run_job(main)

@@ -1,13 +1,17 @@
-from ionmill.sam.present.figure_closure import closure
-from ionmill.sam.present.figure_intervals import intervals
-from ionmill.sam.present.figure_pressure import m22_correction, spectra
-from ionmill.sam.present.figure_seasons import mission, seasons
-from ionmill.workflow.figures import write_figure
-from ionmill.workflow.job import running
+from functools import partial
 
-FIGURES = (seasons, mission, closure, intervals, spectra, m22_correction)
+from ionmill.common.processes import in_processes
+from ionmill.sam.run.figures import drawing_of
+from ionmill.workflow.job import Job, run_job
 
-with running(snakemake) as job:
-    products = [job.read(path) for path in snakemake.input.products]
-    (draw,) = (draw for draw in FIGURES if draw.__name__ == snakemake.wildcards.name)
-    write_figure(job, lambda: draw(*products))
+
+def draw(job: Job, name: str) -> None:
+    drawing_of(name, job.store).save(job.figures()[name])
+
+
+def main(job: Job) -> None:
+    in_processes(partial(draw, job), list(job.figures()), job.threads)
+
+
+if __name__ == "__main__":
+    run_job(main)

@@ -1,19 +1,18 @@
-from ionmill.common.checks import record_checks
-from ionmill.sam.check import run_checks
-from ionmill.sam.constants import derived_constants, load_constants
-from ionmill.sam.retrieve.step import retrieve
+from ionmill.common.tables import write_tables
+from ionmill.sam.constants import derived_constants, write_constants
+from ionmill.sam.run.steps import run_steps
+from ionmill.sam.run.tables import summary_of, tables_of
 from ionmill.sam.settings import SamSettings
-from ionmill.workflow.job import running
+from ionmill.workflow.job import Job, run_job
 
-with running(snakemake) as job:
-    settings = job.settings(SamSettings)
-    if snakemake.input.calibration:
-        constants = derived_constants(job.read(snakemake.input.calibration[0]))
-    else:
-        is_fitted = settings.constants in ("cgas", "level2")
-        constants = load_constants() if is_fitted else load_constants(settings.constants)
-    signals, level2 = job.read(snakemake.input.signals), job.read(snakemake.input.level2)
-    scans, results = retrieve(signals, constants, settings, level2)
-    record_checks(results, run_checks(scans, results, level2, settings.isotope_ratios))
-    job.write(scans, snakemake.output.scans, "SAM scans, their flags and their mixing ratios")
-    job.write(results, snakemake.output.results, "SAM mixing ratios of regions and experiments")
+
+def main(job: Job) -> None:
+    run_steps(job.store, job.settings(SamSettings), job.progress)
+    if "calibration" in job.store:
+        write_constants(derived_constants(job.store["calibration"]), job.folder / "constants.yaml")
+    write_tables(tables_of(job.store), job.folder)
+    job.write_summary(summary_of(job.store))
+
+
+if __name__ == "__main__":
+    run_job(main)

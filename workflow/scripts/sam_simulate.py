@@ -1,7 +1,10 @@
-from pathlib import Path
-
 from ionmill.simulate.sam import simulate
-from ionmill.workflow.job import running
+from ionmill.workflow.job import Job, run_job
 
-with running(snakemake):
-    simulate(Path(snakemake.output[0]), snakemake.params.seed)
+
+def main(job: Job) -> None:
+    simulate(job.outputs[0], job.told["seed"])
+
+
+if __name__ == "__main__":
+    run_job(main)

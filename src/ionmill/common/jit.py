@@ -17,7 +17,6 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.registry import cpu_target
 from numba.extending import is_jitted
 from platformdirs import user_cache_path
 
@@ -54,11 +53,6 @@ class Kernel:
 def kernel(signature: str) -> Callable[[Callable[..., Any]], Kernel]:
     """One fixed signature, so that no caller sets off a second compilation."""
     return lambda function: Kernel(function, signature)
-
-
-def before_fork() -> None:
-    """Do once, for all children, what numba does at a process's first kernel."""
-    cpu_target.target_context.refresh()
 
 
 def in_threads(run: Kernel, threads: int, records: list[Any], *shared: Any) -> None:

@@ -7,6 +7,7 @@ from typing import Literal, get_args
 import xarray as xr
 
 from ionmill.common.checks import checks_of, record_checks
+from ionmill.common.summary import Summary
 
 Topic = Literal["inputs", "calibration", "corrections_applied", "corrections_skipped", "warnings"]
 TOPICS: tuple[Topic, ...] = get_args(Topic)
@@ -62,3 +63,17 @@ def inherit(dataset: xr.Dataset, parents: Iterable[xr.Dataset]) -> xr.Dataset:
     if any(map(is_synthetic, parents)):
         mark_synthetic(dataset)
     return dataset
+
+
+def with_provenance(summary: Summary, *products: xr.Dataset | None) -> Summary:
+    """The summary with the products' checks and notes ahead of its own."""
+    lineage = inherit(xr.Dataset(), [product for product in products if product is not None])
+    checks = {check.name: check for check in (*checks_of(lineage), *summary.checks)}
+    lines = {topic: [*notes(lineage, topic), *summary.notes.get(topic, [])] for topic in TOPICS}
+    return summary.model_copy(
+        update={
+            "synthetic": summary.synthetic or is_synthetic(lineage),
+            "checks": list(checks.values()),
+            "notes": {topic: list(dict.fromkeys(each)) for topic, each in lines.items()},
+        }
+    )

@@ -23,3 +23,10 @@ def resource_path(name: str) -> Path:
 def load_resource(name: str) -> Any:
     """The content of a YAML resource. It is shared: do not change it."""
     return yaml.safe_load(resource_path(name).read_text(encoding="utf-8"))
+
+
+@cache
+def captions(instrument: str) -> dict[str, str]:
+    """The caption of each of an instrument's figures, by name, in the order of the report."""
+    path = ROOT / "workflow" / "captions" / f"{instrument}.yaml"
+    return yaml.load(path.read_bytes(), getattr(yaml, "CSafeLoader", yaml.SafeLoader))

@@ -4,7 +4,7 @@ import difflib
 import os
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextvars import ContextVar
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -22,6 +22,7 @@ from pydantic import (
 )
 
 from ionmill.common.files import find_files
+from ionmill.common.layout import SIMULATED_FOLDER
 from ionmill.errors import ConfigError
 
 DateOrder = Literal["day_first", "month_first", "year_first"]
@@ -93,6 +94,23 @@ class Settings(BaseModel):
         except ValidationError as error:
             problems = dict.fromkeys(_describe(problem) for problem in error.errors())
             raise ConfigError("\n".join(f"{source}: {problem}" for problem in problems)) from None
+
+
+def paths_in(value: Any) -> Iterator[Path]:
+    """The paths in a setting, at any depth."""
+    if isinstance(value, Path):
+        yield value
+    elif isinstance(value, BaseModel | dict):
+        yield from paths_in(list(dict(value).values()))
+    elif isinstance(value, list | tuple):
+        for item in value:
+            yield from paths_in(item)
+
+
+def names_synthetic_input(settings: Settings) -> bool:
+    """Input counts as synthetic if it lies under a folder of that name."""
+    folders = {part.casefold() for path in paths_in(settings) for part in path.parts}
+    return bool(folders & {"synthetic", SIMULATED_FOLDER})
 
 
 def _describe(problem: Mapping[str, Any]) -> str:

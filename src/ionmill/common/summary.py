@@ -2,11 +2,12 @@
 
 import json
 import re
+from collections import Counter
 from pathlib import Path
 
 from pydantic import BaseModel
 
-from ionmill.common.checks import Check, failed_for
+from ionmill.common.checks import STATUSES, Check, failed_for
 from ionmill.common.files import write_text
 
 #: A simulator writes this beside its files: the true values as text, by the names of headlines.
@@ -14,6 +15,8 @@ PLANTED_FILE = "planted.json"
 # A result as `with_error` prints it, such as `(7.39 ± 0.97) × 10⁻⁴`; and a number with any unit.
 _RESULT = re.compile(r"\(?-?\d+\.?(?P<places>\d*) ± [\d.]+\)?(?P<power> × 10(?P<exponent>\S+))?")
 _QUANTITY = re.compile(r"(?P<number>-?[\d.]+(?:e[+-]\d+)?)(?P<unit> .*|)")
+_SHOWN_HEADLINES, _SHOWN_WARNINGS = 3, 6
+_COUNTED_AS = {"fail": "failed", "warn": "warned", "pass": "passed", "not_run": "not run"}
 _LOWERED = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
 
 
@@ -71,6 +74,44 @@ class Summary(BaseModel):
     def doubts(self, headline: Headline) -> list[str]:
         """The names of the failed checks that touch a headline."""
         return failed_for([headline.name, *headline.rests_on], self.checks)
+
+    @property
+    def warnings(self) -> list[str]:
+        skipped = (f"skipped: {line}" for line in self.notes.get("corrections_skipped", []))
+        return [*self.notes.get("warnings", []), *skipped]
+
+    def lines(self, listing: str) -> list[str]:
+        """For a terminal: the first headlines and warnings, and each check that failed or warned.
+
+        `listing` says where all the warnings are.
+        """
+        lines = [f"{self.title}{' (SYNTHETIC DATA)' if self.synthetic else ''}"]
+        lines += map(self._headline_line, self.headlines[:_SHOWN_HEADLINES])
+        counts = Counter(check.status for check in self.checks)
+        tally = [f"{counts[status]} {_COUNTED_AS[status]}" for status in STATUSES if counts[status]]
+        kept = f"  {self.records_kept} of {self.records} {self.record_name} pass the flags"
+        lines.append(f"{kept}; checks: {', '.join(tally)}" if tally else kept)
+        # The demo's warnings are about its planted faults, and would bury the results.
+        shown = 0 if self.synthetic else _SHOWN_WARNINGS
+        lines += [f"  warning: {line}" for line in self.warnings[:shown]]
+        if further := len(self.warnings[shown:]):
+            lines.append(f"  {'further ' if shown else ''}warnings: {further}, listed in {listing}")
+        for status, label in (("fail", "FAILED"), ("warn", "warned")):
+            for check in (check for check in self.checks if check.status == status):
+                limit = f" (limit: {check.limit})" if check.limit else ""
+                lines.append(f"  {label} {check.name}: {check.measured}{limit}")
+                lines += [f"    {check.advice}"] if check.advice else []
+        return lines
+
+    def _headline_line(self, headline: Headline) -> str:
+        parts = [f"  {headline.name}: {headline.value}"]
+        if doubts := self.doubts(headline):
+            parts.append(f"[FAILED CHECK: {', '.join(doubts)}]")
+        if headline.planted:
+            parts.append(f"planted: {headline.planted}")
+        if headline.published:
+            parts.append(f"published: {headline.published}")
+        return "   ".join(parts)
 
     def add_planted(self, path: Path) -> None:
         """Put a simulator's true values beside the headlines."""

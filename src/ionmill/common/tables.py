@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
@@ -51,10 +51,30 @@ class PaperTable:
     #: For LaTeX.
     text: pd.DataFrame
 
-    def write(self, path: Path, *, synthetic: bool) -> None:
-        """As CSV and as LaTeX, whichever suffix the path has."""
-        write_csv(self.numbers, path.with_suffix(".csv"), synthetic=synthetic)
-        write_latex(self.text, path.with_suffix(".tex"), self.caption, synthetic=synthetic)
+
+#: By the name of the file, from the instrument's folder and without its suffix.
+Tables = dict[str, pd.DataFrame | PaperTable]
+
+
+def labelled(tables: Mapping[str, pd.DataFrame | PaperTable], synthetic: bool) -> Tables:
+    """Tables of synthetic results say so, in a last column `origin` and in their captions."""
+
+    def label(table: pd.DataFrame | PaperTable) -> pd.DataFrame | PaperTable:
+        if isinstance(table, pd.DataFrame):
+            return table.assign(origin="synthetic")
+        caption = f"Synthetic data, not a measurement. {table.caption}"
+        return PaperTable(caption, label(table.numbers), table.text)
+
+    return {name: label(table) if synthetic else table for name, table in tables.items()}
+
+
+def write_tables(tables: Tables, folder: Path) -> None:
+    """Each as CSV, and a paper's table as LaTeX too."""
+    for name, table in tables.items():
+        if isinstance(table, PaperTable):
+            write_latex(table.text, folder / f"{name}.tex", table.caption)
+            table = table.numbers
+        write_csv(table, folder / f"{name}.csv")
 
 
 def write_csv(table: pd.DataFrame, path: Path, *, synthetic: bool = False) -> None:
@@ -73,16 +93,15 @@ def write_csv(table: pd.DataFrame, path: Path, *, synthetic: bool = False) -> No
     write_text(path, table.to_csv(index=False, float_format="%.10g", lineterminator="\n"))
 
 
-def write_rejected(rejected: Iterable[tuple[str, str]], path: Path) -> None:
+def rejected_table(rejected: Iterable[tuple[str, str]]) -> pd.DataFrame:
     """The `file,reason` table of every input that could not be used."""
-    write_csv(pd.DataFrame(sorted(rejected), columns=["file", "reason"], dtype=str), path)
+    return pd.DataFrame(sorted(rejected), columns=["file", "reason"], dtype=str)
 
 
-def write_checks(checks: Iterable[Check], path: Path, *, synthetic: bool = False) -> None:
+def checks_table(checks: Iterable[Check]) -> pd.DataFrame:
     """The table of a run's checks."""
     rows = [(each.name, each.status, each.measured, each.limit, each.advice) for each in checks]
-    table = pd.DataFrame(rows, columns=["check", "status", "measured", "limit", "advice"])
-    write_csv(table, path, synthetic=synthetic)
+    return pd.DataFrame(rows, columns=["check", "status", "measured", "limit", "advice"])
 
 
 def with_failed_checks(
@@ -108,10 +127,8 @@ def _as_text(cell: object) -> object:
     return ("'" if is_formula else "") + cell.replace("\r", " ")
 
 
-def write_latex(table: pd.DataFrame, path: Path, caption: str, *, synthetic: bool = False) -> None:
+def write_latex(table: pd.DataFrame, path: Path, caption: str) -> None:
     """A booktabs table. Cells are plain text; Unicode super- and subscripts are typeset."""
-    if synthetic:
-        caption = f"Synthetic data, not a measurement. {caption}"
     rows = [table.columns, *table.itertuples(index=False)]
     texts = (" & ".join(map(_latex, row)) + r" \\" for row in rows)
     # A bracket after a rule or a row's end would be taken as its argument.

@@ -1,26 +1,25 @@
-"""What the DFMS rules must know before any job runs: the periods of the archive."""
+"""What the DFMS rules must know before any job runs: the chunks of the archive."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable
 from dataclasses import asdict
+from typing import Any
 
 from ionmill.dfms.read.periods import find_periods
-from ionmill.workflow.lock import STATE_FOLDER
+from ionmill.workflow.freshness.records import stamp_path
 from ionmill.workflow.plan import Plan, exit_on_error
 
-_SURVEY = STATE_FOLDER / "dfms-periods.json"
 # Enough for a job's start to be a small part of its time.
-_FILES_PER_SHARE = 16_000
+_FILES_PER_CHUNK = 250_000
 
 
-def checked_periods(plan: Plan) -> dict[str, str]:
-    """Each period as JSON, by name. A wrong formula ends the run here, before anything is read."""
+def checked_chunks(plan: Plan) -> dict[str, list[dict[str, Any]]]:
+    """The periods of each chunk. A wrong formula ends the run here, before anything is read."""
     settings = plan.config.dfms
     assert settings
-    if not plan.is_main_process and not plan.config.simulate:
+    if not plan.is_main_process:
         # Every cluster job loads the Snakefile again, and must not walk the archive.
-        periods: dict[str, str] = json.loads((plan.output / _SURVEY).read_bytes())
-        return periods
+        return json.loads((plan.folder / stamp_path("dfms_calibrate")).read_bytes())["chunks"]
     with exit_on_error():
         if settings.ions or settings.ratios:
             from ionmill.dfms.model.ions import mass_groups
@@ -28,25 +27,16 @@ def checked_periods(plan: Plan) -> dict[str, str]:
 
             masses = [group.mass for group in mass_groups(settings.ions)]
             listed_ratios(settings.ratios, None if settings.survey else masses)
-        if plan.config.simulate:
-            # It does not exist yet, so one job reads all of it.
-            return {"simulated": json.dumps(None)}
-        periods = {
-            period.name: json.dumps(asdict(period)) for period in find_periods(settings.archive)
-        }
-    plan.hand_over[_SURVEY] = json.dumps(periods)
-    return periods
+        # Simulated input does not exist yet, so its one job finds the periods.
+        periods = [] if plan.config.simulate else find_periods(settings.archive)
+    return in_chunks(map(asdict, periods))
 
 
-def shares(periods: Mapping[str, str]) -> dict[str, list[str]]:
-    """The names of `checked_periods` in lots, each of which one job fits."""
-    lots: list[list[str]] = [[]]
-    files = 0
-    for name, described in periods.items():
-        if files >= _FILES_PER_SHARE:
-            lots.append([])
-            files = 0
-        lots[-1].append(name)
-        period = json.loads(described)
-        files += period["files"] if period else 0
-    return {f"{index:03d}": names for index, names in enumerate(lots)}
+def in_chunks(periods: Iterable[dict[str, Any]]) -> dict[str, list[dict[str, Any]]]:
+    """Runs of consecutive periods, each of which one job reads and another fits."""
+    chunks: list[list[dict[str, Any]]] = [[]]
+    for period in periods:
+        if sum(each["files"] for each in chunks[-1]) >= _FILES_PER_CHUNK:
+            chunks.append([])
+        chunks[-1].append(period)
+    return {f"{index:03d}": chunk for index, chunk in enumerate(chunks)}

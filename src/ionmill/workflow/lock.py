@@ -5,7 +5,9 @@ The kernel drops the lock when its holder dies, so a killed run leaves nothing t
 
 import fcntl
 import os
+import shutil
 import time
+from functools import cache
 from pathlib import Path
 
 from ionmill.errors import IonmillError
@@ -13,9 +15,14 @@ from ionmill.errors import IonmillError
 STATE_FOLDER = Path(".ionmill")
 #: Where a failed job leaves its cause.
 ERRORS_FOLDER = STATE_FOLDER / "errors"
-# Set by `ionmill run` for the Snakemake that it starts.
-LOCK_HELD_VARIABLE = "IONMILL_HOLDS_LOCK"
 _PATIENCE_SECONDS = 1.0
+
+
+@cache
+def take_folder(output: Path) -> None:
+    """Hold the output folder until this process ends, and forget why earlier runs failed."""
+    lock_folder(output)
+    shutil.rmtree(output / ERRORS_FOLDER, ignore_errors=True)
 
 
 def lock_folder(output: Path, state: Path = STATE_FOLDER) -> int | None:

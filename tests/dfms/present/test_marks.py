@@ -8,9 +8,9 @@ from ionmill.common.checks import Check, record_checks
 from ionmill.dfms.aggregate import aggregate
 from ionmill.dfms.aggregate.ions import mean_rates
 from ionmill.dfms.flag.quality import Quality
-from ionmill.dfms.present.drawing import drawing
 from ionmill.dfms.present.summary import summarise
 from ionmill.dfms.present.tables import paper_tables, passed_over, ratio_results
+from ionmill.dfms.run.figures import drawing_of
 from ionmill.dfms.settings import DfmsSettings
 from ionmill.flags import flag_variable
 
@@ -37,8 +37,8 @@ def test_a_fault_of_37cl_marks_all_but_cl_to_hcl(touched):
     assert clear == ["³⁵Cl⁺/H³⁵Cl⁺ (counts)", "³⁵Cl⁺/H³⁵Cl⁺ (wla)"]
 
     products = {"ratios": ratios, "pairs": None}
-    assert drawing("figure3", products, SETTINGS)[1] == ["a check"]
-    assert drawing("figure5", products, SETTINGS)[1] == []
+    assert drawing_of("figure3", products, SETTINGS).failed_checks == ["a check"]
+    assert drawing_of("figure5", products, SETTINGS).failed_checks == []
 
 
 def test_the_papers_tables_say_so_in_print():

@@ -10,9 +10,9 @@ from ionmill.dfms.aggregate import ion_series
 from ionmill.dfms.aggregate.ions import chosen_ions, ion_table, mean_rates
 from ionmill.dfms.flag import flag_spectra
 from ionmill.dfms.flag.quality import Quality
-from ionmill.dfms.present.drawing import drawing
 from ionmill.dfms.present.pooled_figures import pooled_pages
 from ionmill.dfms.present.thinning import visible
+from ionmill.dfms.run.figures import drawing_of
 from ionmill.simulate.dfms_mission import MASSES, Mission
 from ionmill.simulate.dfms_trial import run_trial
 
@@ -64,12 +64,12 @@ def test_rows_that_differ_at_a_further_mass_flag_that_mass_alone(survey):
 
 def test_every_mass_has_its_pooled_spectrum_and_the_mean_spectrum_names_the_ions(survey, tmp_path):
     assert pooled_pages(survey.calibration) == [list(MASSES), list(FURTHER)]
-    draw, _ = drawing("mean_spectrum", {"calibration": survey.calibration}, survey.settings)
+    draw = drawing_of("mean_spectrum", {"calibration": survey.calibration}, survey.settings).draw
     names = {text.get_text() for axes in draw().axes for text in axes.texts}
     assert {"H₂O⁺", "CO⁺", "³⁵Cl⁺", "CS₂²⁺ + H³⁷Cl⁺"} <= names
 
     of_release = survey.calibration.drop_vars("pooled_signal")
-    draw, _ = drawing("pooled", {"calibration": of_release}, survey.settings)
+    draw = drawing_of("pooled", {"calibration": of_release}, survey.settings).draw
     save_figure(draw, [tmp_path / "pooled.png"], synthetic=True)
     with Image.open(tmp_path / "pooled.png") as image:
         assert "no pooled spectra" in image.info[NOT_DRAWN_KEY]

@@ -14,13 +14,18 @@ def imported_files(source):
         elif isinstance(node, ast.ImportFrom):
             assert not node.level, f"{source} has a relative import"
             names += [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
-    paths = [CHECKOUT / "src" / name.replace(".", "/") for name in names]
+    paths = [
+        CHECKOUT / "src" / name.replace(".", "/") for name in names if name.startswith("ionmill")
+    ]
     files = [file for path in paths for file in (path.with_suffix(".py"), path / "__init__.py")]
     return {file for file in files if file.is_file()}
 
 
 def test_no_import_escapes_a_rules_digest():
-    sources = [*(CHECKOUT / "src").rglob("*.py"), *(CHECKOUT / "workflow" / "scripts").glob("*.py")]
+    sources = [
+        *(CHECKOUT / "src" / "ionmill").rglob("*.py"),
+        *(CHECKOUT / "workflow" / "scripts").glob("*.py"),
+    ]
     assert len(sources) > 100
     for source in sources:
         assert imported_files(source) <= used_files(source), source

@@ -43,7 +43,7 @@ def test_a_products_digest_follows_its_content(tmp_path, size):
     digests = set()
     for content in (bytes(size), b"x" + bytes(size - 1), bytes(size - 1) + b"x", bytes(size + 1)):
         (tmp_path / "product").write_bytes(content)
-        digests.add(content_digest(str(tmp_path / "product")))
+        digests.add(content_digest(tmp_path / "product"))
     assert len(digests) == 4
 
 

@@ -8,7 +8,7 @@ import xarray as xr
 from ionmill.common.checks import Check
 from ionmill.common.plotting import TWO_COLUMNS, NothingToDrawError, new_figure, save_figure
 from ionmill.common.summary import Headline, Series, Summary
-from ionmill.common.tables import write_csv, write_rejected
+from ionmill.common.tables import rejected_table, write_csv
 from ionmill.flags import flag_variable
 from ionmill.products import write_product
 from ionmill.workflow.report.content import read_section
@@ -68,7 +68,7 @@ def write_products(folder, *, synthetic):
     table = pd.DataFrame({f"column_{n}": [0.123456789, 401234567.25, 0.25] for n in range(15)})
     write_csv(table, folder / "tables" / "table 1#.csv", synthetic=synthetic)
     rejected = [(f"={'long' * 30}{n:04}.tab", MARKUP) for n in range(1500 * synthetic)]
-    write_rejected(rejected, folder / "rejected.csv")
+    write_csv(rejected_table(rejected), folder / "rejected.csv")
     for name, function in (("figure1", draw), ("figure2", draw_nothing)):
         paths = [folder / "figures" / f"{name}.{suffix}" for suffix in ("pdf", "png")]
         save_figure(function, paths, synthetic=synthetic)

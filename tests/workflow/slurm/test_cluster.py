@@ -63,11 +63,11 @@ def survey(tmp_path_factory):
 def test_a_survey_gives_the_local_products(survey, tmp_path):
     config, local = survey
     ionmill("run", config, "--out", tmp_path, "--cores", 2, "--", *PROFILE, timeout=3600)
-    assert_same_products(tmp_path, local, jobs=6)
+    assert_same_products(tmp_path, local, jobs=4)
 
 
 def test_a_survey_by_plain_snakemake_gives_the_local_products(survey, tmp_path):
     config, local = survey
     command = [BIN / "snakemake", "--configfile", config, "--config", f"output={tmp_path}"]
     subprocess.run([*command, *PROFILE], cwd=CHECKOUT, check=True, timeout=3600)
-    assert_same_products(tmp_path, local, jobs=6, started_in=CHECKOUT)
+    assert_same_products(tmp_path, local, jobs=4, started_in=CHECKOUT)

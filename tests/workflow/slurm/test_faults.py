@@ -6,9 +6,9 @@ import subprocess
 
 import pytest
 import yaml
-from support import BIN, CHECKOUT, ionmill
+from support import BIN, CHECKOUT, ionmill, run_workflow
 
-from ionmill.workflow.slurm.advice import ending, explain
+from snakemake_executor_plugin_ionmill_slurm.advice import ending, explain
 
 REFUSAL = "sbatch: error: Batch job submission failed: "
 
@@ -54,6 +54,27 @@ def test_a_job_that_can_never_start_is_cancelled_under_plain_snakemake(small_run
     assert (tmp_path / "cancelled").read_text() == "7\n"
 
 
+@pytest.mark.parametrize("is_requeued", [False, True])
+def test_a_preempted_job_ends_the_run_unless_it_is_requeued(small_run, tmp_path, is_requeued):
+    # The requeued job later runs out of time, which shows that it was waited for.
+    later = "PREEMPTED PENDING PENDING RUNNING TIMEOUT" if is_requeued else "PREEMPTED"
+    (tmp_path / "states").write_text("\n".join(["RUNNING", *later.split()]) + "\n")
+    queue = f"""cd '{tmp_path}'; echo "7|$(head -1 states)|None"; sed -i '1{{$!d}}' states"""
+    slurm = stand_in_slurm(tmp_path, sbatch="echo 7", squeue=queue)
+    options = ["--profile=slurm", "--slurm-init-seconds-before-status-checks", "1"]
+    done = ionmill("run", small_run.config, "--", *options, cwd=tmp_path, env=slurm, check=False)
+    assert done.returncode == 1
+    assert f"Slurm job 7 ended as {later.split()[-1]}" in done.stderr
+
+
+def test_the_memory_that_is_asked_for_follows_the_input(tmp_path):
+    with (tmp_path / "spectra.itx").open("wb") as ten_years:
+        ten_years.truncate(2500 * 2**20)
+    plan = run_workflow({"acsm": {"data": "spectra.itx"}}, tmp_path, "-n").stdout
+    asked = re.search(r"rule acsm_quantify:.*?mem_mb=(\d+)", plan, re.DOTALL)
+    assert int(asked[1]) > 3600
+
+
 @pytest.mark.parametrize(
     ("reason", "remedy"),
     [
@@ -82,6 +103,6 @@ def test_every_short_step_has_a_group():
     text = "".join(path.read_text() for path in (CHECKOUT / "workflow" / "rules").iterdir())
     rules = set(re.findall(r"^ *rule (\w+):", text, re.MULTILINE))
     # These grow with the archive, or run on the login node.
-    alone = {"dfms_read", "dfms_fit", "report"}
+    alone = {"dfms_read", "dfms_calibrate", "dfms_fit", "prepare", "report"}
     simulating = {rule for rule in rules if rule.endswith("_simulate")}
     assert profile["groups"].keys() == rules - alone - simulating

@@ -1,7 +1,5 @@
 """The tables of an ACSM run."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -13,7 +11,7 @@ from ionmill.acsm.read.parts import mask_exported
 from ionmill.acsm.settings import AcsmSettings
 from ionmill.common.checks import checks_of, failed_for
 from ionmill.common.resources import load_resource
-from ionmill.common.tables import PaperTable, with_error, with_failed_checks
+from ionmill.common.tables import with_error, with_failed_checks
 
 CAPTIONS = {
     "statistics": "The valid runs, in µg m⁻³; detection limit and random error are a run's median.",
@@ -37,11 +35,6 @@ CALIBRATED = {
 
 def published() -> dict:
     return load_resource("acsm/published.yaml")
-
-
-def write_table(table: pd.DataFrame, path: Path, *, synthetic: bool) -> None:
-    """As CSV, and as LaTeX beside it."""
-    PaperTable(CAPTIONS[path.stem], table, table).write(path, synthetic=synthetic)
 
 
 def species_table(species: xr.Dataset) -> pd.DataFrame:

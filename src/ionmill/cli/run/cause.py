@@ -2,14 +2,13 @@
 
 import re
 import shutil
-from pathlib import Path
 
 from ionmill.cli.run.follow import Outcome
 from ionmill.workflow.lock import ERRORS_FOLDER
 
 _OURS = "ionmill: error: "
 _FULL = "No space left on device"
-_KILLED = re.compile(r"died with <Signals\.SIGKILL|non-zero exit status 137")
+_KILLED = re.compile(r"died with <Signals\.SIGKILL|(exit status|exit code) (137|-9)")
 # Snakemake's wrappers say only that a job failed.
 _EXCEPTION = re.compile(r"^(?!Rule|CalledProcess|Workflow)[\w.]+(?:Error|Exception): .+", re.M)
 
@@ -17,12 +16,13 @@ _EXCEPTION = re.compile(r"^(?!Rule|CalledProcess|Workflow)[\w.]+(?:Error|Excepti
 def own_cause(outcome: Outcome) -> str:
     """What ionmill itself said before it ended Snakemake or a job."""
     said = re.findall(rf"^{_OURS}(.*(?:\n  .*)*)", "\n".join(outcome.lines), re.M)
-    return "\n".join(dict.fromkeys(said))
+    return outcome.refusal or "\n".join(dict.fromkeys(said))
 
 
-def find_cause(output: Path, outcome: Outcome) -> str:
+def find_cause(outcome: Outcome) -> str:
     """What the failed jobs left, else the closest thing that Snakemake said."""
-    errors = sorted((output / ERRORS_FOLDER).glob("*.txt"))
+    output = outcome.output
+    errors = sorted((output / ERRORS_FOLDER).glob("[!.]*")) if outcome.started else []
     if causes := dict.fromkeys(path.read_text(encoding="utf-8") for path in errors):
         return "\n".join(causes)
     if cause := own_cause(outcome):

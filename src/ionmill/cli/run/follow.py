@@ -6,50 +6,61 @@ import signal
 import subprocess
 import sys
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from tqdm import tqdm
-
-from ionmill.cli.run.events import received
 from ionmill.cli.terminal import printable
-from ionmill.workflow.lock import LOCK_HELD_VARIABLE
 
 _PROGRESS = "ionmill: progress: "
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments of `ionmill run`. A path that was not given is empty."""
+
+    config_file: str
+    output: str
+    cores: int
+    strict: bool
+    options: list[str]
 
 
 @dataclass
 class Outcome:
     status: int = 0
+    output: Path = Path()
+    instruments: list[str] = field(default_factory=list)
+    #: The `results` before the run.
+    earlier: dict[Path, int] = field(default_factory=dict)
     #: False after a dry run, or a question such as `--dag`.
     started: bool = False
     #: Whether the report was asked for, and with it everything.
     whole: bool = False
+    #: Why Snakemake was not started.
+    refusal: str = ""
     failed_rules: list[str] = field(default_factory=list)
     #: Each of Snakemake's errors: the name of its exception, if it has one, and its text.
     errors: list[tuple[str | None, str]] = field(default_factory=list)
     #: The last that Snakemake and its jobs said.
     lines: deque[str] = field(default_factory=lambda: deque(maxlen=2000))
 
+    def results(self) -> dict[Path, int]:
+        """When each summary, and the report, was written."""
+        names = [*(f"{name}/summary.json" for name in self.instruments), "report.html"]
+        paths = [self.output / name for name in names]
+        return {path: path.stat().st_mtime_ns for path in paths if path.exists()}
 
-def run_snakemake(
-    arguments: Sequence[str],
-    further_targets: Sequence[str],
-    output: Path,
-    lock: int | None,
-    title: str,
-) -> Outcome:
-    """`title` is shown when jobs are about to run."""
+
+def run_snakemake(request: Request, outcome: Outcome) -> None:
+    """`outcome` is filled in as the run goes, so that it is of use after Ctrl-C too."""
     lifeline, our_end = os.pipe()
     supervised = [sys.executable, "-P", "-m", "ionmill.cli.run.supervised"]
     process = subprocess.Popen(
-        [*supervised, str(lifeline), json.dumps(further_targets), *arguments],
-        cwd=output,
-        env=os.environ | {LOCK_HELD_VARIABLE: "1"},
-        pass_fds=[lifeline] if lock is None else [lifeline, lock],
+        [*supervised, str(lifeline), json.dumps(asdict(request))],
+        pass_fds=[lifeline],
         start_new_session=True,
         stdin=subprocess.DEVNULL,
         stderr=subprocess.PIPE,
@@ -58,14 +69,13 @@ def run_snakemake(
     )
     os.close(lifeline)
     try:
-        outcome = _follow(process.stderr or [], title)
+        _follow(process.stderr or [], outcome, is_demo=not request.config_file)
         outcome.status = process.wait()
     except KeyboardInterrupt:
         _interrupt(process)
         raise
     finally:
         os.close(our_end)
-    return outcome
 
 
 def _interrupt(process: subprocess.Popen[str]) -> None:
@@ -75,14 +85,21 @@ def _interrupt(process: subprocess.Popen[str]) -> None:
         process.communicate(timeout=30)
 
 
-def _follow(lines: Iterable[str], title: str) -> Outcome:
-    outcome = Outcome()
+def _follow(lines: Iterable[str], outcome: Outcome, *, is_demo: bool) -> None:
+    # Imported while Snakemake starts.
+    from tqdm import tqdm
+
+    from snakemake_logger_plugin_ionmill import received
+
     bar = None
     try:
         for line in lines:
             if event := received(line):
                 _note(event, outcome)
                 if event["kind"] == "started":
+                    names = ", ".join(outcome.instruments).upper()
+                    demo = f"Running the demo (synthetic {names} data)"
+                    title = f"{demo if is_demo else f'Processing {names}'} into {outcome.output}"
                     print(printable(title), file=sys.stderr)
                     bar = tqdm(unit="step", disable=None, leave=False)
                 elif bar is not None:
@@ -96,13 +113,17 @@ def _follow(lines: Iterable[str], title: str) -> Outcome:
     finally:
         if bar is not None:
             bar.close()
-    return outcome
 
 
 def _note(event: dict[str, Any], outcome: Outcome) -> None:
     match event["kind"]:
+        case "configured":
+            outcome.output, outcome.instruments = Path(event["output"]), event["instruments"]
+            outcome.earlier = outcome.results()
         case "parsed":
             outcome.whole = event["whole"]
+        case "refused":
+            outcome.refusal = event["cause"]
         case "started":
             outcome.started = True
         case "failed":
@@ -112,7 +133,7 @@ def _note(event: dict[str, Any], outcome: Outcome) -> None:
     outcome.lines.extend(event.get("text", "").splitlines())
 
 
-def _show(event: dict[str, Any], bar: tqdm) -> None:
+def _show(event: dict[str, Any], bar: Any) -> None:
     match event["kind"]:
         case "planned":
             bar.reset(event["total"])

@@ -1,6 +1,9 @@
 """The style of every figure, and the one place that saves them."""
 
+import io
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
 from pathlib import Path
 from textwrap import fill, wrap
 from typing import Any
@@ -10,7 +13,9 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
 from ionmill.common.files import atomic_path
-from ionmill.common.plotting.quick_drawing import settle_layout, slim_fonts, use_plain_ticks
+from ionmill.common.layout import NOT_DRAWN_KEY
+from ionmill.common.plotting.font import font_families
+from ionmill.common.plotting.quick_drawing import settle_layout, use_plain_ticks
 
 # Journal columns of 84 and 174 mm, in inches.
 ONE_COLUMN, TWO_COLUMNS = 84 / 25.4, 174 / 25.4
@@ -20,9 +25,6 @@ BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 PURPLE, SKY, YELLOW, BLACK = "#CC79A7", "#56B4E9", "#F0E442", "#000000"
 GREY = "#999999"
 PALETTE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK, YELLOW)
-
-# The PNG keyword under which a figure says why it is empty.
-NOT_DRAWN_KEY = "Warning"
 
 _BANNER_LINE_INCHES = 0.14
 _BANNER_LETTERS_PER_INCH = 16
@@ -53,14 +55,56 @@ class NothingToDrawError(Exception):
     """The input does not hold what a figure shows. The message says what is missing."""
 
 
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """Jupyter shows a plain figure only after pyplot has been used."""
+        self.savefig(picture := io.BytesIO(), format="png", dpi=130)
+        return picture.getvalue()
+
+
 def new_figure(width: float = ONE_COLUMN, height: float = 2.6) -> Figure:
     """An empty figure, in inches."""
-    return Figure(figsize=(width, height), layout="constrained")
+    return _Figure(figsize=(width, height), layout="constrained")
 
 
 def plain(text: str) -> str:
     """A user's text as a label: dollar signs would start mathematics."""
     return text.replace("$", r"\$")
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """A figure that is still to be drawn, and what its banner must say."""
+
+    draw: Callable[[], Figure]
+    synthetic: bool
+    failed_checks: Sequence[str] = ()
+
+    def figure(self) -> Figure:
+        """Draw in the project's style, whatever the user's own is."""
+        with _our_style():
+            return self._drawn()[0]
+
+    def save(self, paths: Iterable[Path]) -> None:
+        with _our_style():
+            figure, png_metadata = self._drawn()
+            for path in paths:
+                with atomic_path(path) as scratch:
+                    figure.savefig(scratch, **_options(path, png_metadata))
+
+    def _drawn(self) -> tuple[Figure, dict[str, str]]:
+        png_metadata, failed_checks = {}, self.failed_checks
+        try:
+            figure = self.draw()
+        except NothingToDrawError as reason:
+            figure = new_figure(height=1.0)
+            text = fill(plain(f"Not drawn: {reason}"), 55)
+            figure.text(0.5, 0.45, text, ha="center", va="center", fontsize=7)
+            png_metadata, failed_checks = {NOT_DRAWN_KEY: str(reason)}, ()
+        _add_banner(figure, _banner_lines(figure, self.synthetic, failed_checks))
+        use_plain_ticks(figure)
+        settle_layout(figure)
+        return figure, png_metadata
 
 
 def save_figure(
@@ -70,23 +114,12 @@ def save_figure(
     synthetic: bool,
     failed_checks: Sequence[str] = (),
 ) -> None:
-    """Draw in the project's style, whatever the user's own is, and save to each path."""
-    with matplotlib.style.context(["default", _STYLE]):
-        png_metadata = {}
-        try:
-            figure = draw()
-        except NothingToDrawError as reason:
-            figure = new_figure(height=1.0)
-            text = fill(plain(f"Not drawn: {reason}"), 55)
-            figure.text(0.5, 0.45, text, ha="center", va="center", fontsize=7)
-            png_metadata[NOT_DRAWN_KEY] = str(reason)
-            failed_checks = ()
-        _add_banner(figure, _banner_lines(figure, synthetic, failed_checks))
-        use_plain_ticks(figure)
-        settle_layout(figure)
-        for path in paths:
-            with atomic_path(path) as scratch, slim_fonts():
-                figure.savefig(scratch, **_options(path, png_metadata))
+    """Draw in the project's style, and save to each path."""
+    Drawing(draw, synthetic, failed_checks).save(paths)
+
+
+def _our_style() -> AbstractContextManager[None]:
+    return matplotlib.style.context(["default", _STYLE, {"font.family": font_families()}])
 
 
 def _options(path: Path, png_metadata: dict[str, str]) -> dict[str, Any]:

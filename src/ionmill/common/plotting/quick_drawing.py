@@ -1,19 +1,14 @@
 """Spare Matplotlib the work that does not show in a figure. Drawing is most of a small run."""
 
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import matplotlib
-from fontTools.subset import Options
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import Formatter, LogFormatter, ScalarFormatter
 
 _RAISED = str.maketrans("0123456789-−", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁻")
-# They say how to set text, which in a PDF is already set.
-_LAYOUT_TABLES = ["GDEF", "GPOS", "GSUB", "MATH", "kern"]
 
 
 def settle_layout(figure: Figure) -> None:
@@ -61,14 +56,3 @@ def _without_mathtext(label: str) -> str:
     text = re.sub(r"\^\{([-−]?\d+)\}", lambda power: power[1].translate(_RAISED), label)
     text = re.sub(r"\\mathdefault|[${}]", "", text).replace(r"\times", "×").replace("-", "−")
     return text if re.fullmatch(r"[\d.+−× ⁻⁰¹²³⁴⁵⁶⁷⁸⁹]*", text) else label
-
-
-@contextmanager
-def slim_fonts() -> Iterator[None]:
-    """Leave the layout tables out of embedded fonts. Matplotlib has no setting for this."""
-    dropped = getattr(Options, "_drop_tables_default", [])
-    Options._drop_tables_default = [*dropped, *_LAYOUT_TABLES]
-    try:
-        yield
-    finally:
-        Options._drop_tables_default = dropped

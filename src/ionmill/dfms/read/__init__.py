@@ -1,12 +1,6 @@
 """Files to datasets."""
 
-from typing import Any
+from ionmill.common.lazy import lazy_names
 
-
-def __getattr__(name: str) -> Any:
-    # The Snakefile loads `periods`, and must not wait for numba and xarray.
-    if name == "read_archive":
-        from ionmill.dfms.read.archive import read_archive
-
-        return read_archive
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+# The Snakefile loads `periods`, and must not wait for numba and xarray.
+__getattr__, __dir__ = lazy_names(__name__, read_archive="ionmill.dfms.read.archive:read_archive")

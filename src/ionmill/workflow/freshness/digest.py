@@ -1,6 +1,6 @@
 """Digests of the code and resources that a rule uses.
 
-Snakemake watches only a rule's script. In the rule's `params`, these make it watch the rest.
+In a job's stamp, they make Snakemake run it again when any of that changes.
 """
 
 import hashlib

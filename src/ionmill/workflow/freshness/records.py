@@ -1,6 +1,6 @@
-"""What a job made, and from what. Its record lies beside its products, and is copied with them.
+"""What each job is told, in its stamp, and what it made, in its record.
 
-A record holds no clock time: equal runs leave equal records.
+Both lie beside the job's products, and are copied with them. Neither holds a clock time.
 """
 
 import hashlib
@@ -9,13 +9,14 @@ import os
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import asdict, dataclass
+from functools import cache
 from pathlib import Path
-from typing import Any
 
 from ionmill.common.files import MB, walk, write_text
+from ionmill.common.layout import SIMULATED_FOLDER
 from ionmill.errors import InputError
 
-RECORDS_FOLDER = ".records"
+RECORDS = ".records"
 # A larger file is known by its size and by samples, so that a whole mission is checked at once.
 _MAX_WHOLE_BYTES = 4 * MB
 _SAMPLES, _SAMPLE_BYTES = 16, 2**14
@@ -25,71 +26,88 @@ _MAX_WHOLE_PART_BYTES = _SAMPLES * _SAMPLE_BYTES
 
 @dataclass(frozen=True)
 class Record:
-    rule: str
-    wildcards: dict[str, str]
-    #: A digest of the rule's params: its code, its settings and the user's files.
-    params: str
-    #: The digest of each file, by its path from the output folder.
+    #: The digest of each file, by its path from the output folder. The stamp is an input.
     inputs: dict[str, str]
     outputs: dict[str, str]
 
 
-def write_record(snakemake: Any) -> None:
-    """Record the job that has just written its products."""
-    record = Record(
-        rule=snakemake.rule,
-        wildcards=dict(snakemake.wildcards.items()),
-        params=params_digest(snakemake.params),
-        inputs={str(path): content_digest(path) for path in snakemake.input},
-        outputs={str(path): content_digest(path) for path in snakemake.output},
-    )
-    # The instrument's folder, or for the report the output folder itself.
-    folder = Path(*Path(snakemake.output[0]).parent.parts[:1])
-    path = folder / RECORDS_FOLDER / Path(snakemake.log[0]).stem
-    write_text(path, json.dumps(asdict(record), indent=1, sort_keys=True) + "\n")
+def stamp_path(job: str) -> Path:
+    instrument, _, verb = job.partition("_")
+    folder = SIMULATED_FOLDER if verb == "simulate" else instrument if verb else ""
+    return Path(folder, RECORDS, "stamps", job)
 
 
-def read_records() -> dict[Path, Record]:
-    """The records in the current folder. One that is damaged vouches for nothing."""
+def record_path(stamp: Path) -> Path:
+    return stamp.parents[1] / stamp.name
+
+
+def write_record(stamp: Path, inputs: Iterable[Path], outputs: Iterable[Path]) -> None:
+    """Record the job that has just written its products into the current folder."""
+    record = Record(*({str(p): content_digest(p) for p in paths} for paths in (inputs, outputs)))
+    write_text(record_path(stamp), json.dumps(asdict(record), indent=1, sort_keys=True) + "\n")
+
+
+def read_records(output: Path, parts: Iterable[str]) -> dict[Path, Record]:
+    """Those in some subfolders of the output folder, by their paths. "." has the report's."""
     records = {}
-    for pattern in (f"{RECORDS_FOLDER}/[!.]*", f"*/{RECORDS_FOLDER}/[!.]*"):
-        for path in sorted(Path().glob(pattern)):
-            with suppress(OSError, ValueError, TypeError):
-                record = Record(**json.loads(path.read_bytes()))
-                if _lies_beside(path, record.outputs):
-                    records[path] = record
+    for part in parts:
+        for path in sorted((output / part / RECORDS).glob("[!.]*")):
+            # One that is damaged vouches for nothing.
+            with suppress(OSError, ValueError, TypeError, KeyError):
+                content = json.loads(path.read_bytes())
+                record = Record(dict(content["inputs"]), dict(content["outputs"]))
+                if all(_lies_in(part, Path(name)) for name in record.outputs):
+                    records[path.relative_to(output)] = record
     return records
 
 
-def _lies_beside(record: Path, outputs: Mapping[str, str]) -> bool:
-    """False for the records of another run's output folder, or of a renamed copy of a folder."""
-    folder, paths = record.parent.parent, map(Path, outputs)
-    if folder == Path():
-        return all(path.parts == (path.name,) and path.name != ".." for path in paths)
-    return all(path.is_relative_to(folder) and ".." not in path.parts for path in paths)
+def _lies_in(part: str, path: Path) -> bool:
+    return ".." not in path.parts and path.parent.parts[:1] == Path(part).parts
 
 
-def params_digest(params: Iterable[Any]) -> str:
-    return hashlib.sha256(json.dumps(list(params), default=str).encode()).hexdigest()[:16]
+def fresh_jobs(
+    output: Path, stamps: Mapping[Path, str], records: Mapping[Path, Record]
+) -> set[Path]:
+    """The stamps of the jobs that would do the same again, on input that is itself fresh."""
+    digest = cache(lambda name: content_digest(output / name))
+
+    def is_unchanged(stamp: Path, record: Record) -> bool:
+        planned = hashlib.sha256(stamps[stamp].encode()).hexdigest()[:16]
+        # Simulated input may be edited, as any input: what reads it is then made again.
+        files = record.inputs | ({} if stamp.parts[0] == SIMULATED_FOLDER else record.outputs)
+        # A missing file casts no doubt on the others. Snakemake makes it again if it is needed.
+        return record.inputs.get(str(stamp)) == digest(str(stamp)) == planned and all(
+            digest(name) == was for name, was in files.items() if (output / name).exists()
+        )
+
+    done = {stamp: records[record_path(stamp)] for stamp in stamps if record_path(stamp) in records}
+    fresh = {stamp for stamp, record in done.items() if is_unchanged(stamp, record)}
+    while True:
+        sound = {name for stamp in fresh for name in (str(stamp), *done[stamp].outputs)}
+        undermined = {stamp for stamp in fresh if not sound >= done[stamp].inputs.keys()}
+        if not undermined:
+            return fresh
+        fresh -= undermined
 
 
-def content_digest(name: str) -> str:
+def content_digest(path: Path) -> str:
     """Of a file or a folder. Empty if it cannot be read."""
     digest = hashlib.sha256()
     try:
-        if Path(name).is_dir():
-            for entry in walk(Path(name)):
+        if path.is_dir():
+            for entry in walk(path):
                 limit = _MAX_WHOLE_PART_BYTES if entry.name.endswith(".nc") else _MAX_WHOLE_BYTES
-                digest.update(os.fsencode(entry.path) + _content(entry.path, limit))
+                name = os.fsencode(os.path.relpath(entry.path, path))
+                digest.update(name + _content(Path(entry.path), limit))
         else:
-            digest.update(_content(name, _MAX_WHOLE_BYTES))
+            digest.update(_content(path, _MAX_WHOLE_BYTES))
     except (OSError, InputError):
         return ""
     return digest.hexdigest()[:16]
 
 
-def _content(name: str, whole_up_to: int) -> bytes:
-    with Path(name).open("rb") as file:
+def _content(path: Path, whole_up_to: int) -> bytes:
+    with path.open("rb") as file:
         size = os.fstat(file.fileno()).st_size
         if size <= whole_up_to:
             return file.read()

@@ -1,15 +1,14 @@
 """The user's files that a rule reads, and their state."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel
-
 from ionmill.acsm.settings.reading import flag_files_beside
 from ionmill.common.files import MB, find_files
 from ionmill.common.files.state import files_digest
+from ionmill.common.settings import paths_in
 from ionmill.config import is_simulated
 from ionmill.errors import InputError
 from ionmill.formats.text import read_text
@@ -25,17 +24,6 @@ def user_files_digest(settings: Mapping[str, Any]) -> str:
     if isinstance(data := settings.get("data"), Path) and data in paths:
         files += flag_files_beside(data)
     return files_digest(files)
-
-
-def paths_in(value: Any) -> Iterator[Path]:
-    """The paths in a setting, at any depth."""
-    if isinstance(value, Path):
-        yield value
-    elif isinstance(value, BaseModel | dict):
-        yield from paths_in(list(dict(value).values()))
-    elif isinstance(value, list | tuple):
-        for item in value:
-            yield from paths_in(item)
 
 
 def _kernels_listed_in(geometry: Path) -> list[Path]:

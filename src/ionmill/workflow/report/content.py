@@ -14,7 +14,7 @@ from pathlib import Path
 from PIL import Image
 
 from ionmill.common.checks import STATUSES, Check, Status
-from ionmill.common.plotting import NOT_DRAWN_KEY
+from ionmill.common.layout import NOT_DRAWN_KEY
 from ionmill.common.summary import Summary
 from ionmill.errors import InputError
 from ionmill.workflow.report.series import Plot, read_plot

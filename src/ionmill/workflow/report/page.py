@@ -27,8 +27,13 @@ _PIECE = re.compile(r"(\S+ ± \S+|× 10\S+|µg m⁻³|\d{4}-\d\d-\d\d)")
 _LIBRARIES = "numpy scipy xarray pandas numba netCDF4 matplotlib periodictable spiceypy igor2"
 
 
-def write_report(sections: Sequence[Section], configuration: Mapping[str, Any], path: Path) -> None:
-    """Write the report beside the instruments' folders, to which it links."""
+def write_report(
+    sections: Sequence[Section],
+    configuration: Mapping[str, Any],
+    path: Path,
+    others: Sequence[str] = (),
+) -> None:
+    """Write the report beside the instruments' folders. `others` are those of earlier runs."""
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(TEMPLATES),
         autoescape=True,
@@ -45,6 +50,7 @@ def write_report(sections: Sequence[Section], configuration: Mapping[str, Any], 
     scripts = _scripts() if plots else []
     page = environment.get_template("page.html").render(
         sections=sections,
+        others=others,
         synthetic=[section.instrument.upper() for section in sections if section.summary.synthetic],
         configuration=yaml.safe_dump(dict(configuration), sort_keys=False, allow_unicode=True),
         versions=_versions(),

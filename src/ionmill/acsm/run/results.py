@@ -1,0 +1,74 @@
+"""The ACSM from Python."""
+
+from typing import TYPE_CHECKING, Any
+
+from ionmill.acsm.run.steps import run_steps
+from ionmill.acsm.run.tables import summary_of, tables_of
+from ionmill.acsm.settings import AcsmSettings
+from ionmill.common.summary import Summary
+from ionmill.common.tables import Tables
+from ionmill.results import Results, new_store, settings_of
+
+if TYPE_CHECKING:
+    from ionmill.common.plotting import Drawing
+
+
+class AcsmResults(Results):
+    """The results of an ACSM, with `checks`, `tables`, `plot` and `settings`.
+
+    Attributes
+    ----------
+    species : xarray.Dataset
+        The concentrations of each run in µg m⁻³, with their errors (1σ) and flags. A run's time
+        is its end, in UTC.
+    hourly, daily : xarray.Dataset
+        The means of the valid runs, in µg m⁻³.
+    organics : xarray.Dataset
+        The organic matrix and its errors by time and m/z, in µg m⁻³.
+    diagnosis : xarray.Dataset
+        Whether, and from when, the instrument gives negative chloride.
+    runs : xarray.Dataset
+        The files as they were read, merged in time.
+    calibration, switching : xarray.Dataset
+        The calibrations and the response to the filter valve, if the settings name their data.
+    """
+
+    instrument, settings_model = "acsm", AcsmSettings
+
+    def _summarise(self) -> Summary:
+        return summary_of(self._store)
+
+    def _tabulate(self) -> Tables:
+        return tables_of(self._store, self.settings)
+
+    def _drawing(self, name: str) -> "Drawing":
+        from ionmill.acsm.run.figures import drawing_of
+
+        return drawing_of(name, self._store)
+
+
+def process(settings: AcsmSettings | None = None, **keys: Any) -> AcsmResults:
+    """Reprocess an ACSM's files in memory, as the workflow does. Nothing is written.
+
+    Parameters
+    ----------
+    settings : AcsmSettings, optional
+        The `acsm` section of a configuration, as in `load_config("config.yaml").acsm`.
+    **keys
+        Keys of that section, which take the place of those in `settings`. Only `data`, a file,
+        folder or glob of exports, is required.
+
+    Returns
+    -------
+    AcsmResults
+        The products, checks, tables and figures.
+
+    Raises
+    ------
+    IonmillError
+        If a setting is wrong, or no file can be used.
+    """
+    settings = settings_of(AcsmSettings, settings, keys)
+    store = new_store(settings)
+    run_steps(store, settings)
+    return AcsmResults(store, settings)

@@ -1,0 +1,1 @@
+"""The stages in order: what `process` and the jobs of the workflow both call."""
