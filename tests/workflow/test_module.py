@@ -50,3 +50,13 @@ def test_a_module_never_falls_back_on_the_demo(tmp_path, config, cause):
     write_workflow(tmp_path, config)
     done = snakemake("-n", cwd=tmp_path, check=False)
     assert done.returncode and cause in done.stderr
+
+
+def test_the_manuals_example_runs(tmp_path):
+    manual = (CHECKOUT / "docs" / "commands.md").read_text(encoding="utf-8")
+    example = manual.partition("```snakemake\n")[2].partition("```")[0]
+    (tmp_path / "Snakefile").write_text(example.replace("path/to/ionmill", str(CHECKOUT)))
+    write_level2(tmp_path / "data" / "sam")
+    snakemake("argon.csv", "--cores", 1, cwd=tmp_path)
+    assert (tmp_path / "argon.csv").read_text().count(",Ar,0.02,") == 2
+    assert (tmp_path / "results" / ".ionmill" / "lock").exists()

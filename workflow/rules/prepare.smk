@@ -19,8 +19,7 @@ if plan.is_main_process and keeper.due:
             ENVIRONMENT
         params:
             script=plan.script("prepare"),
-            folder=str(plan.folder),
         message:
             f"Marking {len(keeper.due)} steps as due. What they replace goes to previous/."
         shell:
-            "exec {params.script:q} {input:q} {params.folder:q}"
+            "exec {params.script:q} {input:q}"

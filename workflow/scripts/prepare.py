@@ -10,8 +10,8 @@ from ionmill.errors import IonmillError
 from ionmill.workflow import previous
 
 
-def prepare(orders: dict, output: Path) -> None:
-    moved = []
+def prepare(orders: dict) -> None:
+    output, moved = Path(orders["output"]), []
     for part, files in orders["parts"].items():
         previous.set_aside(output, previous.keep(output, part, files["keep"]), files["stale"])
         moved += [name for name in files["stale"] if "/." not in name]
@@ -26,6 +26,6 @@ def prepare(orders: dict, output: Path) -> None:
 
 if __name__ == "__main__":
     try:
-        prepare(json.loads(Path(sys.argv[1]).read_bytes()), Path(sys.argv[2]).absolute())
+        prepare(json.loads(Path(sys.argv[1]).read_bytes()))
     except (IonmillError, OSError) as error:
         sys.exit(f"ionmill: error: {error}")

@@ -61,7 +61,8 @@ class Keeper:
                 path = self._output / clash[0]
                 raise IonmillError(f"{path} is input, but this run writes it; name a copy of it")
             path = scratch / "orders.json"
-            path.write_text(json.dumps({"stamps": self.due, "parts": self._parts}))
+            orders = {"output": str(self._output), "stamps": self.due, "parts": self._parts}
+            path.write_text(json.dumps(orders))
             # Newer than all that it replaces, by the clock of the disk, which may not be ours.
             files = [self._output / name for name in (*self.due, *self._planned)]
             newest = max((file.stat().st_mtime for file in files if file.exists()), default=0)
