@@ -1,6 +1,8 @@
 # What the names in ACSM files mean. Letter case, spaces and punctuation do not count, nor do a
 # unit or a remark in brackets. Of several names for one thing, the first that a file has is taken.
-# A name that is not here can be given under acsm.columns.
+# Stations use these names in files of any format. Times, matrices and flags that mean something in
+# just one format are in its reader, under src/ionmill/acsm/read/readers. Any other name can
+# be given under acsm.columns.
 
 species:
   Org: [Org, OM, OA, Orgs, organics, organic, total_organics, organic_matter, organic_aerosol, HROrg]
@@ -28,26 +30,15 @@ words:
 variables:
   response_factor:
     {long_name: response factor of nitrate, units: A m3 ug-1, scales: true, positive: true,
-     names: [Masscalib_nitrate, IE_NO3, RF, RF_NO3, response_factor]}
+     names: [IE_NO3, RF, RF_NO3, response_factor]}
   ionization_efficiency:
     {long_name: ionization efficiency of nitrate, units: pg-1, scales: true, positive: true,
-     names: [IE_ionspg, IE, IE_ions_pg, ionization_efficiency, ionisation_efficiency,
-             ionization_efficiency nitrate]}
-  rie_Org:
-    {long_name: RIE of organics, scales: true, positive: true,
-     names: [RIE_Org, RIE_OM, relative_ionization_efficiency organic_mass]}
-  rie_NO3:
-    {long_name: RIE of nitrate, scales: true, positive: true,
-     names: [RIE_NO3, relative_ionization_efficiency nitrate]}
-  rie_SO4:
-    {long_name: RIE of sulfate, scales: true, positive: true,
-     names: [RIE_SO4, relative_ionization_efficiency sulphate_total]}
-  rie_NH4:
-    {long_name: RIE of ammonium, scales: true, positive: true,
-     names: [RIE_NH4, relative_ionization_efficiency ammonium]}
-  rie_Chl:
-    {long_name: RIE of chloride, scales: true, positive: true,
-     names: [RIE_Chl, RIE_Cl, relative_ionization_efficiency chloride]}
+     names: [IE, IE_ionspg, ionization_efficiency, ionisation_efficiency]}
+  rie_Org: {long_name: RIE of organics, scales: true, positive: true, names: [RIE_Org, RIE_OM]}
+  rie_NO3: {long_name: RIE of nitrate, scales: true, positive: true, names: [RIE_NO3]}
+  rie_SO4: {long_name: RIE of sulfate, scales: true, positive: true, names: [RIE_SO4]}
+  rie_NH4: {long_name: RIE of ammonium, scales: true, positive: true, names: [RIE_NH4]}
+  rie_Chl: {long_name: RIE of chloride, scales: true, positive: true, names: [RIE_Chl, RIE_Cl]}
   ce_Org: {long_name: collection efficiency of Org, scales: true, positive: true, names: [CE_Org]}
   ce_NO3: {long_name: collection efficiency of NO3, scales: true, positive: true, names: [CE_NO3]}
   ce_SO4: {long_name: collection efficiency of SO4, scales: true, positive: true, names: [CE_SO4]}
@@ -76,52 +67,33 @@ variables:
   pressure_alarm: {long_name: pressure alarm of the instrument, names: [pressureAlarm]}
   airbeam_alarm: {long_name: airbeam alarm of the instrument, names: [airbeamAlarm]}
 
-# Spectra, by run and m/z, and the kind of ACSM that a name gives away. In a table the m/z follows
-# the name, as in open_35; m/Q 35, mz35 and 35 alone are the difference.
+# Spectra, by run and m/z. In a table the m/z follows the name, as in open_35; m/Q 35, mz35 and 35
+# alone are the difference.
 matrices:
-  open: {mssOpen_mzcorr: quadrupole, MSSO: tof, Mx_Open: tof, open: , sample: }
-  closed: {mssClosed_mzcorr: quadrupole, MSSC: tof, Mx_Close: tof, closed: , filter: }
-  difference: {MSSD: tof, Mx_Diff: tof, diff: , difference: }
-  difference_error: {diff_err: , difference_error: }
-  organic: {Org_Specs: , org_mx: , MSSD_orgPMF: tof, Mx_Org: tof}
-  organic_error: {OrgSpecs_err: , org_mx_err: , MSSD_orgerr: tof, Mx_err_Org: tof}
-# The m/z of a matrix's first column, where it comes with no m/z of its own.
-first_mz: {quadrupole: 0, tof: 1}
+  open: [open, sample]
+  closed: [closed, filter]
+  difference: [diff, difference]
+  difference_error: [diff_err, difference_error]
+  organic: []
+  organic_error: []
 
 others:
   mz: [amus, amu, mz, m/Q, mass_to_charge]
   units: [unit, units]
-  rie: [RIE]
   ce: [CE, collection_efficiency]
-  ce_corrected: [CDCE]
   f43: [f43, OM_f43, Org_f43]
   f44: [f44, OM_f44, Org_f44]
   f60: [f60, OM_f60, Org_f60]
-  flag: [qc_outcome, numflag, flag, flags, qc, qc_flag, quality_flag, data_flag, invalid,
+  flag: [numflag, flag, flags, qc, qc_flag, quality_flag, data_flag, invalid,
          EBAS_flag, qc_code, qa_flag, is_bad]
   valid: [valid, is_valid, validity, data_valid]
   transmission_default: [ion_transmission_correction]
   transmission_measured: [averageRITFit]
-  daq: [DAQ_matrix]
-# The order of the values in ACSM Local's waves RIE and CE.
-species_order: [Org, NH4, SO4, NO3, Chl]
-# Columns of DAQ_matrix, and the window in m/z, as ACTRIS's error model uses them.
-daq: {pressure: 1, scan_speed: 54, scans: 75, reference_pressure: 85, mz_window: 0.05}
 
-# Times whose meaning their name does not spell out. Any other is found by its content.
-#   zone: of the times, where it is not acsm.timezone
-#   stamp: which moment of a run it is, unless acsm.time_stamp is set. Default: the end.
-#   varies: files with this name use either moment.
-times:
-  acsm_utc_time: {zone: UTC, kind: ACSM Local}
-  ACSM_time: {zone: UTC, kind: ACTRIS, varies: true}
-  t_stop: {zone: UTC}
-  TimePoint: {zone: UTC}
-  Stop_DOY: {zone: UTC, kind: ToF-ACSM nativeData}
-  t_start_Buf: {stamp: start, kind: Tofware}
-  t_base: {stamp: start, kind: Tofware}
-  acsm_local_time: {kind: ACSM Local}
-  sample_datetime_UTC: {zone: UTC, varies: true}
+# Igor's data folders in which the instruments' programs keep their waves. Add-ons make copies
+# elsewhere, which count only where these have none.
+folders: ["", acsm, acsm_incoming, diagnostics, frag, nativets, rit, time_series,
+          timeseries_corrections]
 
 # Factor and offset that take a stated unit to ours.
 conversions:
@@ -143,5 +115,3 @@ ebas_flags:
           654, 655, 656, 657, 660, 662, 665, 668, 674, 675, 676, 678, 679, 680, 695, 698, 740, 741,
           760, 770, 771, 780, 781, 782, 797, 798]
   overriding: 100
-# ASCENT's qc_outcome: 1 is good, 3 is suspect and 4 is bad.
-valid_outcomes: [1, 2, 3]

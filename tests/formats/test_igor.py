@@ -9,7 +9,7 @@ from igor2 import packed
 from support import sample
 
 from ionmill.errors import InputError
-from ionmill.formats.field import SPOILED
+from ionmill.formats.field import CORRUPT
 from ionmill.formats.igor.waves import read_waves
 
 TEXT = """IGOR
@@ -95,10 +95,10 @@ def test_faults_are_named(read, body, reason):
 @pytest.mark.parametrize(
     ("row", "kept"),
     [
-        ("1\t2", [SPOILED] * 3),
-        ("1\t2\t3\t4", [SPOILED] * 3),
+        ("1\t2", [CORRUPT] * 3),
+        ("1\t2\t3\t4", [CORRUPT] * 3),
         ("1\t\t3", [1, np.nan, 3]),
-        ("1\t#VALUE!\t3", [1, SPOILED, 3]),
+        ("1\t#VALUE!\t3", [1, CORRUPT, 3]),
     ],
 )
 def test_a_bad_row_in_a_large_block_costs_only_itself(read, row, kept):

@@ -9,7 +9,7 @@ import xarray as xr
 from ionmill.acsm.model.noise import run_lengths
 from ionmill.acsm.model.species import COLUMNS, CONCENTRATION_UNITS, SPECIES
 from ionmill.acsm.quantify.record import column, species_mask, store
-from ionmill.acsm.read.parts import mask_exported
+from ionmill.acsm.read.merge import mask_exported
 from ionmill.common.provenance import described, inherit
 from ionmill.formats.dates import parse_zone
 

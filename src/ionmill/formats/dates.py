@@ -136,7 +136,7 @@ def _in_proven_order(texts: Sequence[str]) -> tuple[DateOrder | None, Times]:
     fewest = min(times.count(None) for times in readings.values())
     readings = {order: times for order, times in readings.items() if times.count(None) == fewest}
     if "year_first" in readings and len(readings) > 1:
-        readings = _without_leaps_of_years(readings)
+        readings = _without_jumps_of_years(readings)
     (order, times), *others = readings.items()
     for other_order, other_times in others:
         for index, (one, other) in enumerate(zip(times, other_times, strict=True)):
@@ -148,7 +148,7 @@ def _in_proven_order(texts: Sequence[str]) -> tuple[DateOrder | None, Times]:
     return (None if others else order), times
 
 
-def _without_leaps_of_years(readings: dict[DateOrder, Times]) -> dict[DateOrder, Times]:
+def _without_jumps_of_years(readings: dict[DateOrder, Times]) -> dict[DateOrder, Times]:
     """Days that are read as years turn the minutes around midnight into a year."""
 
     def is_continuous(times: Times) -> bool:

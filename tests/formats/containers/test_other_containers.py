@@ -8,7 +8,7 @@ from support import sample
 
 from ionmill.errors import InputError
 from ionmill.formats.containers import read_contents
-from ionmill.formats.field import SPOILED
+from ionmill.formats.field import CORRUPT
 
 ICARTT = """\
 19, 1001, V02_2016
@@ -95,7 +95,7 @@ def test_a_workbook_is_read_sheet_by_sheet(tmp_path):
 def test_a_workbook_imported_with_the_wrong_decimal_mark(tmp_path):
     rows = [["t", "a"], [1, "0.0305545"], [2, 231391], [3, 7.91234], [4, 0]]
     read = fields(workbook(tmp_path / "book.xlsx", rows))
-    assert read["a"].values.tolist() == [0.0305545, SPOILED, SPOILED, 0]
+    assert read["a"].values.tolist() == [0.0305545, CORRUPT, CORRUPT, 0]
 
 
 def test_bad_workbooks_are_named(tmp_path):

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from ionmill.errors import InputError
 from ionmill.formats.containers.table import read_delimited
-from ionmill.formats.field import SPOILED
+from ionmill.formats.field import CORRUPT
 
 
 def contents(*lines):
@@ -50,7 +50,7 @@ def test_any_text_gives_even_columns_or_an_input_error(lines):
 
 def test_a_broken_row_or_cell_costs_only_itself():
     read = contents("a,b,c", "1,#DIV/0!,3", "4,5", "6,7,8,9", '1,"2,3', "1,2,3", "4,5,6")
-    assert [field.values.tolist() for field in read.fields[:2]] == [[1, 1, 4], [SPOILED, 2, 5]]
+    assert [field.values.tolist() for field in read.fields[:2]] == [[1, 1, 4], [CORRUPT, 2, 5]]
     assert [reason[:6] for reason in read.rows_lost] == ["line 3", "line 4", "line 5"]
 
 
@@ -72,18 +72,18 @@ def test_spaces_part_cells_but_not_a_time_from_its_date():
     ("cells", "expected"),
     [
         # Every value of 1 or more has had its mark taken for one of thousands.
-        ("0.0305545 -231.391 7,91E+00 1.56", [0.0305545, SPOILED, SPOILED, 1.56]),
-        ("0.0305545 0.02 7,91E+00 213.98", [0.0305545, 0.02, SPOILED, SPOILED]),
-        ("0.0305545 1.234.567 7.081", [0.0305545, SPOILED, SPOILED]),
-        ("0.0305545 231.391 173.118 16.538", [0.0305545, SPOILED, SPOILED, SPOILED]),
-        ("0.0305545 231391 16538 1.5", [0.0305545, SPOILED, SPOILED, 1.5]),
+        ("0.0305545 -231.391 7,91E+00 1.56", [0.0305545, CORRUPT, CORRUPT, 1.56]),
+        ("0.0305545 0.02 7,91E+00 213.98", [0.0305545, 0.02, CORRUPT, CORRUPT]),
+        ("0.0305545 1.234.567 7.081", [0.0305545, CORRUPT, CORRUPT]),
+        ("0.0305545 231.391 173.118 16.538", [0.0305545, CORRUPT, CORRUPT, CORRUPT]),
+        ("0.0305545 231391 16538 1.5", [0.0305545, CORRUPT, CORRUPT, 1.5]),
         ("0.0305545 999999 231000", [0.0305545, 999999, 231000]),
         # 2.31391 shows that large values came through.
         (
             "0.0305545 2.31391 231.391 173.118 16.538",
             [0.0305545, 2.31391, 231.391, 173.118, 16.538],
         ),
-        ("0.0305545 2.31391 231.391 7,91E+00 3.141", [0.0305545, 2.31391, SPOILED, SPOILED, 3.141]),
+        ("0.0305545 2.31391 231.391 7,91E+00 3.141", [0.0305545, 2.31391, CORRUPT, CORRUPT, 3.141]),
         ("0.0305545 2.31391 0,5", [0.0305545, 2.31391, 0.5]),
         ("0.0305545 231.391", [0.0305545, 231.391]),
         ("0.03 1.234 12.345 123.456 234.567", [0.03, 1.234, 12.345, 123.456, 234.567]),
@@ -98,7 +98,7 @@ def test_cells_that_a_spreadsheet_has_spoiled(marks, cells, expected):
 def test_one_column_of_a_spectrum_gives_the_others_away(separator):
     lines = ["a;mz35;mz44", "0;0.0305545;231.391", "0;0.02;65.271", "0;0.01;173.118"]
     read = columns(*(line.replace(";", separator) for line in lines))
-    assert (read["mz35"], read["mz44"]) == ([0.0305545, 0.02, 0.01], [SPOILED] * 3)
+    assert (read["mz35"], read["mz44"]) == ([0.0305545, 0.02, 0.01], [CORRUPT] * 3)
 
 
 def test_air_peaks_are_large_in_their_own_right():

@@ -12,13 +12,15 @@ from ionmill.acsm.calibrate.sensitivity import constants, in_force, response_nam
 from ionmill.acsm.model.estimates import Estimate, product, slope
 from ionmill.acsm.model.species import CONCENTRATION_UNITS, MOLAR_MASS
 from ionmill.acsm.read.each import read_each
-from ionmill.acsm.read.parts import VARIABLES, says_synthetic, split_by_spectra, usual_step
-from ionmill.acsm.read.times import read_times
+from ionmill.acsm.read.merge import split_by_spectra
+from ionmill.acsm.read.parts import VARIABLES
+from ionmill.acsm.read.times.decode import read_times, usual_step
 from ionmill.acsm.settings import AcsmSettings, CalibrationSettings
 from ionmill.acsm.signal.speciate import speciate
 from ionmill.common.provenance import described, inherit, mark_synthetic, note, reject, rejections
 from ionmill.errors import ConfigError, InputError
 from ionmill.formats.delimited import read_table
+from ionmill.formats.text import says_synthetic
 
 COUNTER_COLUMNS = ("time", "salt", "diameter_nm", "number_cm3")
 _SPELLINGS = {
@@ -83,7 +85,7 @@ def read_counter(path: Path, settings: AcsmSettings) -> pd.DataFrame:
     if (wrong := (diameter < 10) | (diameter > 3000) | (number < 0)).any():
         reason = "diameter_nm must be 10 to 3000, and number_cm3 not negative"
         raise table.error(int(np.argmax(wrong)), reason)
-    time = read_times(table, ("time",), settings.date_order, settings.timezone)
+    time = read_times(table, settings.date_order, settings.timezone)
     # nm³ per cm³, times a density in g/cm³, gives 1e-9 µg/m³.
     volume = number * np.pi / 6 * diameter**3 * 1e-9
     counter = pd.DataFrame({"time": time, "salt": salts, "volume": volume})
@@ -169,7 +171,7 @@ def _product(points: pd.DataFrame, response: str, signal_units: str) -> xr.Datas
     middle = np.array([rows["time"].mean().round("s") for rows in sessions], "datetime64[us]")
     calibration.coords["time"] = ("time", middle, {"long_name": "middle of the calibration (UTC)"})
     for name in results[0]:
-        long_name, units, *_ = VARIABLES.get(name, ("", "1"))
+        long_name, units = VARIABLES.get(name, ("", "1"))
         long_name = _LONG_NAMES.get(name, long_name)
         values, errors = np.transpose([result[name] for result in results])
         calibration[name] = ("time", values, described(long_name, units))

@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 
 from ionmill.acsm.model.valve import SHORTEST_PHASE, fit_response
 from ionmill.acsm.read.each import read_each
-from ionmill.acsm.read.parts import says_synthetic
 from ionmill.acsm.settings import SwitchingSettings
 from ionmill.common.provenance import described, mark_synthetic, note, reject
 from ionmill.errors import InputError, NoUsableInputError
 from ionmill.formats.dates import AmbiguousDateError, DateError, parse_times
 from ionmill.formats.delimited import Table, read_table
+from ionmill.formats.text import says_synthetic
 
 IONS = (35, 36)
 AMBIENT = "ambient"

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ionmill.acsm.flag.detection import mark_below_detection
 from ionmill.acsm.model.species import SPECIES, SpeciesBit
-from ionmill.acsm.read.parts import usual_step
+from ionmill.acsm.read.times.decode import usual_step
 from ionmill.acsm.settings import AcsmSettings
 from ionmill.acsm.settings.quality import Limits, Span
 from ionmill.common.provenance import note

@@ -6,17 +6,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ionmill.acsm.present.figures import ION_COLOURS, MASS, SPECIES_STYLE
-from ionmill.acsm.read.parts import Part
+from ionmill.acsm.read.parts import Holding, Part
 from ionmill.common.plotting import PURPLE, TWO_COLUMNS, new_figure, plain
 from ionmill.formats.field import Field
 
 
 def draw_part(part: Part) -> Figure:
     figure = new_figure(TWO_COLUMNS, 4)
-    upper, lower = figure.subplots(2, sharex=part.holds == "species")
-    if part.holds == "species":
+    upper, lower = figure.subplots(2, sharex=part.holds is Holding.SPECIES)
+    if part.holds is Holding.SPECIES:
         _draw_species(part, upper, lower)
-    elif part.holds == "spectra":
+    elif part.holds is Holding.SPECTRA:
         label = f"Sample less filter ({'ions/s' if part.analyser == 'tof' else 'A'})"
         _draw_matrix(part, "difference", label, ION_COLOURS, (upper, lower))
     else:

@@ -10,13 +10,16 @@ import numpy as np
 from ionmill.acsm.calibrate.step import read_counter
 from ionmill.acsm.calibrate.switching import analyse_switching, series_label
 from ionmill.acsm.check.diagnose import negative_stretch
-from ionmill.acsm.inspect.first_look import STAND_INS, read_with_stand_ins, role_of
+from ionmill.acsm.inspect.first_look import PROVISIONAL, read_provisionally, role_of
 from ionmill.acsm.inspect.folder import lacking_calibration
 from ionmill.acsm.model.fragmentation import Compiler
 from ionmill.acsm.model.species import SPECIES
-from ionmill.acsm.read.account import losses, understood
-from ionmill.acsm.read.parts import HOLDINGS, VARIABLES, Part, usual_step
-from ionmill.acsm.read.recognise.step import is_known, listed, no_campaign
+from ionmill.acsm.read.file import is_known
+from ionmill.acsm.read.folders import NoCampaignError
+from ionmill.acsm.read.parts import RUN_HOLDINGS, VARIABLES, Holding, Part
+from ionmill.acsm.read.report import interpretation, listed, losses
+from ionmill.acsm.read.times import MissingSettingError, Source
+from ionmill.acsm.read.times.decode import usual_step
 from ionmill.acsm.settings import AcsmSettings, FragmentationSettings, SwitchingSettings
 from ionmill.acsm.signal.fragmentation_tables import choose_table
 from ionmill.common.inspection import Assumption, Inspection
@@ -26,7 +29,7 @@ from ionmill.formats.containers import read_text_contents
 from ionmill.formats.containers.nasa_ames import is_nasa_ames
 from ionmill.formats.containers.netcdf import is_netcdf
 from ionmill.formats.containers.workbook import is_workbook
-from ionmill.formats.field import Contents, Field
+from ionmill.formats.field import Field
 from ionmill.formats.igor.waves import igor_kind, read_head, read_waves
 from ionmill.formats.text import first_lines
 
@@ -69,24 +72,23 @@ def naming_hint(path: Path) -> str:
 
 
 def _campaign(path: Path) -> Inspection:
-    found, stood_in = read_with_stand_ins([path])
+    found, open_keys = read_provisionally([path])
     if not found.parts:
-        if igor_kind(path, read_head(path)):
-            contents = Contents("Igor", path, read_waves(path))
-            if found.rejected[path] == no_campaign(contents):
-                return _loose_waves(contents)
-        raise InputError(path, found.rejected[path])
-    part = max(found.parts, key=lambda part: (part.holds in HOLDINGS, len(part.time)))
-    facts = _facts(part, stood_in)
+        error = found.rejected[path]
+        if isinstance(error, NoCampaignError) and igor_kind(path, read_head(path)):
+            return _loose_waves(read_waves(path), error.reason)
+        raise error
+    part = max(found.parts, key=lambda part: (part.holds in RUN_HOLDINGS, len(part.time)))
+    facts = _facts(part, open_keys)
     if len(found.parts) > 1:
-        facts["sheets used"] = "; ".join(sheet.kind for sheet in found.parts)
-    checks = [*map(_open_question, stood_in), *_checks(part)]
-    if part.holds == "spectra":
+        facts["sheets used"] = "; ".join(sheet.kind() for sheet in found.parts)
+    checks = [*map(_open_question, open_keys), *_checks(part)]
+    if part.holds is Holding.SPECTRA:
         _add_spectra(part, facts, checks)
-    elif part.holds == "species":
+    elif part.holds is Holding.SPECIES:
         facts["chloride"] = "cannot be corrected: the file holds no spectra"
-    draw = partial(_draw, part) if part.holds in HOLDINGS else None
-    return Inspection(f"ACSM, {part.kind}", facts, checks, draw, part.synthetic)
+    draw = partial(_draw, part) if part.holds in RUN_HOLDINGS else None
+    return Inspection(f"ACSM, {part.kind()}", facts, checks, draw, part.synthetic)
 
 
 def _open_question(key: str) -> Assumption:
@@ -94,15 +96,15 @@ def _open_question(key: str) -> Assumption:
     return Assumption(assumption, False, f"set acsm.{key}; {shown}")
 
 
-def _facts(part: Part, stood_in: list[str]) -> dict[str, str]:
-    facts = {"runs": _span(part.time)}
+def _facts(part: Part, open_keys: list[str]) -> dict[str, str]:
+    facts = {"format": part.format, "runs": _span(part.time)}
     if (step := usual_step(part.time)) is not None:
         facts["usual step"] = f"{step / np.timedelta64(1, 's'):.0f} s"
-    account = understood(part) | {"lost": losses([part])}
-    del account["format"]
-    if "timezone" in stood_in:
-        account["zone"] = "not stated"
-    facts |= {key: fill(text, _WIDTH) for key, text in account.items() if text}
+    report = interpretation(part) | {"lost": losses([part])}
+    del report["format"]
+    if "timezone" in open_keys:
+        report["zone"] = "not stated"
+    facts |= {key: fill(text, _WIDTH) for key, text in report.items() if text}
     for name, values in part.values.items():
         if name in SPECIES:
             facts[name] = f"{_range(values, 'µg/m³')}, {(values < 0).sum()} negative"
@@ -124,10 +126,10 @@ def _checks(part: Part) -> list[Assumption]:
             "Each run has its own time", not repeats, f"{repeats} repeat(s)" * bool(repeats)
         ),
         Assumption("Every row and cell can be read", not lost, lost),
-        *(Assumption("Nothing else needs a look", None, warning) for warning in part.warnings),
+        *(Assumption("Nothing else needs a look", None, text) for text in part.report.warnings),
     ]
-    if part.clock.stamp_origin != "stated":
-        assumption = f"The file's time is the {part.clock.stamp} of a run"
+    if part.axis.stamp_source is not Source.STATED:
+        assumption = f"The file's time is the {part.axis.stamp} of a run"
         checks.append(Assumption(assumption, None, "acsm.time_stamp"))
     if (flow := part.values.get("flow")) is not None:
         faults = int((flow <= 0).sum())
@@ -187,8 +189,7 @@ def _check_table(part: Part) -> Assumption:
     return Assumption(assumption, True, "; ".join(table.warnings))
 
 
-def _loose_waves(contents: Contents) -> Inspection:
-    waves = contents.fields
+def _loose_waves(waves: list[Field], reason: str) -> Inspection:
     facts = {"waves": str(len(waves))}
     columns = []
     for wave in waves[:20]:
@@ -197,7 +198,7 @@ def _loose_waves(contents: Contents) -> Inspection:
         facts[f"{wave.folder}:{wave.name}".lstrip(":")] = f"{size} points, {content}"
         if not wave.is_text and wave.values.ndim == 1:
             columns.append(wave)
-    advice = f"it {no_campaign(contents)}. Single waves count with the others of their folder"
+    advice = f"it {reason}. Single waves count with the others of their folder"
     draw = partial(_draw, columns[0]) if columns else None
     return Inspection(
         "Igor file", facts, [Assumption("It is a whole campaign", False, advice)], draw
@@ -210,12 +211,9 @@ def _counter(path: Path) -> Inspection:
         try:
             counter = read_counter(path, settings)
             break
-        except InputError as error:
-            key = next((key for key in STAND_INS if f"acsm.{key}" in error.reason), None)
-            if key is None or getattr(settings, key):
-                raise
-            setattr(settings, key, STAND_INS[key])
-            checks.append(_open_question(key))
+        except MissingSettingError as error:
+            setattr(settings, error.key, PROVISIONAL[error.key])
+            checks.append(_open_question(error.key))
     facts = {str(salt): _span(rows["time"].to_numpy()) for salt, rows in counter.groupby("salt")}
     checks += [
         Assumption(f"It has runs with {salt}", salt in facts) for salt in ("NH4NO3", "NH4Cl")

@@ -5,23 +5,23 @@ from pathlib import Path
 
 import numpy as np
 
-from ionmill.acsm.read.catalogue import Catalogue
+from ionmill.acsm.read.file import catalogue_of, is_known, is_result, open_file, other_role
 from ionmill.acsm.read.folders import Findings, read_files
-from ionmill.acsm.read.recognise.spectra import has_matrix
-from ionmill.acsm.read.recognise.step import is_known, is_result, other_role
-from ionmill.acsm.read.times.columns import time_name
+from ionmill.acsm.read.names.catalogue import Catalogue
+from ionmill.acsm.read.names.spelling import key_of
+from ionmill.acsm.read.quantities.spectra import has_matrix
 from ionmill.acsm.settings.reading import ReadingSettings
 from ionmill.common.files import MB, check_size
 from ionmill.errors import InputError
-from ionmill.formats.containers import read_contents, read_text_contents
+from ionmill.formats.containers import read_text_contents
 from ionmill.formats.containers.netcdf import is_netcdf
 from ionmill.formats.containers.workbook import is_workbook
-from ionmill.formats.field import Content, Contents, Field
+from ionmill.formats.field import Container, Content, Contents, Field
 from ionmill.formats.igor.waves import igor_kind, read_head, read_waves
 from ionmill.formats.text import first_lines
 
-#: What is taken in the place of a setting that a file leaves open.
-STAND_INS = {"timezone": "UTC", "date_order": "day_first", "run_seconds": 1}
+#: The provisional value of each setting that a file may need.
+PROVISIONAL = {"timezone": "UTC", "date_order": "day_first", "run_seconds": 1}
 # A larger workbook or netCDF file is not opened just to see whose it is.
 _LARGEST_OPENED = 256 * MB
 _TELLING_WAVES = ("response_factor", "airbeam_factor", "rie", "daq", "transmission_measured")
@@ -35,7 +35,7 @@ def role_of(path: Path) -> str | None:
             return _role_of_waves(path, kind)
         if is_netcdf(head) or is_workbook(path, head):
             check_size(path, _LARGEST_OPENED)
-            return next(filter(None, map(_role, read_contents(path, is_known))), None)
+            return next(filter(None, map(_role, open_file(path))), None)
         text = first_lines(path)
         # The last line of a long file's head is cut.
         whole_lines = text.rpartition("\n")[0] if len(text) > 30_000 else text
@@ -47,15 +47,17 @@ def role_of(path: Path) -> str | None:
 def _role(contents: Contents) -> str | None:
     if is_result(contents):
         return None
-    catalogue = Catalogue(contents.fields, {})
-    times = catalogue.candidates("time")
+    catalogue, _ = catalogue_of(contents)
     has_species = len(catalogue.species) > 2
-    may_have_matrix = catalogue.channels or contents.container == "netCDF"
-    has_spectra = (
-        bool(times or len(contents.fields) > 20) and may_have_matrix and has_matrix(catalogue)
-    )
-    is_ours = has_species or has_spectra or any(time_name(time.name).known for time in times)
+    may_have_matrix = catalogue.channels or contents.container is Container.NETCDF
+    may_be_timed = "time" in catalogue or len(contents.fields) > 20
+    has_spectra = may_be_timed and may_have_matrix and has_matrix(catalogue)
+    is_ours = has_species or has_spectra or _has_known_time(catalogue)
     return other_role(contents) or ("data" if is_ours else None)
+
+
+def _has_known_time(catalogue: Catalogue) -> bool:
+    return any(key_of(f.name) in catalogue.vocabulary.times for f in catalogue.candidates("time"))
 
 
 def _role_of_waves(path: Path, kind: str) -> str | None:
@@ -66,23 +68,22 @@ def _role_of_waves(path: Path, kind: str) -> str | None:
         waves = [Field(name, path, lambda: Content(np.empty((0, 0)))) for name in names]
     else:
         waves = read_waves(path)
-    catalogue = Catalogue(waves, {})
-    is_timed = any(time_name(time.name).known for time in catalogue.candidates("time"))
-    if is_timed or has_matrix(catalogue) or len(catalogue.species) > 2:
+    catalogue, _ = catalogue_of(Contents(Container.IGOR, path, waves))
+    if _has_known_time(catalogue) or has_matrix(catalogue) or len(catalogue.species) > 2:
         return "data"
     is_table = any(wave.name.casefold().startswith("frag_") for wave in waves)
     is_ours = is_table or catalogue.species or any(name in catalogue for name in _TELLING_WAVES)
     return "waves" if is_ours else None
 
 
-def read_with_stand_ins(files: list[Path]) -> tuple[Findings, list[str]]:
-    """What the files give, and the settings that had to be made up for that."""
+def read_provisionally(files: list[Path]) -> tuple[Findings, list[str]]:
+    """What the files give, and the settings that needed a provisional value for that."""
     settings = ReadingSettings(data=files[0])
-    stood_in: list[str] = []
+    keys: list[str] = []
     while True:
         found = read_files(files, settings)
-        open_keys = sorted(set(found.unsettled.values()) - set(stood_in))
-        if not open_keys:
-            return found, stood_in
-        stood_in += open_keys
-        settings = settings.model_copy(update={key: STAND_INS[key] for key in open_keys})
+        further = sorted(key for key in PROVISIONAL if key not in keys and found.lacking(key))
+        if not further:
+            return found, keys
+        keys += further
+        settings = settings.model_copy(update={key: PROVISIONAL[key] for key in further})

@@ -4,8 +4,9 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from ionmill.acsm.inspect.first_look import read_with_stand_ins, role_of
-from ionmill.acsm.read.parts import Part
+from ionmill.acsm.inspect.first_look import read_provisionally, role_of
+from ionmill.acsm.read.folders import NoCampaignError
+from ionmill.acsm.read.parts import Holding, Part
 from ionmill.common.files import MB, walk
 from ionmill.common.files.archive_root import archive_root
 
@@ -26,16 +27,14 @@ def discover(folder: Path) -> dict[str, Any]:
         return {}
     files = sorted([*found["data"], *found.get("waves", [])])
     settings: dict[str, Any] = {"data": _covering(folder, files)}
-    findings, stood_in = read_with_stand_ins(_sample(files))
-    settings |= dict.fromkeys(stood_in)
-    if any(
-        "acsm.columns" in why for path, why in findings.rejected.items() if path in found["data"]
-    ):
+    findings, open_keys = read_provisionally(_sample(files))
+    settings |= dict.fromkeys(open_keys)
+    unnamed = [path for path, e in findings.rejected.items() if isinstance(e, NoCampaignError)]
+    if set(found["data"]) & {*unnamed, *findings.lacking("columns")}:
         settings["columns"] = None
-    for key in ("timezone", "time_stamp", "units"):
-        if any(f"acsm.{key}" in warning for part in findings.parts for warning in part.warnings):
-            settings[key] = None
-    has_spectra = any(part.holds == "spectra" for part in findings.parts)
+    advised = (key for part in findings.parts for key in part.report.warnings.values() if key)
+    settings |= dict.fromkeys(advised)
+    has_spectra = any(part.holds is Holding.SPECTRA for part in findings.parts)
     if has_spectra:
         settings |= lacking_calibration(findings.parts) | {"rie_chl_revised": None}
     for role in ("calibration.counter", "valve_switching.data"):

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from ionmill.acsm.check.diagnose import diagnosed_runs, ion_balance, sound_runs
 from ionmill.acsm.model.species import COLUMNS
-from ionmill.acsm.read.parts import usual_step
+from ionmill.acsm.read.times.decode import usual_step
 from ionmill.common.plotting import (
     BLACK,
     BLUE,

@@ -9,7 +9,7 @@ from ionmill.acsm.model.species import SPECIES, TRACERS
 from ionmill.acsm.present.tables import CALIBRATED, CAPTIONS, published
 from ionmill.acsm.quantify.organics import MATRIX_MISMATCH
 from ionmill.acsm.quantify.record import column
-from ionmill.acsm.read.parts import mask_exported
+from ionmill.acsm.read.merge import mask_exported
 from ionmill.common.summary import Headline, Series, Summary
 from ionmill.common.tables import with_error
 from ionmill.flags import count_flags

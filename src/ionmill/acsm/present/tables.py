@@ -7,7 +7,7 @@ import xarray as xr
 from ionmill.acsm.calibrate.sensitivity import mean_and_spread
 from ionmill.acsm.model.species import COLUMNS, TRACERS, SpeciesBit
 from ionmill.acsm.quantify.record import column
-from ionmill.acsm.read.parts import mask_exported
+from ionmill.acsm.read.merge import mask_exported
 from ionmill.acsm.settings import AcsmSettings
 from ionmill.common.checks import checks_of, failed_for
 from ionmill.common.resources import load_resource

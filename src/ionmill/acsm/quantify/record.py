@@ -33,7 +33,7 @@ def store(species: xr.Dataset, name: str, values: Floats, long_name: str, units:
 
 def store_sensitivity(species: xr.Dataset, quantity: str, values: Values) -> None:
     if values.origins:
-        long_name, units, *_ = VARIABLES.get(quantity, ("RIE of revised chloride", "1"))
+        long_name, units = VARIABLES.get(quantity, ("RIE of revised chloride", "1"))
         store(species, quantity, values.values, long_name, units)
         note(species, "calibration", f"{long_name}: {'; '.join(values.origins)}")
 

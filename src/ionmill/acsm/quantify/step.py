@@ -22,7 +22,8 @@ from ionmill.acsm.quantify.from_export import from_export, say_not_corrected
 from ionmill.acsm.quantify.from_spectra import from_spectra
 from ionmill.acsm.quantify.organics import use_matrix
 from ionmill.acsm.quantify.record import column, species_mask, store
-from ionmill.acsm.read.parts import VARIABLES, split_by_spectra
+from ionmill.acsm.read.merge import split_by_spectra
+from ionmill.acsm.read.parts import VARIABLES
 from ionmill.acsm.settings import AcsmSettings
 from ionmill.acsm.signal.corrections import lacks_flow
 from ionmill.common.provenance import inherit, note

@@ -1,6 +1,5 @@
 """Read every file of a campaign, whatever its format, into one dataset of runs."""
 
-import json
 import os
 from collections import Counter
 from pathlib import Path
@@ -8,76 +7,94 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from ionmill.acsm.read.account import as_text, record_account
 from ionmill.acsm.read.folders import Findings, read_files
-from ionmill.acsm.read.merge import join, merge, settle_station_flags, unmatched
-from ionmill.acsm.read.parts import HOLDINGS, Part
-from ionmill.acsm.settings.reading import ReadingSettings, flag_files_beside
+from ionmill.acsm.read.merge import is_near, join, merge, to_dataset
+from ionmill.acsm.read.parts import RUN_HOLDINGS, Part
+from ionmill.acsm.read.readers import FORMATS
+from ionmill.acsm.read.report import as_text, record_report
+from ionmill.acsm.read.times.decode import usual_step
+from ionmill.acsm.settings.reading import ReadingSettings
 from ionmill.common.files import find_files
 from ionmill.common.provenance import reject
 from ionmill.errors import NoUsableInputError
 
 
 def read(settings: ReadingSettings, source: Path | None = None) -> xr.Dataset:
-    """The runs under `settings.data`, or under `source`.
+    """Read one instrument's files, in any format, and merge their runs in time.
 
-    The attributes `rejected`, `conflicts` and `files` list, as JSON, the files that could not be
-    used, the times for which two files differ, and what was understood of each file.
+    Parameters
+    ----------
+    settings : AcsmSettings
+        `data` names the files. `format`, `columns`, `units` and `timezone` say how to read them.
+    source : pathlib.Path, optional
+        A file, folder or glob to read in place of `settings.data`.
+
+    Returns
+    -------
+    xarray.Dataset
+        What the files hold, by `time`, the end of each run in UTC: species, their errors and the
+        `organic` matrix in µg m⁻³; `difference` spectra in A (Q-ACSM) or ions s⁻¹ (ToF-ACSM);
+        calibration values and housekeeping. The attributes `rejected`, `conflicts` and `files`
+        list, as JSON, the files not used, the times at which two differ, and how each was read.
+
+    Raises
+    ------
+    NoUsableInputError
+        If no file can be used. The message gives the cause for each.
     """
     source = source or settings.data
-    files = find_files(source) + flag_files_beside(source)
+    files = find_files(source)
+    for format in [FORMATS[settings.format]] if settings.format else FORMATS.values():
+        files += format.companions(source)
     if not files:
         raise NoUsableInputError(f"{source}: no file found")
     base = os.path.commonpath([file.absolute().parent for file in files])
     names = {file: as_text(file.absolute().relative_to(base).as_posix()) for file in files}
     found = read_files(files, settings)
-    main, others = _choose(found)
-    if not main:
+    parts = _of_one_analyser(found)
+    # The best that there is makes the runs. Species fill the times without spectra, and an organic
+    # matrix those without either. Every other part only adds to runs that are there.
+    used: list[Part] = []
+    makers: list[Part] = []
+    for holding in RUN_HOLDINGS:
+        own = [part for part in parts if part.holds is holding]
+        if makers and own:
+            time = np.unique(np.concatenate([part.time for part in makers]))
+            step = usual_step(time)
+            own = [part.rows(~is_near(part, time, step)) for part in own]
+        used, makers = used or own, makers + [part for part in own if len(part.time)]
+    if not makers:
+        for part in parts:
+            found.reject(part, f"holds only {part.holds}, and no file with runs goes with it")
         raise NoUsableInputError(f"{source}: no usable ACSM file", _rejected(found, names))
-    makers = _with_further_runs(main, others)
-    runs, conflicts, repeats = merge(makers, [names[part.path] for part in makers])
-    used = list(main)
-    for part, has_matched in zip(others, join(runs, others), strict=True):
+    time, arrays, attributes = merge(makers, [names[part.path] for part in makers])
+    others = [part for part in parts if part.holds is not makers[0].holds]
+    for part, has_matched in zip(others, join(time, arrays, others), strict=True):
         if has_matched:
             used.append(part)
         else:
-            found.rejected[part.path] = f"holds {part.holds}, but for none of the runs"
-    settle_station_flags(runs)
-    runs.attrs |= {"conflicts": json.dumps(conflicts), "repeats": np.int32(repeats)}
-    record_account(runs, makers, used, names, settings)
+            found.reject(part, f"holds {part.holds}, but for none of the runs")
+    runs = to_dataset(time, arrays, makers).assign_attrs(attributes)
+    record_report(runs, makers, used, names, settings.columns)
     reject(runs, _rejected(found, names))
     return runs
 
 
-def _rejected(found: Findings, names: dict[Path, str]) -> list[tuple[str, str]]:
-    return [(names[path], as_text(reason)) for path, reason in sorted(found.rejected.items())]
-
-
-def _choose(found: Findings) -> tuple[list[Part], list[Part]]:
-    """The parts that hold the best that there is, and the others."""
-    runs_by_analyser: Counter[str] = Counter()
+def _of_one_analyser(found: Findings) -> list[Part]:
+    """The parts in order, but for spectra of the kind of ACSM that has fewer runs."""
+    parts, counts = [], Counter[str]()
     for part in found.parts:
-        runs_by_analyser[part.analyser] += len(part.time) if part.analyser else 0
-    analyser = max(runs_by_analyser, key=runs_by_analyser.__getitem__, default="")
-    held = {part.holds for part in found.parts}
-    best = next((holding for holding in HOLDINGS if holding in held), None)
-    main: list[Part] = []
-    others: list[Part] = []
+        counts[part.analyser] += len(part.time) if part.analyser else 0
     for part in sorted(found.parts, key=lambda part: part.path):
-        if part.analyser not in ("", analyser):
-            found.rejected[part.path] = "holds spectra of another kind of ACSM than the other files"
-        elif best is None:
-            found.rejected[part.path] = (
-                f"holds only {part.holds}, and no file with runs goes with it"
-            )
+        if part.analyser in ("", counts.most_common(1)[0][0]):
+            parts.append(part)
         else:
-            (main if part.holds == best else others).append(part)
-    return main, others
+            found.reject(part, "holds spectra of another kind of ACSM than the other files")
+    return parts
 
 
-def _with_further_runs(main: list[Part], others: list[Part]) -> list[Part]:
-    """Species fill the times without spectra, and an organic matrix those without either."""
-    makers = list(main)
-    for holding in HOLDINGS:
-        makers += unmatched([part for part in others if part.holds == holding], makers)
-    return makers
+def _rejected(found: Findings, names: dict[Path, str]) -> list[tuple[str, str]]:
+    return [
+        (names[path], as_text(error.reason if error.path == str(path) else str(error)))
+        for path, error in sorted(found.rejected.items())
+    ]

@@ -1,86 +1,86 @@
 """What one file, or one folder of single waves, adds to a campaign."""
 
-import re
 from dataclasses import dataclass, field, replace
+from enum import StrEnum
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
-import xarray as xr
 from numpy.typing import NDArray
 
 from ionmill.acsm.model.species import SPECIES
-from ionmill.acsm.read.vocabulary import VOCABULARY
-from ionmill.formats.dates import DateOrder
+from ionmill.acsm.read.times import Source, TimeAxis
+from ionmill.common.resources import load_resource
+from ionmill.formats.field import Container
 
-#: Calibration values and housekeeping, for each run: long name, units, and their names in files.
-VARIABLES: dict[str, tuple[str, str, tuple[str, ...]]] = {
-    name: (entry["long_name"], entry.get("units", "1"), tuple(entry["names"]))
+VOCABULARY = load_resource("acsm/vocabulary.yaml")
+#: The long name and units of the calibration values and the housekeeping of a run.
+VARIABLES: dict[str, tuple[str, str]] = {
+    name: (entry["long_name"], entry.get("units", "1"))
     for name, entry in VOCABULARY["variables"].items()
 }
 
 
+class Holding(StrEnum):
+    SPECTRA = "spectra"
+    SPECIES = "species"
+    ORGANIC_MATRIX = "organic matrix"
+    ORGANIC_ERRORS = "errors of an organic matrix"
+    SPECIES_ERRORS = "errors of species"
+    FLAGS = "flags"
+    HOUSEKEEPING = "housekeeping"
+
+
+#: What makes runs, from the best to the least. Other parts only add to runs that are there.
+RUN_HOLDINGS = (Holding.SPECTRA, Holding.SPECIES, Holding.ORGANIC_MATRIX)
+
+
+class Unit(NamedTuple):
+    text: str
+    source: Source
+    to_micrograms: float
+
+
 @dataclass
-class Clock:
-    """How the times of a file were read."""
-
-    #: UTC, for every row; NaT where a row has no time that can be believed.
-    time: NDArray[np.datetime64]
-    column: str
-    #: The zone, and how it is known.
-    zone: str
-    #: Which moment of a run the times are, and how that is known.
-    stamp: str = "end"
-    stamp_origin: str = "assumed"
-    #: The program that writes such a column.
-    kind: str = ""
-    #: The order of day and month, where the dates prove one.
-    date_order: DateOrder | None = None
-    #: The reading of a PC's clock that goes with the first time, if a name gives it.
-    local: np.datetime64 | None = None
-    warnings: list[str] = field(default_factory=list)
-
-
-@dataclass
-class Account:
-    """What was understood of a file, and what was lost."""
+class ReadReport:
+    """How a file was interpreted, and what was lost."""
 
     #: The name in the file of each quantity that was taken.
     taken: dict[str, str] = field(default_factory=dict)
     ignored: list[str] = field(default_factory=list)
-    units: dict[str, None] = field(default_factory=dict)
-    conditions: str = "not stated"
-    #: How the station's flags were read.
-    flags: dict[str, None] = field(default_factory=dict)
+    units: list[Unit] = field(default_factory=list)
+    #: The temperature and pressure that the concentrations are for.
+    conditions: str | None = None
+    #: The rules by which the station's flags were read.
+    flags: list[str] = field(default_factory=list)
     rows: int = 0
     #: How many rows were left out, by cause.
     rows_lost: dict[str, int] = field(default_factory=dict)
     cells: int = 0
-    cells_spoiled: int = 0
-
-    def counted(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
-        """The values, with spoiled cells as NaN."""
-        spoiled = np.isinf(values)
-        count = int(np.count_nonzero(spoiled))
-        self.cells += values.size
-        self.cells_spoiled += count
-        return np.where(spoiled, np.nan, values) if count else values
+    corrupt_cells: int = 0
+    #: Each with the key of the setting that would resolve it, if any.
+    warnings: dict[str, str | None] = field(default_factory=dict)
 
 
 @dataclass
 class Part:
-    """Runs as plain arrays: a station has tens of thousands of one-row files."""
+    """What every reader returns. Plain arrays, as a station has many thousand one-row files."""
 
     path: Path
-    container: str
-    clock: Clock
-    #: UTC. The moment that `clock.stamp` names, until `times.move_to_ends` makes it the end.
+    #: A key of `readers.FORMATS`, and its title.
+    format: str
+    title: str
+    container: Container
+    sheet: str
+    axis: TimeAxis
+    #: UTC. The moment of a run that `axis.stamp` names, until `read_files` makes it the end.
     time: NDArray[np.datetime64]
-    #: One value for each run. `merge.describe` lists them.
+    #: One value for each run. `merge.to_dataset` lists them.
     values: dict[str, NDArray[np.float64]] = field(default_factory=dict)
     #: By run and m/z from 0: `difference`, `closed`, `organic`, and errors.
     matrices: dict[str, NDArray] = field(default_factory=dict)
-    #: By m/z from 0: in how many runs the difference was spoiled.
-    spoiled: NDArray[np.int_] | None = None
+    #: By m/z from 0: in how many runs the difference was corrupt.
+    corrupt: NDArray[np.int_] | None = None
     #: `quadrupole` or `tof`, for spectra.
     analyser: str = ""
     #: The `default` and `measured` curves, by m/z from 0.
@@ -90,66 +90,33 @@ class Part:
     companions: list[Path] = field(default_factory=list)
     air_peak_confirmed: bool = False
     synthetic: bool = False
-    account: Account = field(default_factory=Account)
-    warnings: list[str] = field(default_factory=list)
+    report: ReadReport = field(default_factory=ReadReport)
 
     @property
-    def holds(self) -> str:
-        """The best that the part has, out of `HOLDINGS`."""
+    def holds(self) -> Holding:
+        """The best that the part has."""
         if "difference" in self.matrices:
-            return "spectra"
+            return Holding.SPECTRA
         if any(name in self.values for name in SPECIES):
-            return "species"
+            return Holding.SPECIES
         if "organic" in self.matrices:
-            return "organic matrix"
+            return Holding.ORGANIC_MATRIX
         if "organic_error" in self.matrices:
-            return "errors of an organic matrix"
+            return Holding.ORGANIC_ERRORS
         if any(f"{name}_error" in self.values for name in SPECIES):
-            return "errors of species"
-        return "flags" if any(name.endswith("invalid") for name in self.values) else "housekeeping"
+            return Holding.SPECIES_ERRORS
+        return Holding.FLAGS if self.report.flags else Holding.HOUSEKEEPING
 
-    @property
-    def kind(self) -> str:
-        program = f" of {self.clock.kind}" if self.clock.kind else ""
-        return f"{self.holds}{program} ({self.container})"
+    def kind(self, *, with_sheet: bool = True) -> str:
+        """Such as `species of ACTRIS (delimited text)`."""
+        sheet = f", sheet {self.sheet}" if self.sheet and with_sheet else ""
+        maker = "" if self.format == "generic" else f" of {self.title}"
+        return f"{self.holds}{maker} ({self.container}{sheet})"
+
+    def warn(self, text: str, setting: str | None = None) -> None:
+        self.report.warnings[text] = setting
 
     def rows(self, kept: NDArray[np.bool_]) -> "Part":
         values = {name: column[kept] for name, column in self.values.items()}
         matrices = {name: matrix[kept] for name, matrix in self.matrices.items()}
         return replace(self, time=self.time[kept], values=values, matrices=matrices)
-
-
-#: What makes runs, from the best to the least. Other parts only add to runs that are there.
-HOLDINGS = ("spectra", "species", "organic matrix")
-
-
-def split_by_spectra(runs: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset | None]:
-    """The runs with spectra, and those that species-only files add to them, if any."""
-    if (has_spectra := runs["setup_index"].values >= 0).all():
-        return runs, None
-    spectra = runs.isel(time=has_spectra)
-    exported = runs.drop_dims(["mz", "setup"]).isel(time=~has_spectra)
-    return _without_empty(spectra, ()), _without_empty(exported, SPECIES)
-
-
-def _without_empty(runs: xr.Dataset, kept: tuple[str, ...]) -> xr.Dataset:
-    optional = [name for name in runs.data_vars if runs[name].dims == ("time",)]
-    optional = [name for name in optional if name not in kept and "series_" not in str(name)]
-    return runs.drop_vars([name for name in optional if runs[name].isnull().all()])
-
-
-def mask_exported(species: xr.Dataset, names: tuple[str, ...] = ("Chl",)) -> xr.Dataset:
-    """Among runs with spectra, exported chloride must not pass for revised chloride."""
-    if "exported" not in species:
-        return species
-    return species.assign({name: species[name].where(species["exported"] == 0) for name in names})
-
-
-def says_synthetic(text: str) -> bool:
-    return bool(re.search("synthetic(?! air)", text, re.IGNORECASE))
-
-
-def usual_step(time: NDArray[np.datetime64]) -> np.timedelta64 | None:
-    """The median time from one run to the next; None for a single run."""
-    steps = np.diff(np.unique(time))
-    return np.sort(steps)[(len(steps) - 1) // 2] if len(steps) else None

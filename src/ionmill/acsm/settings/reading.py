@@ -13,9 +13,10 @@ from ionmill.common.settings import DateOrder, InputPath, Number, Settings, Time
 
 
 def flag_files_beside(source: Path) -> list[Path]:
-    """The files of station flags that go with those of `source`, but are not among them.
+    """ACTRIS's files of flags that go with those of `source`, but are not among them.
 
-    That of JFJ_2024.txt is JFJ_FLAGS_2024.txt.
+    That of JFJ_2024.txt is JFJ_FLAGS_2024.txt. The workflow lists its inputs without importing
+    the readers, so this part of `readers.actris` is here.
     """
     files = set() if source.is_dir() else set(find_files(source))
     return [
@@ -54,9 +55,23 @@ def _by_quantity(given: Any) -> Any:
     return columns
 
 
+def _format(given: Any) -> Any:
+    """Each reader is a module. Importing them would be slow, so only their names are listed."""
+    if not isinstance(given, str):
+        return given
+    readers = Path(__file__).parents[1] / "read" / "readers"
+    known = sorted(path.stem for path in readers.glob("[a-z]*.py"))
+    if (key := re.sub(r"[\s-]+", "_", given.strip().casefold())) not in known:
+        raise ValueError(f"{given!r} is not one of {', '.join(known)}")
+    return key
+
+
 class ReadingSettings(Settings):
     data: InputPath
     """A file, folder or glob of one instrument's exports. Formats are recognised by content."""
+    format: Annotated[str | None, BeforeValidator(_format)] = None
+    """The format of the files, such as `arm`, `actris` or `generic`, as `ionmill inspect` names
+    it. Files of another format are rejected. Default: recognised for each file."""
     columns: Annotated[dict[str, str | None], BeforeValidator(_by_quantity)] = Field({})
     """Your files' names for what is not recognised: `{time: Zeit, Org: Organik}`. `null` says
     that they have no such column, or that it is not to be used."""

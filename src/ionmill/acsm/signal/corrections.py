@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ionmill.acsm.model.noise import Floats
-from ionmill.acsm.read.times import read_times
+from ionmill.acsm.read.times.decode import read_times
 from ionmill.acsm.settings import AcsmSettings
 from ionmill.common.provenance import note
 from ionmill.errors import ConfigError, InputError
@@ -93,7 +93,7 @@ def time_series(
     table = read_table(path, ["time"])
     if not len(table):
         raise InputError(path, "has a header but no rows")
-    time = read_times(table, ("time",), settings.date_order, settings.timezone)
+    time = read_times(table, settings.date_order, settings.timezone)
     wanted, known = ((t - time[0]) / np.timedelta64(1, "s") for t in (runs["time"].values, time))
     order = np.argsort(time)
     named = set(re.findall(r"[a-z_]\w*", " ".join(entries).casefold())) - {"time"}

@@ -10,12 +10,12 @@ import xarray as xr
 
 from ionmill.acsm.model.fragmentation import Compiler, FragmentationError, FragmentationTable
 from ionmill.acsm.model.species import MAX_MZ
-from ionmill.acsm.read.catalogue import Catalogue
+from ionmill.acsm.read.file import catalogue_of, open_file
 from ionmill.acsm.settings import AcsmSettings, FragmentationSettings
 from ionmill.common.resources import load_resource
 from ionmill.errors import InputError
 from ionmill.formats.delimited import read_table
-from ionmill.formats.igor.waves import igor_kind, read_head, read_waves
+from ionmill.formats.igor.waves import igor_kind, read_head
 
 Columns = dict[str, dict[int, str]]
 
@@ -151,7 +151,7 @@ def _check_edits(table: Columns, edits: FragmentationTable) -> None:
 def read_fragmentation(path: Path) -> Columns:
     """A table from Igor waves, or from delimited text with a column of m/z."""
     if igor_kind(path, read_head(path)):
-        columns = Catalogue(read_waves(path), {}).fragmentation()
+        columns = catalogue_of(open_file(path)[0])[0].fragmentation()
     else:
         table = read_table(path, [("mz", "m/z")])
         mz = table.numbers(("mz", "m/z"))

@@ -9,7 +9,7 @@ from ionmill.formats.containers.nasa_ames import is_nasa_ames, read_nasa_ames
 from ionmill.formats.containers.netcdf import is_netcdf, read_netcdf
 from ionmill.formats.containers.table import read_delimited
 from ionmill.formats.containers.workbook import is_workbook, read_workbook
-from ionmill.formats.field import Contents
+from ionmill.formats.field import Container, Contents
 from ionmill.formats.igor.waves import igor_kind, read_head, read_waves
 from ionmill.formats.text import MAX_TEXT_BYTES, decode, marked_encoding
 
@@ -24,13 +24,13 @@ def read_contents(path: Path, is_known: Callable[[str], bool]) -> list[Contents]
     if is_workbook(path, head):
         return read_workbook(path, is_known)
     if igor_kind(path, head):
-        return [Contents("Igor", path, read_waves(path))]
+        return [Contents(Container.IGOR, path, read_waves(path))]
     content = _without_gaps(read_bytes(path, MAX_TEXT_BYTES))
     return [read_text_contents(decode(content, path), path, is_known)]
 
 
 def _without_gaps(content: bytes) -> bytes:
-    """A power cut leaves zero bytes in a file that is being added to. They spoil their row."""
+    """A power cut leaves zero bytes in a file that is being added to. They cost their row."""
     start = content.find(b"\0")
     if start < 0 or marked_encoding(content) not in (None, "utf-8-sig"):
         return content

@@ -6,8 +6,8 @@ from itertools import islice
 import numpy as np
 from numpy.typing import NDArray
 
-from ionmill.formats.containers.damage import Damage, Suspect, mark_spoiled
-from ionmill.formats.field import SPOILED, Content
+from ionmill.formats.containers.damage import Damage, NumericColumn, mark_corrupt
+from ionmill.formats.field import CORRUPT, Content
 from ionmill.formats.numbers import NumberStyle
 
 _CELLS_AT_ONCE = 200_000
@@ -25,12 +25,12 @@ def read_columns(
             column.extend(cells)
     contents = [column.content() for column in columns]
     if damage:
-        suspects = [
-            Suspect(name, content.values, np.array(column.doubtful, bool))
+        numeric = [
+            NumericColumn(name, content.values, np.array(column.ambiguous, bool))
             for name, content, column in zip(names, contents, columns, strict=True)
             if content.values.dtype != "O"
         ]
-        mark_spoiled(suspects, damage)
+        mark_corrupt(numeric, damage)
     return contents
 
 
@@ -40,7 +40,7 @@ class _Column:
         self.batches: list[NDArray[np.float64]] = []
         #: By batch, for those in which a cell is not a number.
         self.cells: dict[int, Sequence[str]] = {}
-        self.doubtful: list[bool] = []
+        self.ambiguous: list[bool] = []
 
     def extend(self, cells: Sequence[str]) -> None:
         try:
@@ -48,18 +48,18 @@ class _Column:
         except ValueError:
             values = np.array(list(map(self._number, cells)))
             if self.damage:
-                values[self.damage.mangled(cells)] = SPOILED
+                values[self.damage.rewritten(cells)] = CORRUPT
             if np.isinf(values).any():
                 self.cells[len(self.batches)] = cells
         self.batches.append(values)
         if self.damage:
-            self.doubtful += map(self.damage.is_doubtful, cells)
+            self.ambiguous += map(self.damage.is_ambiguous, cells)
 
     def _number(self, cell: str) -> float:
         try:
             return self.style.read(cell)
         except ValueError:
-            return SPOILED
+            return CORRUPT
 
     def content(self) -> Content:
         batches = self.batches or [np.empty(0)]

@@ -1,4 +1,4 @@
-"""Find the numbers that a spreadsheet has spoiled by reading the decimal mark as thousands."""
+"""Find the numbers that a spreadsheet has corrupted by reading the decimal mark as thousands."""
 
 import re
 from collections.abc import Sequence
@@ -7,15 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ionmill.formats.field import SPOILED
+from ionmill.formats.field import CORRUPT
 
 Values = NDArray[np.float64]
 
 _SAMPLE_CHARACTERS = 2**21
 # Fewer large values than this, among small ones, may be real spikes.
-_FEWEST_LEAPS = 3
-# A cell that a spreadsheet has spoiled is ten to a hundred times too large.
-_LEAP = 30
+_FEWEST_OUTLIERS = 3
+# A cell that a spreadsheet has corrupted is ten to a hundred times too large.
+_OUTLIER_FACTOR = 30
 # Igor writes six digits, so 2.31391 becomes a whole number above this.
 _SMALLEST_REGROUPED = 100_000
 
@@ -35,14 +35,14 @@ class Damage:
     #: Whether some number of 1 or more has kept all its decimals.
     is_partial: bool
 
-    def mangled(self, cells: Sequence[str]) -> NDArray[np.bool_]:
+    def rewritten(self, cells: Sequence[str]) -> NDArray[np.bool_]:
         """Where large values came through, a whole column of such cells is just its style."""
-        found = np.array([bool(_PATTERNS[self.mark]["mangled"].search(cell)) for cell in cells])
+        found = np.array([bool(_PATTERNS[self.mark]["rewritten"].search(cell)) for cell in cells])
         is_style = self.is_partial and found.sum() == sum(bool(cell.strip()) for cell in cells) > 1
         return found & (not is_style)
 
-    def is_doubtful(self, cell: str) -> bool:
-        return bool(_PATTERNS[self.mark]["doubtful"].fullmatch(cell.strip()))
+    def is_ambiguous(self, cell: str) -> bool:
+        return bool(_PATTERNS[self.mark]["ambiguous"].fullmatch(cell.strip()))
 
 
 def _patterns(mark: str, other: str) -> dict[str, re.Pattern[str]]:
@@ -52,8 +52,8 @@ def _patterns(mark: str, other: str) -> dict[str, re.Pattern[str]]:
         "small": rf"{start}0{own}\d{{4}}",
         "intact": rf"{start}[1-9]\d*{own}\d{{4,}}{end}",
         "short": rf"{start}[1-9]\d{{0,2}}{own}\d{{1,3}}{end}",
-        "doubtful": rf"[+-]?[1-9]\d{{0,2}}{own}\d{{3}}",
-        "mangled": (
+        "ambiguous": rf"[+-]?[1-9]\d{{0,2}}{own}\d{{3}}",
+        "rewritten": (
             rf"{start}(?:\d{re.escape(other)}\d+E[+-]\d\d|[1-9]\d{{0,2}}(?:{own}\d{{3}}){{2,}}{end})"
         ),
     }
@@ -68,13 +68,13 @@ def find_damage(text: str, separator: str) -> Damage | None:
     sample = text[:_SAMPLE_CHARACTERS]
     if separator == ",":
         # Only a quoted cell can hold a decimal comma.
-        suspects, mark = ";".join(re.findall(r'"([^"\n]*)"', sample)), "."
+        searched, mark = ";".join(re.findall(r'"([^"\n]*)"', sample)), "."
     else:
-        suspects, mark = sample, _own_mark(sample)
+        searched, mark = sample, _own_mark(sample)
     patterns = _PATTERNS[mark]
     has_small = bool(patterns["small"].search(sample))
     is_partial = bool(patterns["intact"].search(sample))
-    is_certain = has_small and bool(patterns["mangled"].search(suspects))
+    is_certain = has_small and bool(patterns["rewritten"].search(searched))
     if is_certain or (has_small and not is_partial):
         return Damage(mark, is_certain, is_partial)
     return None
@@ -92,46 +92,46 @@ def _own_mark(sample: str) -> str:
 
 
 @dataclass
-class Suspect:
-    """A column of numbers, in which the spoiled ones are marked in place."""
+class NumericColumn:
+    """A column of numbers, in which the corrupt ones are marked in place."""
 
     name: str
     values: Values
     #: The cells such as 231.391, which may have been 2.31391 or 23.1391.
-    doubtful: NDArray[np.bool_]
+    ambiguous: NDArray[np.bool_]
 
 
-def mark_spoiled(columns: list[Suspect], damage: Damage) -> None:
+def mark_corrupt(columns: list[NumericColumn], damage: Damage) -> None:
     if damage.is_partial:
         for column in columns:
-            column.values[column.doubtful & _leaps(column.values, ~column.doubtful)] = SPOILED
+            column.values[column.ambiguous & _outliers(column.values, ~column.ambiguous)] = CORRUPT
         return
     families = [family for family in _families(columns) if any(map(_has_small, family))]
     for family in families:
-        _spoil_whole_numbers(family)
-    if damage.is_certain or sum(map(_count_leaps, families)) >= _FEWEST_LEAPS:
+        _mark_whole_numbers(family)
+    if damage.is_certain or sum(map(_count_outliers, families)) >= _FEWEST_OUTLIERS:
         for column in columns:
             values = column.values
             # 213.98 may be 213.980, saved once more.
             is_short = (np.abs(values) >= 10) & (values != np.round(values))
-            values[column.doubtful | (is_short & _leaps(values, ~column.doubtful))] = SPOILED
+            values[column.ambiguous | (is_short & _outliers(values, ~column.ambiguous))] = CORRUPT
 
 
-def _families(columns: list[Suspect]) -> list[list[Suspect]]:
+def _families(columns: list[NumericColumn]) -> list[list[NumericColumn]]:
     """Columns whose names differ only in a number, as those of a spectrum, are written alike."""
-    families: dict[str, list[Suspect]] = {}
+    families: dict[str, list[NumericColumn]] = {}
     for column in columns:
         families.setdefault(re.sub(r"\d+", "0", column.name), []).append(column)
     return list(families.values())
 
 
-def _has_small(column: Suspect) -> bool:
+def _has_small(column: NumericColumn) -> bool:
     return bool(((column.values != 0) & (np.abs(column.values) < 1)).any())
 
 
-def _count_leaps(family: list[Suspect]) -> int:
-    """The doubtful cells that lie far above the small values of their column or family."""
-    sizes = [np.abs(column.values[column.doubtful]) for column in family]
+def _count_outliers(family: list[NumericColumn]) -> int:
+    """The ambiguous cells that lie far above the small values of their column or family."""
+    sizes = [np.abs(column.values[column.ambiguous]) for column in family]
     # Alone in its column, 231.391 may be a true six digits. Those would not give 65.271 too.
     is_regrouped = any(((size >= 10) & (size < 100)).any() for size in sizes)
     return sum(
@@ -141,25 +141,25 @@ def _count_leaps(family: list[Suspect]) -> int:
     )
 
 
-def _spoil_whole_numbers(family: list[Suspect]) -> None:
+def _mark_whole_numbers(family: list[NumericColumn]) -> None:
     """Saved without a thousands mark, 2.31391 is 231391. Air peaks are truly that large."""
     if any(_has_small(column) and _has_long_whole_number(column) for column in family):
         for column in family:
-            column.values[_is_whole(column.values, 1000)] = SPOILED
+            column.values[_is_whole(column.values, 1000)] = CORRUPT
 
 
 def _is_whole(values: Values, smallest: float) -> NDArray[np.bool_]:
     return (np.abs(values) >= smallest) & (np.abs(values) < 1e18) & (values == np.round(values))
 
 
-def _has_long_whole_number(column: Suspect) -> bool:
+def _has_long_whole_number(column: NumericColumn) -> bool:
     """A code such as 999999 proves nothing, and nor does a rounded 231000."""
     numbers = np.unique(np.abs(column.values[_is_whole(column.values, _SMALLEST_REGROUPED)]))
     digits = (f"{number:.0f}".rstrip("0") for number in numbers[:20].tolist())
     return any(len(text) >= 5 and len(set(text)) > 2 for text in digits)
 
 
-def _leaps(values: Values, trusted: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """The values that lie far above the column's trusted ones."""
-    usual = np.abs(values[trusted & np.isfinite(values)])
-    return np.abs(values) > (_LEAP * np.median(usual) if len(usual) else np.inf)
+def _outliers(values: Values, intact: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """The values that lie far above the column's intact ones."""
+    usual = np.abs(values[intact & np.isfinite(values)])
+    return np.abs(values) > (_OUTLIER_FACTOR * np.median(usual) if len(usual) else np.inf)

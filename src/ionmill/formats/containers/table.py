@@ -10,7 +10,7 @@ from ionmill.errors import InputError
 from ionmill.formats.containers.cells import read_columns
 from ionmill.formats.containers.damage import find_damage
 from ionmill.formats.delimited import MAX_LINES_ABOVE_HEADER, is_comment, lines_of
-from ionmill.formats.field import Content, Contents, Field
+from ionmill.formats.field import Container, Content, Contents, Field
 from ionmill.formats.igor.text import wave_from_delimited
 from ionmill.formats.numbers import NumberStyle, number_style
 
@@ -36,17 +36,17 @@ _CLOCK = re.compile(r"\d\d?:\d\d[\d:.]*Z?")
 
 def read_delimited(text: str, path: Path, is_known: Callable[[str], bool]) -> Contents:
     if wave := _lone_wave(text, path, is_known):
-        return Contents("Igor", path, [wave])
+        return Contents(Container.IGOR, path, [wave])
     head = list(islice(lines_of(text, path), MAX_LINES_ABOVE_HEADER + _SAMPLED_ROWS))
     separator = _find_separator(head)
     header = _find_header(head[: MAX_LINES_ABOVE_HEADER + 1], separator, is_known)
     if header is None:
-        return Contents("delimited text", path, [], "".join(head))
+        return Contents(Container.TEXT, path, [], "".join(head))
     names = _names(head[header], separator)
     if _has_row_names(head[header + 1 :], separator, names):
         names.insert(0, "")
     units, first = _rows_of_units(head, header + 1, separator, names)
-    contents = Contents("delimited text", path, [], "".join([*head[:header], *_footnotes(text)]))
+    contents = Contents(Container.TEXT, path, [], "".join([*head[:header], *_footnotes(text)]))
     above = _units_above(head[header - 1] if header else "", separator, len(names))
     units = [below or unit for below, unit in zip(units, above, strict=True)]
     columns = read_body(text, first, separator, names, contents)

@@ -12,7 +12,7 @@ from typing import Any
 from ionmill.common.files import MB, read_bytes
 from ionmill.errors import InputError
 from ionmill.formats.containers.table import read_delimited
-from ionmill.formats.field import Contents
+from ionmill.formats.field import Container, Contents
 
 MAX_WORKBOOK_BYTES = 512 * MB
 MAX_SHEET_CELLS = 20_000_000
@@ -57,7 +57,7 @@ def read_workbook(path: Path, is_known: Callable[[str], bool]) -> list[Contents]
         if not any(field.values.size and not field.is_text for field in contents.fields)
     ]
     for name, contents in zip(texts, found, strict=True):
-        contents.container = f"workbook, sheet {name}"
+        contents.container, contents.sheet = Container.WORKBOOK, name
         contents.remarks = "\n".join([contents.remarks, name, *notes])
     if not found:
         raise InputError(path, "is a workbook whose sheets are empty")
@@ -96,8 +96,8 @@ def _is_damaged(column: tuple[Any, ...]) -> bool:
 
 def _cell_text(cell: Any, is_damaged: bool) -> str:
     if isinstance(cell, float):
-        is_doubtful = not cell.is_integer() or 1000 <= abs(cell) < 1e9
-        return "#NUM!" if is_damaged and is_doubtful else repr(cell).removesuffix(".0")
+        is_ambiguous = not cell.is_integer() or 1000 <= abs(cell) < 1e9
+        return "#NUM!" if is_damaged and is_ambiguous else repr(cell).removesuffix(".0")
     if isinstance(cell, datetime):
         # A workbook keeps days as a float, which may fall just short of the second.
         nearest = (cell + timedelta(milliseconds=500)).replace(microsecond=0)

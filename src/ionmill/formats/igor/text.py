@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from ionmill.errors import InputError
 from ionmill.formats.delimited import MAX_LINE_CHARACTERS
-from ionmill.formats.field import MAX_FIELDS, MAX_POINTS, SPOILED, Content, Field
+from ionmill.formats.field import CORRUPT, MAX_FIELDS, MAX_POINTS, Content, Field
 from ionmill.formats.text import decode
 
 _BATCH_CHARACTERS = 2**22
@@ -252,14 +252,14 @@ def _row(line: str, width: int) -> list[float]:
         cells = line.replace(",", " ").split()
     if len(cells) != width:
         cells = line.replace(";", "\t").split("\t")
-    return list(map(_number, cells)) if len(cells) == width else [SPOILED] * width
+    return list(map(_number, cells)) if len(cells) == width else [CORRUPT] * width
 
 
 def _number(cell: str) -> float:
     try:
         return float(cell.replace(",", ".").replace("\u2212", "-") or "nan")
     except ValueError:
-        return SPOILED
+        return CORRUPT
 
 
 def _strings(batch: list[tuple[int, str]], width: int, path: Path) -> NDArray[np.object_]:

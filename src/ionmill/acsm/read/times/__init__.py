@@ -1,6 +1,6 @@
-"""The end of each run in UTC, from whichever column holds the time."""
+"""The time axis of any table, an ACSM's or not: see `read_time_axis`."""
 
-from ionmill.acsm.read.times.choose import find_clock, move_to_ends
-from ionmill.acsm.read.times.decode import UnsettledError, read_times
+from ionmill.acsm.read.times.axis import Source, TimeAxis, TimeConvention, read_time_axis
+from ionmill.acsm.read.times.decode import MissingSettingError
 
-__all__ = ["UnsettledError", "find_clock", "move_to_ends", "read_times"]
+__all__ = ["MissingSettingError", "Source", "TimeAxis", "TimeConvention", "read_time_axis"]

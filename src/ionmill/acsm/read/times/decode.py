@@ -1,8 +1,9 @@
 """Numbers and texts to times, in each of the ways that programs count them."""
 
 import re
-from contextlib import suppress
-from datetime import datetime
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -11,37 +12,48 @@ from numpy.typing import NDArray
 from ionmill.errors import InputError
 from ionmill.formats import dates
 from ionmill.formats.delimited import Table
+from ionmill.formats.field import Field
 
 Times = NDArray[np.datetime64]
 
 IGOR_EPOCH = np.datetime64("1904-01-01", "us")
 UNIX_EPOCH = np.datetime64("1970-01-01", "us")
+NOT_A_TIME = np.datetime64("NaT", "us")
+LARGEST_ZONE_OFFSET, _ZONE_STEP = np.timedelta64(15, "h"), np.timedelta64(15, "m")
+_IN_FILE_NAME = re.compile(r"(?<!\d)\d{4}(?:[-_]?\d\d){2}[-_T ]?\d\d(?:[-_]?\d\d){2}(?!\d)")
 _DAY = 86400.0
 # The range of each count from about 1992 to 2090, its epoch, and the seconds of its unit.
 _IGOR = (2.8e9, 6e9, IGOR_EPOCH, 1.0)
 _UNIX = [(7e8 * n, 2.8e9 * n, UNIX_EPOCH, 1 / n) for n in (1, 1000)]
 _EXCEL = (3.4e4, 7e4, np.datetime64("1899-12-30", "us"), _DAY)
 _MATLAB = (7.28e5, 7.64e5, np.datetime64("-0001-12-31", "us"), _DAY)
-_SECONDS = {"nanos": 1e-9, "micros": 1e-6, "millis": 1e-3, "s": 1, "min": 60, "h": 3600, "d": _DAY}
-_SINCE = re.compile(
-    r"\s*(nanos|micros|millis|s|min|h|d)[a-z]*\s+(?:since|from|after)\s+(\d{1,4})[-/](\d\d?)[-/](\d\d?)"
-    r"(?:[ T]+(\d\d?):(\d\d?)(?::(\d\d?(?:\.\d*)?))?)?\s*(.*)",
-    re.IGNORECASE,
-)
 # Further from an epoch than this, in seconds, a time would overflow.
 _FARTHEST = 1e11
+_SETTINGS: dict[type, tuple[str, str]] = {
+    dates.MissingZoneError: ("timezone", "for example to Europe/Zurich or +01:00"),
+    dates.AmbiguousDateError: ("date_order", "to day_first, month_first or year_first"),
+}
 
 
-class UnsettledError(InputError):
-    """The times could be read in two ways, and only the setting `key` can say which."""
+class MissingSettingError(InputError):
+    """The file can be read only with the setting `key`."""
 
     def __init__(self, path: Path | str, reason: str, key: str) -> None:
-        advice = {
-            "timezone": "for example to Europe/Zurich or +01:00",
-            "date_order": "to day_first, month_first or year_first",
-        }
-        super().__init__(path, f"{reason}; set acsm.{key}, {advice[key]}")
+        super().__init__(path, reason)
         self.key = key
+
+
+@contextmanager
+def naming_settings(path: Path | str, lines: list[int] | None = None) -> Iterator[None]:
+    """Turns an error in a date into one that names the file, and the setting that would help."""
+    try:
+        yield
+    except dates.DateError as error:
+        reason = f"line {lines[error.index]}: {error}" if lines else str(error)
+        if type(error) not in _SETTINGS:
+            raise InputError(path, reason) from None
+        key, advice = _SETTINGS[type(error)]
+        raise MissingSettingError(path, f"{reason}; set acsm.{key}, {advice}", key) from None
 
 
 def after(epoch: np.datetime64 | Times, counts: NDArray[np.float64], unit: float) -> Times:
@@ -53,37 +65,23 @@ def after(epoch: np.datetime64 | Times, counts: NDArray[np.float64], unit: float
     return epoch + milliseconds.astype("timedelta64[ms]")
 
 
-def from_units(counts: NDArray[np.float64], units: str) -> tuple[Times, str | None] | None:
-    """Counts with units such as `days since 2024-01-01`, and the zone that these state."""
-    if not (found := _SINCE.match(units)):
-        return None
-    year, month, day, hour, minute = (int(number or 0) for number in found.groups()[1:6])
-    try:
-        epoch = np.datetime64(datetime(year, month, day, hour, minute), "us")
-    except ValueError:
-        return None
-    epoch += np.timedelta64(round(float(found[7] or 0) * 1e6), "us")
-    offset = re.sub(r"^(?=\d)", "+", found[8].strip())
-    zone = "UTC" if re.fullmatch(r"[+-]0[0:]*", offset) else stated_zone(f"({offset})")
-    return after(epoch, counts, _SECONDS[found[1].lower()]), zone
-
-
-def from_counts(counts: NDArray[np.float64], *, only_igor: bool) -> tuple[Times, str | None] | None:
+def by_size(column: Field, is_named: bool, only_igor: bool) -> tuple[Times, str | None] | None:
     """Counts with no units are told by their size. Only Unix times state a zone."""
-    known = np.sort(counts[np.isfinite(counts) & (counts != 0)])
-    if not len(known):
+    counts = column.bounds.values.max(axis=1) if column.bounds else column.values
+    known = counts[np.isfinite(counts) & (counts != 0)]
+    # A column that is not named as a time must be Igor's seconds, and count up.
+    is_rising = len(known) and (np.diff(known) > 0).all() and _IGOR[0] < known[0] < _IGOR[1]
+    if not len(known) or not (is_named or is_rising):
         return None
+    known = np.sort(known)
     typical = known[len(known) // 2]
-    if 1.99e11 < typical < 2.1e11 or 1.99e13 < typical < 2.1e13:
-        digits = [f"{count:.0f}" for count in counts.tolist()]
-        return dates.parse_times(digits, allow_missing=True), None
+    is_compact = 1.99e11 < typical < 2.1e11 or 1.99e13 < typical < 2.1e13
     # As a Unix time, 2023051810 would be in the 2030s.
-    if 2.0e9 < typical < 2.1e9 and not only_igor:
-        hours = dates.parse_times(
-            [f"{count:.0f}00" for count in known.tolist()], allow_missing=True
-        )
-        if not np.isnat(hours).any():
-            return from_counts(counts * 100, only_igor=False)
+    if is_compact or (2.0e9 < typical < 2.1e9 and not only_igor):
+        digits = [f"{count:.0f}".ljust(12, "0") for count in counts.tolist()]
+        time = dates.parse_times(digits, allow_missing=True)
+        if is_compact or np.count_nonzero(~np.isnat(time)) == len(known):
+            return time, None
     # Whole numbers near 45,000 may as well be the seconds of a day.
     has_fractions = bool((known % 1).any()) and (len(known) == 1 or np.median(np.diff(known)) < 1)
     scales = [_IGOR] if only_igor else [_IGOR, *_UNIX]
@@ -96,19 +94,14 @@ def from_counts(counts: NDArray[np.float64], *, only_igor: bool) -> tuple[Times,
     return None
 
 
-def from_day_of_year(
-    year: NDArray[np.float64], stop: NDArray[np.float64], start: NDArray[np.float64] | None
-) -> Times:
-    """A ToF-ACSM's Year and Stop_DOY. Day 1.0 is 1 January 00:00."""
-    year = year.copy()
-    for row in [] if start is None else np.flatnonzero(start - stop > 300).tolist():
-        # The run over New Year's midnight may carry either year; the run before it says which.
-        year[row] = year[row - 1] + 1 if row else year[min(1, len(year) - 1)]
-    is_date = (year > 1900) & (year < 2200) & (stop >= 1) & (stop < 368)
+def from_day_of_year(year: NDArray[np.float64], day: NDArray[np.float64]) -> Times:
+    """Day 1.0 is 1 January 00:00."""
+    is_date = (year > 1900) & (year < 2200) & (day >= 1) & (day < 368)
     years = (np.where(is_date, year, 1970).astype(int) - 1970).astype("datetime64[Y]")
-    return after(years.astype("datetime64[us]"), np.where(is_date, (stop - 1) * _DAY, np.nan), 1)
+    return after(years.astype("datetime64[us]"), np.where(is_date, (day - 1) * _DAY, np.nan), 1)
 
 
+@lru_cache(maxsize=1024)
 def stated_zone(name: str) -> str | None:
     """The zone in a name: UTC, (UTC-5) or (Europe/Paris). CET or LST could mean several."""
     offset = re.search(r"(?:UTC|GMT)[ _]*([+\u2212-]) ?(\d\d?(?::?\d\d)?)(?![\d.])", name, re.I)
@@ -122,18 +115,19 @@ def stated_zone(name: str) -> str | None:
     return "UTC" if is_utc and "local" not in name.casefold() else None
 
 
-def from_texts(
-    texts: list[str], order: dates.DateOrder | None, zone: str | None, path: Path
-) -> Times:
-    """UTC times; NaT for a text that is no date."""
-    try:
-        return dates.parse_times(texts, order, zone, allow_missing=True)
-    except dates.AmbiguousDateError as error:
-        raise UnsettledError(path, str(error), "date_order") from None
-    except dates.MissingZoneError as error:
-        raise UnsettledError(path, str(error), "timezone") from None
-    except dates.DateError as error:
-        raise InputError(path, str(error)) from None
+def time_in_name(path: Path, near: np.datetime64) -> np.datetime64 | None:
+    """The PC's clock in the name of a file, if some zone puts it near a time."""
+    digits = [re.sub(r"\D", "", found) for found in _IN_FILE_NAME.findall(path.name)[:1]]
+    times = dates.parse_times(digits, allow_missing=True)
+    return next((time for time in times if abs(time - near) < LARGEST_ZONE_OFFSET), None)
+
+
+def refined_by_name(time: np.datetime64, path: Path) -> np.datetime64 | None:
+    """A file of one run may have its time to a few digits, and to the second in its name."""
+    if (local := time_in_name(path, time)) is None:
+        return None
+    exact = local - round((local - time) / _ZONE_STEP) * _ZONE_STEP
+    return exact if 0 < abs(exact - time) / np.timedelta64(1, "s") <= 180 else None
 
 
 def swapped_by_a_spreadsheet(
@@ -155,23 +149,27 @@ def swapped_by_a_spreadsheet(
     return swapped
 
 
-def to_utc(time: Times, zone: str | None, path: Path) -> Times:
+def to_utc(time: Times, zone: str | None) -> Times:
     if zone is None:
-        raise UnsettledError(path, "has local times with no zone", "timezone")
-    try:
-        return dates.local_to_utc(time, zone)
-    except dates.DateError as error:
-        raise InputError(path, str(error)) from None
+        raise dates.MissingZoneError(0, "has local times with no zone")
+    is_date = (time > np.datetime64("1900")) & (time < np.datetime64("2200"))
+    return dates.local_to_utc(np.where(is_date, time, NOT_A_TIME), zone)
 
 
-def read_times(
-    table: Table, columns: tuple[str, ...], order: dates.DateOrder | None, zone: str | None
-) -> Times:
-    """The UTC times of a user's own table, from dates or from Igor's seconds. All must be there."""
-    if not re.fullmatch(r"\d{10}(?:[.,]\d*)?|\d[.,]\d+e\+?0*9", table.text(columns)[0].lower()):
-        return table.times(columns, order=order, zone=zone, section="acsm")
-    seconds = table.numbers(columns)
-    if (outside := (seconds < _IGOR[0]) | (seconds > _IGOR[1])).any():
-        row = int(np.argmax(outside))
-        raise table.error(row, f"{seconds[row]:.12g} is not in Igor's seconds since 1904-01-01")
-    return to_utc(after(IGOR_EPOCH, seconds, 1), zone, Path(table.path))
+def read_times(table: Table, order: dates.DateOrder | None, zone: str | None) -> Times:
+    """The column `time` of a table of fixed layout, as dates or Igor's seconds. None may lack."""
+    texts = table.text("time")
+    with naming_settings(table.path, table.line_numbers):
+        if not re.fullmatch(r"\d{10}(?:[.,]\d*)?|\d[.,]\d+e\+?0*9", texts[0].lower()):
+            return dates.parse_times(texts, order, zone)
+        seconds = table.numbers("time")
+        if (outside := (seconds < _IGOR[0]) | (seconds > _IGOR[1])).any():
+            row = int(np.argmax(outside))
+            raise table.error(row, f"{seconds[row]:.12g} is not in Igor's seconds since 1904-01-01")
+        return to_utc(after(IGOR_EPOCH, seconds, 1), zone)
+
+
+def usual_step(time: Times) -> np.timedelta64 | None:
+    """The median time from one row to the next; None for a single row."""
+    steps = np.diff(np.unique(time))
+    return np.sort(steps)[(len(steps) - 1) // 2] if len(steps) else None

@@ -1,0 +1,1 @@
+"""What the names of columns, waves and variables mean."""

@@ -1,0 +1,15 @@
+"""The tables that the ASCENT network publishes, with `organics_ug_m3` and the like."""
+
+from ionmill.acsm.read.format import FlagRule, Format
+from ionmill.acsm.read.times import Source, TimeConvention
+
+# 1 is good, 3 is suspect and 4 is bad. It sums up the EBAS codes in the column `flag`.
+_OUTCOME = FlagRule("an outcome above 3 is invalid", lambda codes: not set(codes) <= {1, 2, 3})
+
+FORMAT = Format(
+    "ASCENT",
+    marks=["qc_outcome"],
+    times={"sample_datetime_UTC": TimeConvention("UTC", stamp_source=Source.AMBIGUOUS)},
+    names={"qc_outcome": "flag"},
+    flags={"qc_outcome": _OUTCOME},
+)

@@ -1,0 +1,9 @@
+"""The Igor text from which SoFi apportions sources: an organic matrix, its errors, and its m/z."""
+
+from ionmill.acsm.read.format import Format
+from ionmill.acsm.read.readers import acsm_local
+
+_MATRICES = {"Org_Specs": "organic", "OrgSpecs_err": "organic_error"}
+
+# ACSM Local writes these files, with its own times and calibration waves.
+FORMAT = Format("SoFi", marks=list(_MATRICES), names=_MATRICES, take=acsm_local.take)

@@ -1,1 +1,0 @@
-"""From the fields of one file to its runs: each module takes one kind of quantity."""
