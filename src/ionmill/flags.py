@@ -29,7 +29,18 @@ def flag_variable(
 
 
 def flag_masks(qc: xr.DataArray) -> dict[str, int]:
-    """The bit of each flag, by its name."""
+    """The bit of each flag, by its name.
+
+    Parameters
+    ----------
+    qc : xarray.DataArray
+        The variable `qc` of a product.
+
+    Returns
+    -------
+    dict of str to int
+        A record carries a flag where `qc & bit` is not 0.
+    """
     masks = np.atleast_1d(qc.attrs["flag_masks"]).tolist()
     return dict(zip(qc.attrs["flag_meanings"].split(), masks, strict=True))
 

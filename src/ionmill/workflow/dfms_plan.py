@@ -14,19 +14,14 @@ _FILES_PER_CHUNK = 250_000
 
 
 def checked_chunks(plan: Plan) -> dict[str, list[dict[str, Any]]]:
-    """The periods of each chunk. A wrong formula ends the run here, before anything is read."""
+    """The periods of each chunk."""
     settings = plan.config.dfms
     assert settings
     if not plan.is_main_process:
         # Every cluster job loads the Snakefile again, and must not walk the archive.
         return json.loads((plan.folder / stamp_path("dfms_calibrate")).read_bytes())["chunks"]
     with exit_on_error():
-        if settings.ions or settings.ratios:
-            from ionmill.dfms.model.ions import mass_groups
-            from ionmill.dfms.model.response import listed_ratios
-
-            masses = [group.mass for group in mass_groups(settings.ions)]
-            listed_ratios(settings.ratios, None if settings.survey else masses)
+        settings.check_formulae()
         # Simulated input does not exist yet, so its one job finds the periods.
         periods = [] if plan.config.simulate else find_periods(settings.archive)
     return in_chunks(map(asdict, periods))

@@ -9,6 +9,8 @@ from itertools import pairwise
 from pathlib import Path
 
 from ionmill.common.files import find_files
+from ionmill.common.files.state import content_digest
+from ionmill.common.files.trees import link, remove
 from ionmill.common.layout import SIMULATED_FOLDER
 from ionmill.common.settings import paths_in
 from ionmill.config import is_simulated
@@ -18,7 +20,6 @@ from ionmill.workflow.freshness.origin import products_without_records, spare_re
 from ionmill.workflow.freshness.records import (
     RECORDS,
     Record,
-    content_digest,
     fresh_jobs,
     read_records,
     record_path,
@@ -97,11 +98,11 @@ class Keeper:
 
     def _put_back(self) -> None:
         for stamp in self.due:
-            previous.remove(self._output / stamp, up_to=self._output)
+            remove(self._output / stamp, up_to=self._output)
         for part, place in self._kept.items():
             for name in self._parts[part]["keep"]:
                 if (place / name).exists() and not (self._output / name).exists():
-                    previous.link(place / name, self._output / name)
+                    link(place / name, self._output / name)
             previous.drop_if_same(self._output, part)
 
     def _read_records(self) -> dict[Path, Record]:

@@ -5,15 +5,14 @@
 as hard links, which take no room and stay whole, since no product is ever rewritten in place.
 """
 
-import os
-import shutil
 from collections.abc import Iterable
-from contextlib import suppress
 from pathlib import Path
 
 from ionmill.common.files import find_files
+from ionmill.common.files.state import content_digest
+from ionmill.common.files.trees import link, move, remove
 from ionmill.common.layout import PREVIOUS
-from ionmill.workflow.freshness.records import RECORDS, content_digest, record_path
+from ionmill.workflow.freshness.records import RECORDS, record_path
 
 _OLDER = Path(PREVIOUS, "older")
 #: The report is kept like an instrument of this name.
@@ -47,9 +46,9 @@ def keep(output: Path, part: str, names: Iterable[str]) -> Path:
     if not (previous / part).exists():
         place = previous
     elif is_finished(output, part):
-        _move(previous / part, place / part)
+        move(previous / part, place / part)
         place = previous
-    _move(scratch / part, place / part)
+    move(scratch / part, place / part)
     remove(scratch)
     return place
 
@@ -58,7 +57,7 @@ def set_aside(output: Path, place: Path, names: Iterable[str]) -> None:
     """Take files out of the output folder. `place` is the folder that `keep` has returned."""
     for name in names:
         if (output / name).exists() and not (place / name).exists():
-            _move(output / name, place / name)
+            move(output / name, place / name)
         remove(output / name, up_to=output)
 
 
@@ -85,36 +84,6 @@ def whereabouts(output: Path, instruments: Iterable[str]) -> list[str]:
                 lines.append(f"The last good {name.upper()} products are whole, in {place / name}")
                 break
     return lines
-
-
-def link(source: Path, target: Path) -> None:
-    """A file or a folder. Where the disk knows no hard links, files are copied."""
-    target.parent.mkdir(parents=True, exist_ok=True)
-    if source.is_dir():
-        for entry in source.iterdir():
-            link(entry, target / entry.name)
-        return
-    try:
-        os.link(source, target)
-    except OSError:
-        shutil.copy2(source, target)
-
-
-def remove(path: Path, up_to: Path | None = None) -> None:
-    """A file or a folder, with the folders below `up_to` that this leaves empty."""
-    if path.is_dir() and not path.is_symlink():
-        shutil.rmtree(path)
-    else:
-        path.unlink(missing_ok=True)
-    if up_to:
-        with suppress(OSError):
-            for folder in path.relative_to(up_to).parents[:-1]:
-                (up_to / folder).rmdir()
-
-
-def _move(source: Path, target: Path) -> None:
-    target.parent.mkdir(parents=True, exist_ok=True)
-    source.rename(target)
 
 
 def _older(output: Path) -> list[Path]:

@@ -2,8 +2,8 @@
 
 import pytest
 
+from ionmill.common.files.state import content_digest
 from ionmill.config import load_config
-from ionmill.workflow.freshness.records import content_digest
 from ionmill.workflow.freshness.watched import user_files_digest
 
 

@@ -107,6 +107,7 @@ def process(settings: DfmsSettings | None = None, **keys: Any) -> DfmsResults:
         If a setting is wrong, or no file can be used.
     """
     settings = settings_of(DfmsSettings, settings, keys)
+    settings.check_formulae()
     store, threads = new_store(settings), os.cpu_count() or 1
     parts, tally = read_archive(settings.archive, settings.read)
     # As in a job of the workflow, so that the last digits agree.

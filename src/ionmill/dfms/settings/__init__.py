@@ -159,3 +159,12 @@ class DfmsSettings(Settings):
                 "offset_pixels needs two or more ranges of over 10 pixels, in 1 to 512"
             )
         return self
+
+    def check_formulae(self) -> None:
+        """Raise for an ion or a ratio that cannot be fitted, before anything is read."""
+        if self.ions or self.ratios:
+            from ionmill.dfms.model.ions import mass_groups
+            from ionmill.dfms.model.response import listed_ratios
+
+            masses = [group.mass for group in mass_groups(self.ions)]
+            listed_ratios(self.ratios, None if self.survey else masses)
