@@ -26,7 +26,7 @@ COLLECTION_EFFICIENCY = 0.5
 PHASE_S, DELAY_S = 30, 5
 #: The time constant of HCl, and of Cl on a clean and on an aged vaporizer.
 HCL_TAU_S, CLEAN_TAU_S, AGED_TAU_S = 0.6, 5.0, 22.0
-#: Slow Cl per HCl, once both have settled.
+#: Slow Cl per HCl, in the steady state.
 SLOW_YIELD = 9.0
 #: The share of the campaign after which the vaporizer ages.
 AGEING = 0.3
@@ -110,7 +110,7 @@ class Campaign:
     counter: pd.DataFrame
 
 
-def settled_share(tau: NDArray[np.float64] | float) -> tuple[NDArray[np.float64], ...]:
+def steady_state_fraction(tau: NDArray[np.float64] | float) -> tuple[NDArray[np.float64], ...]:
     """The share of a first-order signal that a scan sees in the sample, and in the filter phase."""
     left = np.exp(-DELAY_S / np.asarray(tau)) / (1 + np.exp(-PHASE_S / np.asarray(tau)))
     return 1 - left, left
@@ -176,7 +176,10 @@ def _particle_signals(
     slow = np.outer(SLOW_YIELD * hcl[:, 36], _SLOW_CHLORINE)
     filter_ = np.zeros_like(sample)
     for spectra, fast, late in zip(
-        (sample, filter_), settled_share(HCL_TAU_S), settled_share(slow_tau), strict=True
+        (sample, filter_),
+        steady_state_fraction(HCL_TAU_S),
+        steady_state_fraction(slow_tau),
+        strict=True,
     ):
         spectra += fast * hcl + late[:, None] * slow
     return sample, filter_
@@ -246,16 +249,16 @@ def switching(
     filled = np.zeros((len(is_sample), 2))
     for second in range(1, len(filled)):
         filled[second] = filled[second - 1] * kept + is_sample[second] * (1 - kept)
-    # The first cycles have not settled.
-    settled = slice(5 * PHASE_S, None)
-    hcl, slow = filled[settled].T
+    # The first cycles are not yet in the steady state.
+    steady = slice(5 * PHASE_S, None)
+    hcl, slow = filled[steady].T
     size = 2e-11 if salt == "ambient" else 1e-10 if salt == "NH4Cl" else 3e-11
     background = 1 + 0.15 * (voltage - 6.5) + 1.5 * max(voltage - 7.7, 0)
     mz35 = size * (0.231 * hcl + SLOW_YIELD * slow + 3 * background)
     mz36 = size * (hcl + 0.4 * background)
     return pd.DataFrame(
         {
-            "valve": np.where(is_sample[settled], "sample", "filter"),
+            "valve": np.where(is_sample[steady], "sample", "filter"),
             "salt": salt,
             "vaporizer_v": voltage,
             "mz35": mz35 + rng.normal(0, 0.06 * size, len(hcl)),

@@ -115,7 +115,7 @@ def test_the_real_arm_matrix_does_not_sum_to_its_organics():
     assert (found.status, found.measured) == ("warn", "sums to 5.1 times Org")
 
 
-def test_the_real_street_spectra_have_organics_that_cannot_be_believed(tmp_path):
+def test_the_real_street_spectra_have_organics_that_are_unreliable(tmp_path):
     packed = sample("real/acsm/tofware_spectra/street_20230613.csv.xz")
     (tmp_path / "street.csv").write_bytes(lzma.decompress(packed.read_bytes()))
     calibration = {"ionization_efficiency": 100, "flow_ccs": 1.4, "rie_chl_revised": 0.5}
@@ -124,8 +124,8 @@ def test_the_real_street_spectra_have_organics_that_cannot_be_believed(tmp_path)
     species = flag(quantify(runs, settings), settings)
     checks = {each.name: each for each in check(runs, species, settings)}
     assert alarms(checks) == {"air peaks": "fail", "spoiled cells": "fail"}
-    assert "The organics cannot be believed" in checks["spoiled cells"].advice
-    assert "The organics cannot be believed" in checks["air peaks"].advice
+    assert "The organics are unreliable" in checks["spoiled cells"].advice
+    assert "The organics are unreliable" in checks["air peaks"].advice
     assert (species["qc"] == 0).sum() > 450
 
     record_checks(species, checks.values())

@@ -49,7 +49,7 @@ def test_spectra():
     assert broken(found) == []
 
 
-def test_it_says_what_was_understood():
+def test_it_says_how_the_file_was_interpreted():
     facts = inspect_file(sample("cases/acsm/time_utc_header/PD_Chemical_Composition.txt")).facts
     assert [facts[key] for key in ("time", "zone", "stamp", "units", "ignored")] == [
         *("Time (UTC)", "UTC (stated)", "end (assumed)", "ug/m3 (assumed)", "Time (Local)")

@@ -28,7 +28,7 @@ def test_estimated_errors_follow_the_level_and_the_length_of_a_run():
     assert np.quantile(errors / truth, [0.05, 0.95]) == pytest.approx([1, 1], abs=0.25)
 
 
-def test_the_noise_law_passes_over_restless_channels():
+def test_the_noise_law_passes_over_outlying_channels():
     level = np.geomspace(1e-13, 1e-7, 100)
     variance = 8e-15 * level + 4e-27
     variance[::10] *= 100

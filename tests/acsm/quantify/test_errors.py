@@ -18,7 +18,7 @@ def coverage(made, species):
 
 
 @pytest.mark.parametrize("level", [0.05, 5.0], ids=["clean", "polluted"])
-@pytest.mark.parametrize("dropped", [[], ["dwell_time"]], ids=["counted", "learned"])
+@pytest.mark.parametrize("dropped", [[], ["dwell_time"]], ids=["counted", "fitted"])
 def test_one_sigma_covers_the_truth(simulated, level, dropped):
     made, runs, settings = simulated(level)
     species = quantify(runs.drop_vars(dropped), settings)
@@ -122,7 +122,7 @@ def test_limits_scale_with_the_averaging_time_and_low_values_stay(station, proce
 def test_too_few_blanks_are_not_used(station, process):
     species = process(station, filter_periods=[{"start": "2021-06-01", "end": "2021-06-01 00:02"}])
     assert species["Org_detection_limit"].values == pytest.approx(0.9)
-    assert "hold 2 sound run(s)" in species.attrs["warnings"]
+    assert "hold 2 usable run(s)" in species.attrs["warnings"]
 
 
 def test_daily_cycles_follow_local_time_across_a_clock_change(tmp_path, process):

@@ -1,4 +1,4 @@
-"""Values that must not be believed, and what users type."""
+"""Implausible values, and what users type."""
 
 import numpy as np
 import pandas as pd
@@ -99,7 +99,7 @@ def test_a_station_without_chloride_still_has_an_efficiency(tmp_path, process):
     assert species["ce_Org"] == pytest.approx(0.0833 + 0.9167 * 0.8)
 
 
-def test_a_spoiled_cell_costs_only_the_species_that_need_it(write_itx, quadrupole):
+def test_a_corrupt_cell_costs_only_the_species_that_need_it(write_itx, quadrupole):
     ions = {36: 10, 57: [28, np.nan, 28, 28]}
     settings = AcsmSettings(data=write_itx(quadrupole(ions)), rie_chl_revised=0.5)
     runs = read(settings)

@@ -79,7 +79,7 @@ def test_calibration_values_change_over_a_campaign(tmp_path, write_itx, quadrupo
     assert first(species, "Chl_systematic_error") == pytest.approx([REVISED / 50])
 
 
-def test_a_gap_spoils_only_the_species_that_use_it(write_itx, quadrupole, process):
+def test_a_gap_costs_only_the_species_that_use_it(write_itx, quadrupole, process):
     species = process(write_itx(quadrupole(CHLORIDE | {57: [0, np.nan, 0, 0]})), rie_chl_revised=1)
     assert species["Org"].isnull().values.tolist() == [False, True, False, False]
     assert species["Chl"].notnull().all()

@@ -80,7 +80,7 @@ def test_times_that_cannot_be_told_are_refused(read_text, header, cells, reason)
         read_text(*table(header, *cells))
 
 
-def test_a_row_without_a_believable_time_costs_only_itself(read_text):
+def test_a_row_without_a_plausible_time_costs_only_itself(read_text):
     cells = ["2023-05-18 10:00", "", "########", "2000-01-01 00:03", "2023-05-18 12:00"]
     runs = read_text(*table("time_utc", *cells))
     assert times(runs) == ["2023-05-18T10:00", "2023-05-18T12:00"]

@@ -89,7 +89,7 @@ def test_spaces_part_cells_but_not_a_time_from_its_date():
         ("0.03 1.234 12.345 123.456 234.567", [0.03, 1.234, 12.345, 123.456, 234.567]),
     ],
 )
-def test_cells_that_a_spreadsheet_has_spoiled(marks, cells, expected):
+def test_cells_that_a_spreadsheet_has_corrupted(marks, cells, expected):
     cells = cells.translate(str.maketrans(".,", marks)).split()
     np.testing.assert_array_equal(columns("a;b", *(f"0;{cell}" for cell in cells))["b"], expected)
 

@@ -1,6 +1,7 @@
 """The response factor and the RIEs that hold for each run, and where they come from."""
 
 from collections.abc import Callable
+from enum import Enum, auto
 
 import numpy as np
 import xarray as xr
@@ -28,6 +29,13 @@ def setting_of(section: AcsmSettings | Period | Exported, quantity: str) -> floa
     return getattr(section, quantity.lower(), None)
 
 
+class Origin(Enum):
+    SETTING = auto()
+    CALIBRATION = auto()
+    FILE = auto()
+    CUSTOMARY = auto()
+
+
 class Values:
     """One quantity for each run. What is filled in first stays."""
 
@@ -35,10 +43,16 @@ class Values:
         self.values = np.full(len(time), np.nan)
         #: Relative, where it is known.
         self.error = np.full(len(time), np.nan)
-        self.origins: list[str] = []
+        self.origins: set[Origin] = set()
+        #: For the notes: the range of each set of values that was filled in, and where it is from.
+        self.descriptions: list[str] = []
 
     def fill(
-        self, values: NDArray[np.float64] | float | None, origin: str, error: float = np.nan
+        self,
+        values: NDArray[np.float64] | float | None,
+        origin: Origin,
+        text: str,
+        error: float = np.nan,
     ) -> NDArray[np.bool_]:
         """Take the values where there are none yet, and return those runs."""
         offered = np.broadcast_to(np.nan if values is None else values, self.values.shape)
@@ -47,7 +61,8 @@ class Values:
             self.values[taken], self.error[taken] = offered[taken], error
             low, high = offered[taken].min(), offered[taken].max()
             span = f"{low:.4g}" if low == high else f"{low:.4g} to {high:.4g}"
-            self.origins.append(f"{span} ({origin})")
+            self.origins.add(origin)
+            self.descriptions.append(f"{span} ({text})")
         return taken
 
 
@@ -62,10 +77,11 @@ def requested(
     for period in sorted(settings.periods, key=lambda period: period.start, reverse=True):
         if value := setting_of(period, quantity):
             later = time > np.datetime64(period.start)
-            values.fill(np.where(later, value, np.nan), f"setting, from {period.start:%Y-%m-%d}")
+            text = f"setting, from {period.start:%Y-%m-%d}"
+            values.fill(np.where(later, value, np.nan), Origin.SETTING, text)
     value = setting_of(settings, quantity)
     error = settings.rie_chl_revised_error if quantity == "rie_Chl_revised" else None
-    values.fill(value, "setting", error / value if error and value else np.nan)
+    values.fill(value, Origin.SETTING, "setting", error / value if error and value else np.nan)
     how = settings.calibration.apply if settings.calibration else "mean"
     # Where m/z 35 is at fault, the calibrated RIE of default chloride may even be negative.
     if calibration and quantity in calibration and how != "none" and quantity != "rie_Chl":
@@ -75,7 +91,8 @@ def requested(
 
 def _from_mean(values: Values, measured: xr.DataArray, time: NDArray[np.datetime64]) -> None:
     if len(measured):
-        values.fill(float(measured.mean()), f"mean of {len(measured)} calibration(s)")
+        text = f"mean of {len(measured)} calibration(s)"
+        values.fill(float(measured.mean()), Origin.CALIBRATION, text)
 
 
 def _interpolated(values: Values, measured: xr.DataArray, time: NDArray[np.datetime64]) -> None:
@@ -83,7 +100,8 @@ def _interpolated(values: Values, measured: xr.DataArray, time: NDArray[np.datet
         wanted, known = (
             (t - time[0]) / np.timedelta64(1, "s") for t in (time, measured.time.values)
         )
-        values.fill(np.interp(wanted, known, measured), f"between {len(measured)} calibration(s)")
+        text = f"between {len(measured)} calibration(s)"
+        values.fill(np.interp(wanted, known, measured), Origin.CALIBRATION, text)
 
 
 _FROM_CALIBRATION: dict[str, Callable[[Values, xr.DataArray, NDArray[np.datetime64]], None]] = {
@@ -98,9 +116,10 @@ def in_force(
     """For spectra: as requested, else the file's, else the customary RIE."""
     values = requested(quantity, runs["time"].values, settings, calibration)
     if quantity in runs:
-        values.fill(runs[quantity].values, "the file's")
+        values.fill(runs[quantity].values, Origin.FILE, "the file's")
     defaults = constants()["default_rie"][runs.attrs["analyser"]]
-    values.fill(defaults.get(quantity.removeprefix("rie_")), "customary, not calibrated")
+    customary = defaults.get(quantity.removeprefix("rie_"))
+    values.fill(customary, Origin.CUSTOMARY, "customary, not calibrated")
     return values
 
 

@@ -23,7 +23,7 @@ PARTNERS = {
     "Org": "Org",
 }
 # If noise would make the deepest stretch less often than this, the instrument is not cleared.
-_DOUBTFUL = 0.2
+_INCONCLUSIVE = 0.2
 _FEWEST_RUNS = 30
 # Our own rules of thumb. The paper has R² 0.58 with NH4, and 0.19 more with m/z 74 than organics.
 _LOWEST_AMMONIUM_R2 = 0.25
@@ -31,14 +31,14 @@ _HALIDE_EXCESS_R2 = 0.3
 _LOWEST_AMMONIUM_SHARE = 0.5
 
 
-def sound_runs(species: xr.Dataset) -> xr.Dataset:
+def usable_runs(species: xr.Dataset) -> xr.Dataset:
     """Runs with no flag but, perhaps, for negative values, which are what is being looked at."""
     return species.isel(time=species["qc"].values & ~NEGATIVE == 0)
 
 
 def diagnosed_runs(species: xr.Dataset) -> xr.Dataset:
-    """The sound runs; where only some have spectra, those."""
-    runs = sound_runs(species)
+    """The usable runs; where only some have spectra, those."""
+    runs = usable_runs(species)
     return runs.isel(time=runs["exported"].values == 0) if "exported" in runs else runs
 
 
@@ -96,7 +96,7 @@ def _judge(diagnosis: xr.Dataset, runs: xr.Dataset, name: str) -> int | None:
     diagnosis["chance_of_noise"] = ((), chance, described(long_name))
     if not (stretch := significant_stretch(sigmas)):
         # Positive exported chloride may still hide a negative m/z 35.
-        is_clear = name == "mz35" and len(known) >= _FEWEST_RUNS and chance > _DOUBTFUL
+        is_clear = name == "mz35" and len(known) >= _FEWEST_RUNS and chance > _INCONCLUSIVE
         diagnosis.attrs["verdict"] = "not_affected" if is_clear else "cannot_tell"
         return None
     diagnosis.attrs["verdict"] = "affected"

@@ -18,7 +18,7 @@ _LOST_FAIL = 0.1
 _OVERLAP_FAIL = 0.05
 _INTERLEAVED_RUNS = 3
 # How many times a calibration value may lie beyond its range before the check fails.
-_FAR_OUT = 2
+_RANGE_FAIL = 2
 
 
 def air_peaks(runs: xr.Dataset, species: xr.Dataset) -> Check:
@@ -40,11 +40,11 @@ def air_peaks(runs: xr.Dataset, species: xr.Dataset) -> Check:
     status = grade(share, warn=_NO_AIR_WARN, fail=_NO_AIR_FAIL)
     if status != "pass":
         advice = (
-            "The organics cannot be believed: without the N₂⁺ peak, air's share of m/z 29 and 44 "
+            "The organics are unreliable: without the N₂⁺ peak, air's share of m/z 29 and 44 "
             "(CO₂) cannot be taken off, nor that of the ammonium and nitrate ions. Export the "
             "spectra again, with sample and filter, and check that the inlet was open"
         )
-        measured = f"m/z 28 is missing, spoiled or no peak in {share:.0%} of runs"
+        measured = f"m/z 28 is missing, corrupt or no peak in {share:.0%} of runs"
         return Check(name, status, measured, limit, advice, (*_ORGANICS, "NH4", "NO3"))
     if has_filter.any():
         return Check(name, "pass", f"N₂⁺ stands out at m/z 28 in {1 - share:.0%} of runs", limit)
@@ -60,15 +60,15 @@ def air_peaks(runs: xr.Dataset, species: xr.Dataset) -> Check:
     return Check(name, "warn", "no air peak, and no airbeam in the files", limit, advice, _ORGANICS)
 
 
-def spoiled_cells(runs: xr.Dataset, species: xr.Dataset) -> Check:
-    """A spreadsheet spoils numbers by their size, so the runs that remain are no fair sample."""
+def corrupt_cells(runs: xr.Dataset, species: xr.Dataset) -> Check:
+    """A spreadsheet corrupts numbers by their size, so the runs that remain are a biased sample."""
     name = "spoiled cells"
     if not (read := int(runs.attrs.get("cells_read", 0))):
         return Check(name, "not_run", advice="Needs files whose cells were counted")
-    spoiled = int(runs.attrs.get("cells_spoiled", 0))
+    corrupt = int(runs.attrs.get("cells_spoiled", 0))
     limit = f"none; fails for a species that loses over {_LOST_FAIL:.0%} of its runs"
-    measured = f"{spoiled:,} of {read:,} cells ({spoiled / read:.1%})"
-    if not spoiled:
+    measured = f"{corrupt:,} of {read:,} cells ({corrupt / read:.1%})"
+    if not corrupt:
         return Check(name, "pass", measured, limit)
     lost = {each: _share_lost(species, each) for each in COLUMNS}
     failed = [each for each in COLUMNS if lost[each] > _LOST_FAIL]
@@ -76,10 +76,10 @@ def spoiled_cells(runs: xr.Dataset, species: xr.Dataset) -> Check:
     if not failed:
         return Check(name, "warn", measured, limit, advice)
     measured += f"; runs lost: {', '.join(f'{each} {lost[each]:.0%}' for each in failed)}"
-    subject = "The organics" if "Org" in failed else " and ".join(failed)
+    subject = "The organics" if "Org" in failed else f"The values of {' and '.join(failed)}"
     advice = (
-        f"{subject} cannot be believed: a spreadsheet spoils numbers by their size, the largest "
-        f"peaks among them, so the runs that remain are no fair sample. {advice}"
+        f"{subject} are unreliable: a spreadsheet corrupts numbers by their size, the largest "
+        f"peaks among them, so the runs that remain are a biased sample. {advice}"
     )
     touches = (*failed, *(TRACERS if "Org" in failed else ()))
     return Check(name, "fail", measured, limit, advice, touches)
@@ -114,8 +114,8 @@ def _interleaved(runs: xr.Dataset) -> int:
     if "setup_index" in runs:
         source = source[runs["setup_index"].values >= 0]
     source = source[np.isfinite(source)]
-    stints = source[np.diff(source, prepend=-1) != 0]
-    returns = np.unique(stints, return_counts=True)[1] - 1
+    blocks = source[np.diff(source, prepend=-1) != 0]
+    returns = np.unique(blocks, return_counts=True)[1] - 1
     return int(returns[returns >= _INTERLEAVED_RUNS].sum())
 
 
@@ -134,11 +134,11 @@ def calibration_range(species: xr.Dataset, limits: Limits) -> Check:
         return Check(
             name, "not_run", advice="Needs the RF, IE or RIEs that an export was made with"
         )
-    status: Status = grade(max(beyond.values()), warn=1, fail=_FAR_OUT)
+    status: Status = grade(max(beyond.values()), warn=1, fail=_RANGE_FAIL)
     if status == "pass":
         return Check(name, status, f"{len(beyond)} values in range", "acsm.limits.calibration")
     outside = [quantity for quantity in beyond if beyond[quantity] > 1]
-    worst = [each for each in outside if beyond[each] > _FAR_OUT] or outside
+    worst = [each for each in outside if beyond[each] > _RANGE_FAIL] or outside
     measured, limit = ("; ".join(texts[each][part] for each in outside) for part in (0, 1))
     advice = "Compare with the calibration's record. If it is right, set acsm.limits.calibration"
     touches = tuple(sorted({each for quantity in worst for each in _scaled_by(quantity, species)}))

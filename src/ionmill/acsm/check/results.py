@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from ionmill.acsm.check.diagnose import sound_runs
+from ionmill.acsm.check.diagnose import usable_runs
 from ionmill.acsm.flag.detection import FEWEST_BLANKS
 from ionmill.acsm.flag.step import blank_runs
 from ionmill.acsm.model.collection import predicted_ammonium
@@ -38,22 +38,22 @@ def total_mass(species: xr.Dataset) -> Check:
 
 
 def ion_balance(species: xr.Dataset, limits: Limits) -> Check:
-    """Air may be acidic, so too little ammonium only warns. Too much has no anion to hold it."""
-    name, runs = "ion balance", sound_runs(species)
+    """Air may be acidic, so a lack of ammonium only warns. An excess over the anions can fail."""
+    name, runs = "ion balance", usable_runs(species)
     chloride = runs["Chl"].fillna(runs["Chl_default"].clip(min=0)).fillna(0).values
     anions = {"SO4": runs["SO4"].values, "NO3": runs["NO3"].values, "Chl": chloride}
     predicted, measured = predicted_ammonium(anions), runs["NH4"].values
     known = np.isfinite(predicted + measured)
     predicted, measured = predicted[known], measured[known]
     if len(predicted) < _FEWEST_FOR_BALANCE:
-        advice = f"Needs NH4, NO3 and SO4 in {_FEWEST_FOR_BALANCE} sound runs"
+        advice = f"Needs NH4, NO3 and SO4 in {_FEWEST_FOR_BALANCE} usable runs"
         return Check(name, "not_run", advice=advice)
     if predicted.mean() <= _SIGMAS * predicted.std() / np.sqrt(len(predicted)):
         return Check(name, "not_run", advice="Needs anions above their noise")
     ratio, error = ratio_of_sums(measured, predicted)
     low, high = limits.ion_balance
     status: Status = grade(ratio - _SIGMAS * error, warn=high, fail=_EXCESS_FAIL * high)
-    advice = "More NH4 than its anions can hold: check acsm.rie.NH4 and acsm.rie.SO4"
+    advice = "There is more NH4 than the anions can neutralise: check acsm.rie.NH4 and acsm.rie.SO4"
     if ratio + _SIGMAS * error < low:
         status = "warn"
         advice = "The air is acidic or holds other salts, or acsm.rie.NH4 or acsm.rie.SO4 is off"
@@ -64,7 +64,7 @@ def ion_balance(species: xr.Dataset, limits: Limits) -> Check:
 
 
 def random_errors(species: xr.Dataset) -> Check:
-    """Errors must match the scatter where the air adds none, and cannot exceed it anywhere."""
+    """Modelled errors must match the scatter of the quietest m/z; stated ones not exceed it."""
     name = "random errors"
     ratio = float(species.attrs.get("scatter_over_error", np.nan))
     if np.isfinite(ratio):
@@ -86,7 +86,7 @@ def random_errors(species: xr.Dataset) -> Check:
 
 
 def _scatter_over_stated(species: xr.Dataset) -> dict[str, float]:
-    runs, ratios = sound_runs(species), {}
+    runs, ratios = usable_runs(species), {}
     for name in SPECIES:
         errors = column(runs, f"{name}_random_error")
         is_stated = (errors > 0) & (runs["error_from_scatter"].values & SpeciesBit[name].value == 0)

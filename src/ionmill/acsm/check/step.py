@@ -11,7 +11,7 @@ def check(runs: xr.Dataset, species: xr.Dataset, settings: AcsmSettings) -> list
     """`species` are the flagged species of the `runs`."""
     return [
         inputs.air_peaks(runs, species),
-        inputs.spoiled_cells(runs, species),
+        inputs.corrupt_cells(runs, species),
         inputs.overlap(runs),
         inputs.calibration_range(species, settings.limits),
         results.total_mass(species),

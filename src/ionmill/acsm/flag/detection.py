@@ -26,7 +26,7 @@ def limit_from_blanks(values: Floats, is_blank: NDArray[np.bool_], lengths: Floa
 def mark_below_detection(
     species: xr.Dataset, is_blank: NDArray[np.bool_], settings: AcsmSettings
 ) -> None:
-    """Settle each `_detection_limit`, and add the mask `below_detection_limit`."""
+    """Choose each `_detection_limit`, and add the mask `below_detection_limit`."""
     lengths = run_lengths(species["time"].values)
     origins: dict[str, list[str]] = {}
     below = {}
@@ -51,5 +51,5 @@ def mark_below_detection(
     for origin, names in origins.items():
         note(species, "calibration", f"Detection limits of {', '.join(names)}: from {origin}")
     if settings.filter_periods and is_blank.sum() < FEWEST_BLANKS:
-        text = f"hold {is_blank.sum()} sound run(s); detection limits need {FEWEST_BLANKS}"
+        text = f"hold {is_blank.sum()} usable run(s); detection limits need {FEWEST_BLANKS}"
         note(species, "warnings", f"acsm.filter_periods {text}")

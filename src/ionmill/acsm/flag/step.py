@@ -64,21 +64,21 @@ def flag(
 
 
 def blank_runs(qc: xr.DataArray) -> NDArray[np.bool_]:
-    """The sound runs of filtered air. Leaving out the negative ones would narrow their spread."""
+    """The usable runs of filtered air. Leaving out the negative ones would narrow their spread."""
     return qc.values & ~NEGATIVE == AcsmFlag.FILTERED_AIR
 
 
 def _values(species: xr.Dataset, limits: Limits) -> dict[AcsmFlag, xr.DataArray]:
-    """A spoiled cell costs the species that need it, and not the run."""
+    """A corrupt cell costs the species that need it, and not the run."""
     values = {name: species[name] for name in SPECIES}
     values["Chl"] = species["Chl"].fillna(species["Chl_default"])
-    spoiled = species.get("spoiled", xr.zeros_like(species["time"], dtype=int))
+    corrupt = species.get("spoiled", xr.zeros_like(species["time"], dtype=int))
     raised, missing = {}, []
     for name, column in values.items():
         lowest = -limits.negative_factor * getattr(limits.detection, name)
         raised[AcsmFlag[f"NEGATIVE_{name.upper()}"]] = column < lowest
         if column.notnull().any():
-            missing.append(column.isnull() & (spoiled & SpeciesBit[name].value == 0))
+            missing.append(column.isnull() & (corrupt & SpeciesBit[name].value == 0))
     has_value = _any(species["time"], [column.notnull() for column in values.values()])
     return raised | {AcsmFlag.MISSING_VALUE: _any(species["time"], missing) | ~has_value}
 

@@ -1,4 +1,4 @@
-"""A first look at one file."""
+"""The figure of one file."""
 
 import numpy as np
 import pandas as pd

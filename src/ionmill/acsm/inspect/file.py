@@ -1,4 +1,4 @@
-"""What one file holds, how it was understood, and which of our assumptions it bears out."""
+"""What one file holds, how it was interpreted, and which of our assumptions it bears out."""
 
 from functools import partial
 from pathlib import Path
@@ -10,8 +10,8 @@ import numpy as np
 from ionmill.acsm.calibrate.step import read_counter
 from ionmill.acsm.calibrate.switching import analyse_switching, series_label
 from ionmill.acsm.check.diagnose import negative_stretch
-from ionmill.acsm.inspect.first_look import PROVISIONAL, read_provisionally, role_of
 from ionmill.acsm.inspect.folder import lacking_calibration
+from ionmill.acsm.inspect.recognise import PROVISIONAL, read_provisionally, role_of
 from ionmill.acsm.model.fragmentation import Compiler
 from ionmill.acsm.model.species import SPECIES
 from ionmill.acsm.read.file import is_known
@@ -158,9 +158,9 @@ def _add_spectra(part: Part, facts: dict[str, str], checks: list[Assumption]) ->
     facts["spectra"] = f"{analyser}, m/z {scanned[0]} to {scanned[-1]}" if len(scanned) else "empty"
     facts["transmission"] = ", ".join(part.transmission) or "no curve"
     facts["fragmentation table"] = ", ".join(part.fragmentation) or "none; a built-in one is used"
-    evidence = "the air peak is at m/z 28" if part.air_peak_confirmed else "no air peak to go by"
+    found = "the air peak is at m/z 28" if part.air_peak_confirmed else "no air peak to go by"
     checks.append(
-        Assumption("Columns are at the m/z assumed", part.air_peak_confirmed or None, evidence)
+        Assumption("Columns are at the m/z assumed", part.air_peak_confirmed or None, found)
     )
     has_chloride = 35 in scanned and 36 in scanned
     checks.append(Assumption("m/z 35 and 36 were measured", has_chloride))

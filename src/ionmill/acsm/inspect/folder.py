@@ -4,7 +4,7 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from ionmill.acsm.inspect.first_look import read_provisionally, role_of
+from ionmill.acsm.inspect.recognise import read_provisionally, role_of
 from ionmill.acsm.read.folders import NoCampaignError
 from ionmill.acsm.read.parts import Holding, Part
 from ionmill.common.files import MB, walk

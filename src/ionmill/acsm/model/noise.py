@@ -38,8 +38,9 @@ def difference_variance(
 def electronic_noise(closed: Floats, difference: Floats, counting_variance: Floats) -> float:
     """From an empty m/z: the standard deviation of its filter signal over the runs (ACTRIS).
 
-    A long campaign can correct that twice. Drifts and spikes are no noise of a run; and the
-    difference may show more, as the sample spectrum has its electronic noise too.
+    With enough runs, two corrections apply. If drifts or spikes inflate that deviation, the scatter
+    from run to run is used. If the difference scatters more, as the sample spectrum has electronic
+    noise too, its excess over the counting noise is used.
     """
     closed = closed[np.isfinite(closed)]
     noise = float(closed.std(ddof=1)) if len(closed) > 1 else 0.0
@@ -56,7 +57,7 @@ def electronic_noise(closed: Floats, difference: Floats, counting_variance: Floa
 def fit_noise_law(level: Floats, variance: Floats) -> tuple[float, float]:
     """Slope and floor of variance = slope × level + floor, over the m/z of a spectrum.
 
-    Least absolute deviations in the logarithm, so that a few restless m/z do not count.
+    Least absolute deviations in the logarithm, so that a few outlying m/z do not count.
     """
     level = level.clip(min=0)
     # The level at which the two terms are equal.
@@ -70,9 +71,9 @@ def fit_noise_law(level: Floats, variance: Floats) -> tuple[float, float]:
 
 
 def robust_deviation(residuals: Floats) -> float:
-    """The root mean square, without outliers."""
-    rough = _MEDIAN_TO_SIGMA * np.median(np.abs(residuals))
-    kept = residuals[np.abs(residuals) <= _OUTLIER_SIGMAS * rough]
+    """The root mean square after sigma clipping, from the median absolute deviation."""
+    sigma = _MEDIAN_TO_SIGMA * np.median(np.abs(residuals))
+    kept = residuals[np.abs(residuals) <= _OUTLIER_SIGMAS * sigma]
     return float(np.sqrt(np.mean(kept**2)))
 
 
@@ -94,7 +95,7 @@ def scatter(series: Floats) -> float:
 
 
 def scatter_by_level(series: Floats) -> Floats:
-    """Each run's error, as the scatter of the runs at a like level.
+    """Each run's error, as the scatter of the runs at a similar level.
 
     It is an upper bound: quick changes of the air count as noise.
     """
@@ -112,7 +113,7 @@ def scatter_by_level(series: Floats) -> Floats:
 
 
 def run_lengths(time: NDArray[np.datetime64]) -> Floats:
-    """In seconds, from the pace of the runs around each. NaN for a single run."""
+    """In seconds, as the median step of the runs around each. NaN for a single run."""
     steps = np.diff(time) / np.timedelta64(1, "s")
     if not len(steps):
         return np.full(len(time), np.nan)
@@ -121,7 +122,7 @@ def run_lengths(time: NDArray[np.datetime64]) -> Floats:
 
 
 def runs_by_length(time: NDArray[np.datetime64]) -> list[NDArray[np.bool_]]:
-    """Runs of like length have like noise."""
+    """Groups of runs of similar length, and so of similar noise."""
     if len(time) < 2:
         return [np.ones(len(time), dtype=bool)]
     lengths = run_lengths(time)

@@ -26,7 +26,7 @@ class Spectra:
     series: Mapping[str, Floats]
 
     def combine(self, weights: Weights) -> Floats:
-        """Result × run. A gap spoils only the results that use it."""
+        """Result × run. A gap costs only the results that use it."""
         results = self._in_time(weights, self.signal)
         results[self.uses(weights, self.gaps)] = np.nan
         return results

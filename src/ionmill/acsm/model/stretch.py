@@ -1,4 +1,4 @@
-"""Find where a series lies below zero beyond its noise."""
+"""Find where a series is significantly negative: a scan statistic, then CUSUM change points."""
 
 import math
 from dataclasses import dataclass
@@ -38,7 +38,7 @@ def in_sigmas(signal: Floats, errors: Floats) -> Floats:
     sigmas = signal / errors
     if len(sigmas) < FEWEST_FOR_SCATTER:
         return sigmas.clip(-_MOST_SIGMAS, _MOST_SIGMAS)
-    # Where the signal is least, the air adds least to its scatter.
+    # Changes of the air add least to the scatter where the signal is smallest.
     levels, residuals = levels_and_residuals(sigmas)
     quietest = np.argsort(np.abs(levels))[: max(len(levels) // 3, FEWEST_FOR_SCATTER)]
     sigmas = sigmas / max(robust_deviation(residuals[quietest]), 1)
@@ -47,7 +47,7 @@ def in_sigmas(signal: Floats, errors: Floats) -> Floats:
 
 
 def _noise_of_sums(sigmas: Floats) -> float:
-    """The noise that a run adds to a long sum: more than 1 with heavy tails, or if it wanders."""
+    """The noise that a run adds to a long sum: more than 1 with heavy tails, or autocorrelation."""
     deviations = [levels_and_residuals(sigmas)[1].std()]
     for size in _BLOCKS:
         if len(sigmas) >= _FEWEST_BLOCKS * size:

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 SHORTEST_PHASE = 6
 # The F statistic above which a prompt step is added to the exponential.
-_PROMPT_EVIDENCE = 12
+_PROMPT_F_STATISTIC = 12
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ def fit_response(before: float, readings: NDArray[np.float64], step: float) -> R
         return Response(*[np.nan] * 5)
     *smooth, smooth_squares = _exponential(t, y)
     *stepped, squares = _exponential(t[1:], y[1:])
-    is_stepped = smooth_squares - squares > _PROMPT_EVIDENCE * squares / (len(y) - 4)
+    is_stepped = smooth_squares - squares > _PROMPT_F_STATISTIC * squares / (len(y) - 4)
     level, amplitude, tau, error = stepped if is_stepped else smooth
     noise = np.sqrt(smooth_squares / (len(y) - 3))
     if np.ptp(y[[0, 1, -1]]) <= 4 * noise:

@@ -44,6 +44,6 @@ def copy_factors(copies: NDArray[np.bool_]) -> Floats:
 
 
 def error_of_sum(errors: Floats, copies: NDArray[np.bool_]) -> Floats:
-    """Copies share their error, so theirs add linearly; the rest in quadrature."""
+    """The errors of the copies are fully correlated, and add linearly; the rest in quadrature."""
     shared = errors[:, copies].sum(axis=1)
     return np.sqrt(shared**2 + (errors[:, ~copies] ** 2).sum(axis=1))

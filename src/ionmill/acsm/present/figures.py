@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.dates import date2num
 from matplotlib.figure import Figure
 
-from ionmill.acsm.check.diagnose import diagnosed_runs, ion_balance, sound_runs
+from ionmill.acsm.check.diagnose import diagnosed_runs, ion_balance, usable_runs
 from ionmill.acsm.model.species import COLUMNS
 from ionmill.acsm.read.times.decode import usual_step
 from ionmill.common.plotting import (
@@ -45,7 +45,7 @@ def letter(axes: list[Axes]) -> None:
 
 def _series(species: xr.Dataset) -> tuple[pd.DataFrame, str]:
     """The runs to draw, with an empty row in each gap, and a remark for the time axis."""
-    shown = sound_runs(species)["time"]
+    shown = usable_runs(species)["time"]
     label = ""
     if not len(shown):
         shown, label = species["time"], "; every run is flagged as invalid"
@@ -60,7 +60,7 @@ def _series(species: xr.Dataset) -> tuple[pd.DataFrame, str]:
     time = table.index.to_numpy()
     if len(time) > 1:
         steps = pd.Series(np.diff(time) / np.timedelta64(1, "s"))
-        # Files of one campaign may differ in their pace.
+        # Files of one campaign may differ in the length of their runs.
         usual = steps.rolling(9, center=True, min_periods=1).median()
         gaps = time[:-1][steps > 3 * usual] + np.timedelta64(1, "ms")
         table = table.reindex(np.sort(np.concatenate([time, gaps])))

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from ionmill.acsm.calibrate.sensitivity import mean_and_spread
-from ionmill.acsm.check.diagnose import sound_runs
+from ionmill.acsm.check.diagnose import usable_runs
 from ionmill.acsm.model.species import SPECIES, TRACERS
 from ionmill.acsm.present.tables import CALIBRATED, CAPTIONS, published
 from ionmill.acsm.quantify.organics import MATRIX_MISMATCH
@@ -53,7 +53,7 @@ def summarise(
         records=species.sizes["time"],
         records_kept=valid.sizes["time"],
         flag_counts=count_flags(species["qc"]),
-        tables={"files.csv": "What was understood of each file."} | tables,
+        tables={"files.csv": "How each file was interpreted."} | tables,
         notes={"warnings": [*_losses(rejected, runs), *_flag_warnings(species, valid)]},
     )
 
@@ -63,7 +63,7 @@ def _losses(rejected: int, runs: xr.Dataset | None) -> list[str]:
     counts = runs.attrs if runs is not None else {}
     for lost, read, what in (
         ("rows_lost", "rows_read", "rows could not be used"),
-        ("cells_spoiled", "cells_read", "cells are spoiled, and count as missing"),
+        ("cells_spoiled", "cells_read", "cells are corrupt, and count as missing"),
     ):
         if counts.get(lost):
             losses.append(f"{counts[lost]:,} of {counts[read]:,} {what}; see acsm/files.csv")
@@ -76,7 +76,7 @@ def _flag_warnings(species: xr.Dataset, valid: xr.Dataset) -> list[str]:
         commonest = max(counts, key=counts.__getitem__)
         advice = "" if commonest in ("station_invalid", "missing_value") else "; see acsm.limits"
         warnings.append(f"Most runs are flagged, chiefly for {commonest}{advice}")
-    negative = sound_runs(species).sizes["time"] - valid.sizes["time"]
+    negative = usable_runs(species).sizes["time"] - valid.sizes["time"]
     if negative > _NOTABLE_SHARE * species.sizes["time"]:
         warnings.append(
             f"{negative} run(s) are flagged only for negative values. If that is noise, leaving "

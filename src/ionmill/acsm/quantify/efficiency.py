@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from ionmill.acsm.calibrate.sensitivity import Values, constants
+from ionmill.acsm.calibrate.sensitivity import Origin, Values, constants
 from ionmill.acsm.model.collection import HUMID_PERCENT, composition_efficiency
 from ionmill.acsm.model.species import COLUMNS, SPECIES
 from ionmill.acsm.quantify.record import Arrays, column, store, warn_of_step
@@ -17,9 +17,9 @@ def stated_efficiency(species: xr.Dataset, runs: xr.Dataset) -> Arrays:
     efficiency = {}
     for name in SPECIES:
         values = Values(runs["time"].values)
-        values.fill(column(runs, f"ce_{name}"), "the file's")
-        values.fill(constants()["default_collection_efficiency"], "customary")
-        note(species, "calibration", f"Collection efficiency: {'; '.join(values.origins)}")
+        values.fill(column(runs, f"ce_{name}"), Origin.FILE, "the file's")
+        values.fill(constants()["default_collection_efficiency"], Origin.CUSTOMARY, "customary")
+        note(species, "calibration", f"Collection efficiency: {'; '.join(values.descriptions)}")
         warn_of_step(species, "collection_efficiency", values)
         efficiency[name] = values.values
     return efficiency | {"Chl_default": efficiency["Chl"]}

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from ionmill.acsm.calibrate.sensitivity import QUANTITIES, is_set, requested, setting_of
+from ionmill.acsm.calibrate.sensitivity import QUANTITIES, Origin, is_set, requested, setting_of
 from ionmill.acsm.model.noise import Floats
 from ionmill.acsm.model.species import SPECIES, TRACERS
 from ionmill.acsm.quantify.efficiency import requested_efficiency, store_efficiency
@@ -69,7 +69,7 @@ def _calibration_factors(
             for name in [quantity.removeprefix("rie_")] if "rie_" in quantity else SPECIES:
                 factors[name] *= np.nan_to_num(old / new.values, nan=1)
         if not unknown.all():
-            new.fill(old, "as exported")
+            new.fill(old, Origin.FILE, "as exported")
             store_sensitivity(species, quantity, new)
     return factors
 

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from ionmill.acsm.calibrate.sensitivity import QUANTITIES, Values, in_force, response_name
+from ionmill.acsm.calibrate.sensitivity import QUANTITIES, Origin, Values, in_force, response_name
 from ionmill.acsm.model.noise import Floats
 from ionmill.acsm.model.species import CONCENTRATION_UNITS, SPECIES, TRACERS, SpeciesBit
 from ionmill.acsm.quantify.efficiency import (
@@ -74,7 +74,7 @@ def _store_signals(species: xr.Dataset, signals: xr.Dataset) -> None:
         share = signals[f"Org_{mz}"] / organics
         store(species, name, share.values, f"share of m/z {mz} in the organics")
     for name, source in _SOURCES.items():
-        species["spoiled"].values[signals[f"{source}_spoiled"].values] |= SpeciesBit[name].value
+        species["spoiled"].values[signals[f"{source}_corrupt"].values] |= SpeciesBit[name].value
 
 
 def _sensitivities(
@@ -97,7 +97,7 @@ def _calibration_spread(
     calibration: xr.Dataset, response: str, rie: str, used: dict[str, Values]
 ) -> Floats:
     """The relative spread of RF × RIE, if both are calibrated. Nitrate's RIE is a convention."""
-    calibrated = [n for n in (response, rie) if all("calibration(s)" in o for o in used[n].origins)]
+    calibrated = [n for n in (response, rie) if used[n].origins <= {Origin.CALIBRATION}]
     spread = np.nan
     if response in calibrated and used[rie].origins and (rie in calibrated or rie == "rie_NO3"):
         product = np.prod([calibration[name].values for name in calibrated], axis=0)

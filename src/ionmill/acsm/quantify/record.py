@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import xarray as xr
 
-from ionmill.acsm.calibrate.sensitivity import Values
+from ionmill.acsm.calibrate.sensitivity import Origin, Values
 from ionmill.acsm.model.noise import Floats
 from ionmill.acsm.model.species import SpeciesBit
 from ionmill.acsm.read.parts import VARIABLES
@@ -35,7 +35,7 @@ def store_sensitivity(species: xr.Dataset, quantity: str, values: Values) -> Non
     if values.origins:
         long_name, units = VARIABLES.get(quantity, ("RIE of revised chloride", "1"))
         store(species, quantity, values.values, long_name, units)
-        note(species, "calibration", f"{long_name}: {'; '.join(values.origins)}")
+        note(species, "calibration", f"{long_name}: {'; '.join(values.descriptions)}")
 
 
 def column(runs: xr.Dataset, name: str) -> Floats:
@@ -47,8 +47,9 @@ def column(runs: xr.Dataset, name: str) -> Floats:
 
 def warn_of_step(species: xr.Dataset, key: str, used: Values) -> None:
     """A file that lacks a wave would put a step into the series."""
-    if used.origins and "customary" in used.origins[-1] and np.ptp(used.values) > 0:
-        text = f"Only some runs come with their own {key}, and the others get {used.origins[-1]}"
+    if Origin.CUSTOMARY in used.origins and np.ptp(used.values) > 0:
+        customary = used.descriptions[-1]
+        text = f"Only some runs come with their own {key}, and the others get {customary}"
         note(species, "warnings", f"{text}; set acsm.{key} or save it with every file")
 
 

@@ -40,7 +40,7 @@ _RESPONSES = {
     "ionization_efficiency": "a ToF-ACSM's ionization efficiency",
 }
 _MASKS = {
-    "spoiled": "species that a spoiled cell of the spectrum has cost",
+    "spoiled": "species that a corrupt cell of the spectrum has cost",
     "error_from_scatter": "species whose random error is estimated from their scatter",
 }
 # A logger's fill value for the humidity, and the most that a sensor reads in fog.

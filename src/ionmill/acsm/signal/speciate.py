@@ -37,12 +37,12 @@ def speciate(runs: xr.Dataset, settings: AcsmSettings) -> xr.Dataset:
 
     `Chl_revised` is by Tobler et al. 2020, Table 1. The other species keep the default table, so
     that the ³⁷Cl⁺ which the revision leaves out does not pass to the organics. Each signal comes
-    with its `_error`, the `_blank_error` of filtered air, and whether a cell has `_spoiled` it.
+    with its `_error`, the `_blank_error` of filtered air, and whether it uses a `_corrupt` cell.
     """
     signals = inherit(xr.Dataset(coords={"time": runs["time"]}), [runs])
     shape = len(_SIGNALS), runs.sizes["time"]
     values, errors, blank_errors = np.full((3, *shape), np.nan)
-    spoiled = np.zeros(shape, dtype=bool)
+    corrupt = np.zeros(shape, dtype=bool)
     already_revised = np.zeros(runs.sizes["time"], dtype=bool)
     misfits = []
     for setup in setups(runs, settings, signals):
@@ -54,8 +54,8 @@ def speciate(runs: xr.Dataset, settings: AcsmSettings) -> xr.Dataset:
         blank_errors[cells] = np.asarray(combined.blank_errors)[possible]
         if "spoiled" in runs:
             gaps = np.isnan(setup.runs["difference"].values)
-            at_spoiled_mz = gaps & (setup.usable & (runs["spoiled"].values > 0))[:, None]
-            spoiled[cells] = Spectra.uses(weights, at_spoiled_mz)[possible]
+            at_corrupt_mz = gaps & (setup.usable & (runs["spoiled"].values > 0))[:, None]
+            corrupt[cells] = Spectra.uses(weights, at_corrupt_mz)[possible]
         already_revised[setup.rows] = setup.table.already_revised
         misfits.append((len(setup.rows), setup.noise.scatter_over_error))
     scale = airbeam_and_flow(runs, settings, signals)
@@ -65,13 +65,13 @@ def speciate(runs: xr.Dataset, settings: AcsmSettings) -> xr.Dataset:
         variables[name] = ("time", values[row] * scale, units)
         variables[f"{name}_error"] = ("time", errors[row] * scale, units)
         variables[f"{name}_blank_error"] = ("time", blank_errors[row] * scale, units)
-        variables[f"{name}_spoiled"] = ("time", spoiled[row], {})
+        variables[f"{name}_corrupt"] = ("time", corrupt[row], {})
     signals.attrs["scatter_over_error"] = max(misfits)[1]
     return signals.assign(variables)
 
 
 def _weights(setup: Setup, max_mz: int | None) -> Weights:
-    """One row for each signal. Summing the matrix first keeps the errors that its m/z share."""
+    """One row for each signal. Summing the matrix first keeps the covariance of its m/z."""
     size = len(setup.usable)
     default, revised = setup.compiler(), setup.compiler(revised=True)
     weights: dict[Factors, Floats] = {(): np.zeros((len(_SIGNALS), size))}

@@ -1,4 +1,4 @@
-"""The noise of the spectra: by the counting model, or learned from the filter spectra."""
+"""The noise of the spectra: by the counting model, or fitted to the filter spectra."""
 
 from dataclasses import dataclass
 
@@ -23,7 +23,7 @@ from ionmill.common.provenance import note
 _QUIET_SHARE = 0.2
 _LARGEST_MISFIT = 1.5
 _FEWEST_CHANNELS = 10
-# More runs would not improve a learned law.
+# More runs would not improve the fitted noise law.
 _MOST_RUNS = 3000
 
 
@@ -35,7 +35,7 @@ class Noise:
     electronic: Floats
     #: That of one ion in each of the two spectra.
     least_variance: Floats
-    #: The scatter of the quiet m/z over their modelled error. Sound data give about 1.
+    #: The scatter of the quiet m/z over their modelled error. It should be about 1.
     scatter_over_error: float = np.nan
 
 
@@ -52,15 +52,15 @@ def noise_of(
     for group in runs_by_length(runs["time"].values):
         counted = group & has_filter & (one_ion > 0)
         if counted.any():
-            _count(noise, runs, counted, one_ion, empty_mz, settings.counting_factor)
+            _from_counting(noise, runs, counted, one_ion, empty_mz, settings.counting_factor)
             text = f"ion counts of sample and filter, and the electronic noise at m/z {empty_mz}"
             note(log, "calibration", f"Random errors: {text}")
-        if _learn(noise, runs, np.flatnonzero(group & has_filter & ~counted), scanned):
+        if _fit_law(noise, runs, np.flatnonzero(group & has_filter & ~counted), scanned):
             text = "estimated from the scatter of the filter spectra, as there is no dwell time"
             note(log, "calibration", f"Random errors: {text}")
     modelled = np.flatnonzero(np.isfinite(noise.electronic) & (one_ion > 0))
     if len(modelled) >= FEWEST_FOR_LAW:
-        rows = _some(modelled)
+        rows = _subsample(modelled)
         closed, difference = _spectra(runs, rows, scanned)
         law = noise.variance_per_signal[rows], noise.electronic[rows]
         noise.scatter_over_error = _scatter_over_error(closed, difference, *law)
@@ -84,7 +84,7 @@ def _empty_mz(scanned: NDArray[np.bool_], wanted: int) -> int:
     return wanted if is_scanned else int(np.flatnonzero(scanned)[-1])
 
 
-def _count(
+def _from_counting(
     noise: Noise,
     runs: xr.Dataset,
     rows: NDArray[np.bool_],
@@ -101,17 +101,17 @@ def _count(
     noise.least_variance[rows] = 2 * per_signal * one_ion[rows]
 
 
-def _learn(
+def _fit_law(
     noise: Noise, runs: xr.Dataset, rows: NDArray[np.int_], scanned: NDArray[np.bool_]
 ) -> bool:
-    """The filter spectrum is a blank that spans many decades, so its scatter shows the law.
+    """Fit variance = slope × signal + floor to the filter spectra, whose signals span decades.
 
-    The law is taken only if the quiet m/z of the difference bear it out.
+    The fit is used only if it also predicts the scatter of the quietest m/z of the difference.
     """
     if len(rows) < FEWEST_FOR_LAW:
         return False
-    closed, difference = _spectra(runs, _some(rows), scanned)
-    # The air peaks also waver in both spectra at once, which the difference does not see.
+    closed, difference = _spectra(runs, _subsample(rows), scanned)
+    # The air peaks also fluctuate in both spectra at once, which cancels in the difference.
     variance = np.minimum(_scatters(closed) ** 2, _scatters(difference) ** 2 / 2)
     level = np.nanmedian(closed, axis=1)
     usable = variance > 0
@@ -128,7 +128,7 @@ def _learn(
     return True
 
 
-def _some(rows: NDArray[np.int_]) -> NDArray[np.int_]:
+def _subsample(rows: NDArray[np.int_]) -> NDArray[np.int_]:
     """Blocks of neighbours from the whole campaign."""
     one_in = -(-len(rows) // _MOST_RUNS)
     return rows[np.arange(len(rows)) // 100 % one_in == 0]

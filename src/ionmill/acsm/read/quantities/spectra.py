@@ -168,8 +168,9 @@ def _store_spectra(rows: Rows, found: dict[str, Matrix]) -> None:
     pair = [each for each in (sample, closed) if each and np.array_equal(each.mz, first.mz)]
     if not difference and len(pair) < 2:
         lacking = "closed" if sample else "open"
-        names = f"({', '.join(rows.catalogue.vocabulary.spellings[lacking])}) of the same m/z"
-        raise InputError(part.path, f"holds {first.name}, but no {lacking} spectra {names}")
+        names = sorted(rows.catalogue.vocabulary.spellings[lacking], key=len, reverse=True)
+        reason = f"holds {first.name}, but no {lacking} spectra ({', '.join(names)})"
+        raise InputError(part.path, f"{reason} of the same m/z")
     if (peak := _air_peak(*(sample or first)[:2])) not in (None, 28):
         reason = f"its air peak is at m/z {peak}, not 28, so its columns are not where we assume"
         raise InputError(part.path, f"{reason}; give their m/z with SetScale/P y before saving")
