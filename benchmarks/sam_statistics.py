@@ -1,4 +1,4 @@
-"""SAM on simulated archives: the choice of reading, false alarms, the detector and its folds.
+"""SAM on simulated archives: the m/z 22 interpretation, false alarms, dead time and folds.
 
     python -m benchmarks.sam_statistics [TRIALS]
 
@@ -18,15 +18,22 @@ import pandas as pd
 
 from ionmill.common.provenance import rejections
 from ionmill.sam.check import run_checks
-from ionmill.sam.constants import READINGS, load_constants
+from ionmill.sam.constants import INTERPRETATIONS, load_constants
 from ionmill.sam.flag import read_level2
 from ionmill.sam.measure import measure_archive
 from ionmill.sam.retrieve import retrieve
 from ionmill.sam.settings import IsotopeRatios, SamSettings
 from ionmill.simulate.sam import MARS, with_level2_noise, write_experiment, write_level2
-from ionmill.simulate.sam_qms import EARLY, LATE, SENSITIVITY, Counter, Run, by_second_reading
+from ionmill.simulate.sam_qms import (
+    EARLY,
+    LATE,
+    SENSITIVITY,
+    Counter,
+    Run,
+    by_second_interpretation,
+)
 
-#: Times the brightness that the reading expects on Mars.
+#: Times the brightness that the interpretation expects on Mars.
 BRIGHTNESS = {"dim": (0.25, 0.7), "Mars": (0.7, 1.4), "bright": (1.4, 2.5)}
 MODES = {"both": (0, 1), "unit": (0,), "fractional": (1,)}
 LABELS = ("reading", "brightness", "modes", "level 2", "case")
@@ -34,7 +41,7 @@ LABELS = ("reading", "brightness", "modes", "level 2", "case")
 MISSION = {100: "1a 1b", 900: "1b", 1800: "1a", 2100: "1a", 2600: "1a 1b", 3300: "1b"}
 
 
-def drawn_run(random: np.random.Generator, reading: str, brightness: float) -> Run:
+def drawn_run(random: np.random.Generator, interpretation: str, brightness: float) -> Run:
     minor = {gas: MARS[gas] * random.uniform(0.6, 1.6) for gas in list(MARS)[1:]}
     expected = IsotopeRatios()
     isotopes = {
@@ -44,11 +51,11 @@ def drawn_run(random: np.random.Generator, reading: str, brightness: float) -> R
     }
     gas = {"CO2": 1 - sum(minor.values()), **minor}
     run = Run(gas, (brightness,), sample_cycles=8, isotope_ratios=isotopes)
-    run = by_second_reading(run) if reading == "second" else run
+    run = by_second_interpretation(run) if interpretation == "second" else run
     return replace(run, constants=random.normal(run.constants, load_constants().errors))
 
 
-def judged(archive: Path, run: Run, reading: str, *, force: bool) -> dict[str, Any]:
+def judged(archive: Path, run: Run, interpretation: str, *, force: bool) -> dict[str, Any]:
     settings, level2 = SamSettings(archive=archive), read_level2(archive)
     signals = measure_archive(settings)
     scans, results = retrieve(signals, load_constants(), settings, level2)
@@ -56,7 +63,7 @@ def judged(archive: Path, run: Run, reading: str, *, force: bool) -> dict[str, A
     if "vmr" not in results:
         return {"lost": 1.0, "failed": [f"no result: {rejections(results)[0][1][:40]}"]}
     pulls = ((results.vmr - list(run.gas.values())) / results.vmr_error).values[:, list(run.modes)]
-    is_right = results.attrs["reading"] == reading
+    is_right = results.attrs["reading"] == interpretation
     row = {
         "right": is_right,
         "alarm": bool(failed),
@@ -67,7 +74,7 @@ def judged(archive: Path, run: Run, reading: str, *, force: bool) -> dict[str, A
         "failed": failed,
     }
     if force:
-        (wrong,) = set(READINGS) - {reading}
+        (wrong,) = set(INTERPRETATIONS) - {interpretation}
         forced = retrieve(
             signals, load_constants(), SamSettings(archive=archive, reading=wrong), level2
         )
@@ -75,9 +82,11 @@ def judged(archive: Path, run: Run, reading: str, *, force: bool) -> dict[str, A
     return row
 
 
-def two_experiments(seed: int, reading: str, band: str, modes: str, level2: bool) -> dict[str, Any]:
+def two_experiments(
+    seed: int, interpretation: str, band: str, modes: str, level2: bool
+) -> dict[str, Any]:
     random = np.random.default_rng(seed)
-    run = drawn_run(random, reading, random.uniform(*BRIGHTNESS[band]))
+    run = drawn_run(random, interpretation, random.uniform(*BRIGHTNESS[band]))
     run = replace(run, modes=MODES[modes])
     with TemporaryDirectory() as folder:
         for number, sol in ((25012, 45), (25027, 77)):
@@ -85,7 +94,7 @@ def two_experiments(seed: int, reading: str, band: str, modes: str, level2: bool
             write_experiment(Path(folder), number, sol, replace(run, pressures=(pressure,)), random)
             if level2:
                 write_level2(Path(folder), number, sol, with_level2_noise(run.gas, random))
-        return judged(Path(folder), run, reading, force=True)
+        return judged(Path(folder), run, interpretation, force=True)
 
 
 def mission(seed: int) -> dict[str, Any]:
@@ -105,7 +114,7 @@ def folded_argon(counter: Counter, level: str, modes: str, height: float) -> dic
     random = np.random.default_rng(round(100 * height))
     argon = height * counter.collapse / SENSITIVITY / 8
     gas = MARS | {"Ar": argon, "CO2": MARS["CO2"] + MARS["Ar"] - argon}
-    run = by_second_reading(Run(gas, (2.0,), modes=MODES[modes], counter=counter))
+    run = by_second_interpretation(Run(gas, (2.0,), modes=MODES[modes], counter=counter))
     sol = 2500 if counter is LATE else 100
     with TemporaryDirectory() as folder:
         dim = replace(run, pressures=(2.0,))
@@ -125,11 +134,11 @@ def show(table: pd.DataFrame, *by: str) -> None:
 
 
 def main(trials: int) -> None:
-    cases = list(product(READINGS, BRIGHTNESS, MODES, (False, True))) * trials
+    cases = list(product(INTERPRETATIONS, BRIGHTNESS, MODES, (False, True))) * trials
     rows = [
-        {"reading": reading, "brightness": band, "modes": modes, "level 2": str(level2)}
-        | two_experiments(seed, reading, band, modes, level2)
-        for seed, (reading, band, modes, level2) in enumerate(cases)
+        {"reading": interpretation, "brightness": band, "modes": modes, "level 2": str(level2)}
+        | two_experiments(seed, interpretation, band, modes, level2)
+        for seed, (interpretation, band, modes, level2) in enumerate(cases)
     ]
     table = pd.DataFrame(rows).assign(case="all")
     for by in (("reading", "brightness"), ("modes",), ("level 2",), ("case",)):

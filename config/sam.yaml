@@ -18,7 +18,7 @@ sam:
   # The m/z that this figure draws and traces.csv lists.
   # traces: [14, 22, 40, 44]
 
-  # The data choose how to read the paper's m/z 22 correction. Or set `first` or `second`.
+  # The data choose the interpretation of the paper's m/z 22 correction. Or set `first` or `second`.
   # reading: auto
 
   # The experiments of the mean in Table 3.
@@ -45,11 +45,11 @@ sam:
   # If the column of count rates is not recognised.
   # rate_column: COUNTS PER SECOND
 
-  # These are learned from the data, unless you set them.
+  # These are derived from the data, unless you set them.
   # saturation_rate: 4.5e+6
   # area_scale: 0.1
 
-  # These are the defaults. The expected isotope ratios mostly decide the reading.
+  # These are the defaults. The expected isotope ratios mostly decide the interpretation.
   # isotope_ratios: {m45_m44: 0.01246, m46_m44: 0.0042, error: 0.02, ar40_ar36: 1900}
   # cell_error: 0.02
   # integration_time: 0.017

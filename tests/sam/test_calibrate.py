@@ -71,7 +71,7 @@ def test_a_derived_set_survives_its_file_and_gives_the_truth(tmp_path, lab):
     assert result.pooled[1].value[:5] == pytest.approx([MARS[gas] for gas in GASES], rel=5e-4)
 
 
-def test_constants_are_derived_on_the_scale_of_the_nearer_reading(tmp_path):
+def test_constants_are_derived_on_the_scale_of_the_nearer_interpretation(tmp_path):
     planted = PLANTED.copy()
     planted[0, 0] /= 10
     calibration = calibrate(settings_for(tmp_path, None, planted, area_scale=0.1))
@@ -128,7 +128,7 @@ def test_a_users_set_may_change_one_constant(tmp_path):
         ({}, None, r"unit\.a is missing"),
         ({"f_n3": {}}, "franz2015", "did you mean 'f_n2'"),
         ({"f_n2": {"value": -1, "error": 0}}, "franz2015", "above 0"),
-        ({"correlation": [[1]]}, "franz2015", "no correlation matrix"),
+        ({"correlation": [[1]]}, "franz2015", "not a correlation matrix"),
     ],
 )
 def test_a_bad_set_is_refused(tmp_path, unit, based_on, reason):

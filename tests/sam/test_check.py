@@ -5,7 +5,7 @@ import pytest
 
 from ionmill.sam.constants import CONSTANTS, load_constants
 from ionmill.simulate.sam import MARS, write_experiment, write_table
-from ionmill.simulate.sam_qms import ISOTOPE_RATIOS, Run, by_second_reading, detect, stream
+from ionmill.simulate.sam_qms import ISOTOPE_RATIOS, Run, by_second_interpretation, detect, stream
 
 SOUND = Run(MARS, background_cycles=6, sample_cycles=4)
 
@@ -26,7 +26,7 @@ def detuned(name, mode, factor):
         ),
         (
             replace(
-                by_second_reading(SOUND),
+                by_second_interpretation(SOUND),
                 isotope_ratios=ISOTOPE_RATIOS | {"45/44": 0.0139, "46/44": 0.0047},
             ),
             "two CO2 agree",

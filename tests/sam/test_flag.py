@@ -99,7 +99,7 @@ def test_a_file_saved_again_gives_the_same_values(tmp_path, text, encoding):
     [
         (CLEAN.replace("0.95", "95"), "line 2: a mixing ratio"),
         (CLEAN[:-5], "line 6: a mixing ratio"),
-        (CLEAN.replace("O_2", "Xe"), "line 5: 'Xe region 1' is none"),
+        (CLEAN.replace("O_2", "Xe"), "line 5: 'Xe region 1' is not one"),
         (CLEAN.replace("O_2", "N_2"), "given twice"),
         ("<html>503</html>", "web page"),
         (CLEAN.splitlines()[0], "no rows"),
@@ -116,7 +116,7 @@ def test_the_latest_usable_version_is_taken(tmp_path):
     level2 = read_level2(tmp_path)
     assert level2.vmr.sel(gas="CO2").values.tolist() == [0.953]
     assert [file[-5] for file, _ in rejections(level2)] == ["b"]
-    assert "stands in" in level2.attrs["warnings"]
+    assert "is used instead" in level2.attrs["warnings"]
 
 
 def test_sums_gaps_and_swapped_sols_are_flagged(tmp_path):

@@ -7,7 +7,7 @@ mission: >-
 closure: >-
   Our mixing ratios over the mean of level 2's unflagged regions, for each experiment that has both.
   The bars hold both errors; that of level 2's CO₂ ignores that the gases sum to 1. The two scan
-  modes are drawn a little apart. Constants that were tuned to level 2 make this no test.
+  modes are drawn a little apart. This is not a test if the constants were fitted to level 2.
 intervals: >-
   Ion traces: single readings at the m/z of sam.traces, before background subtraction, with the
   intervals taken as background and as numbered sample regions. Only the filled points were averaged.

@@ -14,7 +14,7 @@ fractional:
   m44_m22: {value: 183.59, error: 2.83}
 
 unit:
-  a: {value: -5.467e-7, error: 1.030e-8}  # the exponent is illegible: see ../readings.yaml
+  a: {value: -5.467e-7, error: 1.030e-8}  # the exponent is illegible: see ../interpretations.yaml
   b: {value: 1.001, error: 0.005}
   c: {value: 4.292e-4, error: 3.344e-6}  # the error's exponent is assumed
   f_co2: {value: 135.3, error: 2.8}

@@ -18,7 +18,7 @@ from ionmill.sam.retrieve.remarks import M32_MARGIN
 from ionmill.sam.retrieve.tuning import LEVEL2
 from ionmill.sam.settings import IsotopeRatios
 
-#: In errors. Among many comparisons the limits rise, so that chance passes them no more often than
+#: In σ. Among many comparisons the limits rise, so that chance passes them no more often than
 #: in these shares of the runs.
 WARN_SIGMAS, FAIL_SIGMAS = 3.0, 4.0
 WARN_CHANCE, FAIL_CHANCE = 0.01, 0.002
@@ -43,7 +43,7 @@ def run_checks(
     level2: xr.Dataset | None = None,
     isotopes: IsotopeRatios | None = None,
 ) -> list[Check]:
-    """All checks of what `retrieve` gave, that of the reading first."""
+    """All checks of what `retrieve` gave, that of the interpretation first."""
     if "vmr" not in results:
         lack = "It needs an experiment with a result."
         return [*checks_of(results), *(Check(name, "not_run", advice=lack) for name in _NAMES)]
@@ -76,26 +76,26 @@ def _agreement(name: str, by_gas: Mapping[str, Differences], advice: str, lack: 
     fail = max(FAIL_SIGMAS, -ndtri(FAIL_CHANCE / tails))
     status = grade(sigmas, warn=warn, fail=fail)
     failed = {finding[1] for finding in findings if finding[0] > fail}
-    measured = f"{gas} {100 * value:+.2g} ± {100 * error:.2g} %{where} ({sigmas:.1f} errors)"
+    measured = f"{gas} {100 * value:+.2g} ± {100 * error:.2g} %{where} ({sigmas:.1f}σ)"
     # A fault of CO2 or of its ratio to Ar moves every gas.
     touches = () if failed - set(GASES[1:]) else tuple(gas for gas in GASES if gas in failed)
-    limit = f"{fail:.2g} errors"
+    limit = f"{fail:.2g}σ"
     return Check(name, status, measured, limit, "" if status == "pass" else advice, touches)
 
 
 def _modes_agree(results: xr.Dataset) -> Check:
     by_gas = {gas: comparisons.mode_differences(results, "vmr", gas) for gas in GASES}
     advice = (
-        "Fractional less unit scans. The tuning may have moved: see experiments.csv, "
-        "sam.peak_half_width and sam.constants."
+        "Fractional and unit scans give different results, so the quadrupole's tuning may have "
+        "changed. Compare them in experiments.csv, and check sam.peak_half_width and sam.constants."
     )
     return _agreement(MODES_AGREE, by_gas, advice, "It needs an experiment in both scan modes.")
 
 
 def _two_co2_agree(results: xr.Dataset, isotopes: IsotopeRatios) -> Check:
     advice = (
-        "CO2 by m/z 22 less that by m/z 45 and 46: see co2.csv, figures/m22_correction, "
-        "sam.reading and sam.isotope_ratios."
+        "The CO2 from m/z 22 differs from the CO2 from m/z 45 and 46. Look at co2.csv and "
+        "figures/m22_correction, and check sam.reading and sam.isotope_ratios."
     )
     by_gas = {"CO2/Ar": comparisons.co2_differences(results, isotopes)}
     return _agreement(TWO_CO2, by_gas, advice, "It needs m/z 45 or 46, read and not saturated.")
@@ -103,14 +103,17 @@ def _two_co2_agree(results: xr.Dataset, isotopes: IsotopeRatios) -> Check:
 
 def _closure(results: xr.Dataset, level2: xr.Dataset) -> Check:
     if results.attrs.get("tuned_to") == LEVEL2:
-        why = "sam.constants is tuned to level 2, so agreement with it is no test."
+        why = "The constants were fitted to level 2, so agreement with it is not a test."
         return Check(CLOSURE, "not_run", advice=why)
     theirs = comparisons.level2_by_experiment(level2, results)
     # The N2 constant of 2017 is known to differ from the paper's.
     is_comparable = ~(theirs.revised_n2_constant & (theirs.gas == "N2"))
     theirs["vmr"] = theirs.vmr.where(is_comparable)
     by_gas = {gas: comparisons.level2_differences(results, theirs, "vmr", gas) for gas in GASES}
-    advice = "Ours less level 2: see figures/closure, sam.intervals, sam.reading and sam.constants."
+    advice = (
+        "Our results differ from the SAM team's. Look at figures/closure, and check sam.intervals, "
+        "sam.reading and sam.constants."
+    )
     return _agreement(CLOSURE, by_gas, advice, "It needs an experiment in both level 1 and 2.")
 
 
@@ -150,20 +153,22 @@ def _background(scans: xr.Dataset) -> list[Check]:
         trends = {}
         for mode in range(len(MODES)):
             own = is_used & (scans.kind.values == mode)
-            quiet, sample = own & (role == Role.BACKGROUND), own & (role == Role.SAMPLE)
-            if not quiet.any() or not sample.any():
+            background, sample = own & (role == Role.BACKGROUND), own & (role == Role.SAMPLE)
+            if not background.any() or not sample.any():
                 continue
-            level, total = signal[quiet].mean(0), signal[sample].mean(0)
+            level, total = signal[background].mean(0), signal[sample].mean(0)
             with np.errstate(invalid="ignore", divide="ignore"):
                 shares[row, mode], net[row, mode] = level / total, total - level
-            if quiet.sum() > 1:
+            if background.sum() > 1:
                 sample_time = times[sample].mean(0)
-                trends[mode] = fit_trend(times[quiet], signal[quiet], error[quiet], sample_time)
+                trends[mode] = fit_trend(
+                    times[background], signal[background], error[background], sample_time
+                )
         if trends:
             changes[row, list(trends)] = background_changes(list(trends.values()))
     markers = [MASSES.index(mass) for mass in MARKERS]
     shares, drifts = shares[..., markers], abs(changes[..., markers] / net[..., markers])
-    advice = "See figures/intervals, and set sam.intervals or sam.exclude."
+    advice = "Look at figures/intervals. Choose another background with sam.intervals."
     return [
         _by_marker(
             SMALL, numbers, shares, "of the signal", BACKGROUND_WARN, BACKGROUND_FAIL, advice

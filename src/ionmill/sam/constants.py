@@ -23,13 +23,15 @@ from ionmill.sam.model.names import FRACTIONAL, MODES, Floats
 #: In the order of every array of constants: Table 1, then Table 2, of Franz et al. 2015.
 CONSTANTS = ("a", "b", "c", "f_co2", "f_n2", "f_o2", "f_co", "m22_m12", "m44_m22")
 PUBLISHED_SET = "franz2015"
-#: Scans are measured on this scale until a reading is chosen, as are the `a` of files with none.
+#: The area scale until an interpretation is chosen, and that of a constants file that names none.
 PLAIN_AREA_SCALE = 0.5
-READINGS = ("first", "second")
+INTERPRETATIONS = ("first", "second")
 
 
 @dataclass(frozen=True)
 class ConstantSet:
+    """Calibration constants with their covariance. See `load_constants`."""
+
     name: str
     source: str
     #: MODES by CONSTANTS.
@@ -37,9 +39,9 @@ class ConstantSet:
     #: MODES by CONSTANTS by CONSTANTS.
     covariance: NDArray[np.float64]
     synthetic: bool = False
-    #: The scale of peak areas for which the fractional `a` holds, where that is settled.
+    #: The scale of peak areas for which the fractional `a` holds, if that is known.
     area_scale: float | None = None
-    #: The modes whose `a` a file or a calibration gave: no reading of the paper changes those.
+    #: The modes whose `a` a file or a calibration gave: no interpretation changes those.
     own_a: tuple[str, ...] = ()
     #: `level2` or `cgas`, if some constants were fitted to the archive itself.
     tuned_to: str = ""
@@ -82,7 +84,25 @@ def published(key: str) -> Any:
 
 
 def load_constants(name: str | Path = PUBLISHED_SET) -> ConstantSet:
-    """A set that ships with ionmill, by its name, or a YAML file of the same form."""
+    """Load the nine calibration constants of each scan mode.
+
+    Parameters
+    ----------
+    name : str or pathlib.Path, default "franz2015"
+        The name of a set that ships with ionmill, or a YAML file of the same form.
+
+    Returns
+    -------
+    ConstantSet
+        `values` and `errors` (1σ) have a row for unit scans and one for fractional scans. Their
+        columns are a, b, c, f_co2, f_n2, f_o2, f_co, m22_m12 and m44_m22 (Franz et al. 2015, Tables
+        1 and 2). `a` is in seconds, and the others have no unit.
+
+    Raises
+    ------
+    IonmillError
+        If the file cannot be read, or a constant is missing or impossible.
+    """
     shipped = resource_path("sam/constants") / f"{Path(name).name}.yaml"
     path = shipped if name == shipped.stem and shipped.exists() else Path(name)
     given = _File.parse(read_yaml(path), path)
@@ -109,9 +129,9 @@ def load_constants(name: str | Path = PUBLISHED_SET) -> ConstantSet:
     )
 
 
-def by_reading(constants: ConstantSet, reading: str) -> ConstantSet:
-    """The set with the paper's `a` and scale of areas, as one of READINGS has them."""
-    meant = load_resource("sam/readings.yaml")[reading]
+def under_interpretation(constants: ConstantSet, interpretation: str) -> ConstantSet:
+    """The set with the paper's `a` and scale of areas, as one of INTERPRETATIONS has them."""
+    meant = load_resource("sam/interpretations.yaml")[interpretation]
     values = constants.values.copy()
     values[:, 0] = meant["unit_a"], paper_slopes()[FRACTIONAL]
     return replace(constants, values=values, area_scale=meant["area_scale"])
@@ -133,11 +153,11 @@ def on_area_scale(constants: ConstantSet, scale: float) -> ConstantSet:
     )
 
 
-def distance_from(constants: ConstantSet, reading: str) -> Floats:
-    """By mode: the logarithm of the factor between a set's m/z 22 correction and a reading's."""
+def distance_from(constants: ConstantSet, interpretation: str) -> Floats:
+    """By mode: |ln| of the ratio between a set's m/z 22 correction and an interpretation's."""
     ours, theirs = (
         on_area_scale(one, PLAIN_AREA_SCALE).values[:, 0]
-        for one in (constants, by_reading(constants, reading))
+        for one in (constants, under_interpretation(constants, interpretation))
     )
     return abs(np.log(np.maximum(ours / theirs, 1e-3)))
 
@@ -151,7 +171,9 @@ def _correlation(rows: list[list[float]] | None, mode: str, path: Path) -> NDArr
         is_symmetric = np.allclose(matrix, matrix.T) and np.allclose(matrix.diagonal(), 1)
         if is_symmetric and np.linalg.eigvalsh(matrix).min() > -1e-6:
             return matrix
-    raise InputError(path, f"{mode}.correlation is no correlation matrix of {', '.join(CONSTANTS)}")
+    raise InputError(
+        path, f"{mode}.correlation is not a correlation matrix of {', '.join(CONSTANTS)}"
+    )
 
 
 def write_constants(constants: ConstantSet, path: Path) -> None:
@@ -195,6 +217,12 @@ def derived_constants(calibration: xr.Dataset) -> ConstantSet:
 
 
 def paper_constants(product: xr.Dataset) -> tuple[str, ConstantSet]:
-    """The reading that a product follows, else the first; and the paper's set under it."""
-    reading = product.attrs["reading"] if product.attrs.get("reading") in READINGS else READINGS[0]
-    return reading, on_area_scale(by_reading(load_constants(), reading), area_scale_of(product))
+    """The interpretation that a product follows, else the first; and the paper's set under it."""
+    interpretation = (
+        product.attrs["reading"]
+        if product.attrs.get("reading") in INTERPRETATIONS
+        else INTERPRETATIONS[0]
+    )
+    return interpretation, on_area_scale(
+        under_interpretation(load_constants(), interpretation), area_scale_of(product)
+    )

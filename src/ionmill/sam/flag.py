@@ -33,7 +33,21 @@ class Level2Flag(IntFlag):
 
 
 def read_level2(archive: str | Path) -> xr.Dataset:
-    """Every level 2 file under a folder: its values unchanged, and their flags."""
+    """Read the SAM team's mixing ratios from every level 2 `atmcomp` file under a folder.
+
+    Parameters
+    ----------
+    archive : str or pathlib.Path
+        A folder, searched at any depth, or one file. The files must have their PDS names.
+
+    Returns
+    -------
+    xarray.Dataset
+        `vmr` and `vmr_error` (mole fractions, 0 to 1, unchanged from the files) by `entry` and
+        `gas`, with the quality flags `qc`. An entry is one region of an experiment, and has a `sol`
+        and a solar longitude `ls` (degrees). Without a usable file there are no variables. The
+        attribute `rejected` lists the files that could not be read.
+    """
     level2 = read_compositions(archive)
     return flag_level2(level2) if "vmr" in level2 else level2
 

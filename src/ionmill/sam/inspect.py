@@ -41,7 +41,7 @@ from ionmill.sam.present.tables import interval_table
 from ionmill.sam.read.archive import Product, parse_name
 from ionmill.sam.read.level2 import level2_columns, read_level2_file
 from ionmill.sam.read.telemetry import read_telemetry, scan_numbers, telemetry_columns
-from ionmill.sam.retrieve.choice import Choice, choose_reading
+from ionmill.sam.retrieve.choice import Choice, choose_interpretation
 from ionmill.sam.retrieve.experiment import finish, prepare
 from ionmill.sam.retrieve.results import Retrieval
 from ionmill.sam.settings import TRACED, SamSettings
@@ -111,7 +111,7 @@ def _draw_level2(regions: dict[int, np.ndarray]) -> Figure:
 def write_traces(path: Path, mz: Sequence[float] | None, folder: Path) -> list[Path]:
     """Write and draw chosen m/z of any level 1 table against time. Returns the files."""
     masses = SamSettings.parse({"archive": path, "traces": mz or list(TRACED)}, "--mz").traces
-    readings, retrieval, _ = _looked_at(path, parse_name(path), masses)
+    readings, retrieval, _ = _with_defaults(path, parse_name(path), masses)
     scans = retrieval.scans
     unread = scans.trace.values[scans.trace_time.isnull().all("scan").values]
     if len(unread) and (mz or len(unread) == len(masses)):
@@ -135,7 +135,7 @@ def write_traces(path: Path, mz: Sequence[float] | None, folder: Path) -> list[P
     return files
 
 
-def _looked_at(
+def _with_defaults(
     path: Path, product: Product | None, masses: Sequence[float]
 ) -> tuple[xr.Dataset, Retrieval, Choice]:
     """A table's readings, and what a run with default settings makes of them, but for dead time."""
@@ -146,12 +146,12 @@ def _looked_at(
     scans = labelled(scans, {"experiment": (1, {}), "sol": (sol, {}), "file": (path.name, {})})
     constants, settings = load_constants(), SamSettings(archive=path)
     prepared = prepare(scans, constants)
-    choice = choose_reading([prepared], constants, PLAIN_AREA_SCALE, xr.Dataset(), settings)
+    choice = choose_interpretation([prepared], constants, PLAIN_AREA_SCALE, xr.Dataset(), settings)
     return readings, finish(prepared, choice.constants), choice
 
 
 def _inspect_telemetry(path: Path, product: Product | None) -> Inspection:
-    readings, retrieval, choice = _looked_at(path, product, TRACED)
+    readings, retrieval, choice = _with_defaults(path, product, TRACED)
     scans = retrieval.scans
     inspection = _named("SAM quadrupole readings", product)
     counts = np.bincount(scans.kind, minlength=len(ScanKind))
@@ -219,7 +219,7 @@ def _method_checks(retrieval: Retrieval, choice: Choice) -> list[Assumption]:
     checks = [Assumption("It holds a background and a sample", bool(retrieval.pooled), reasons)]
     if retrieval.pooled:
         holds = {"pass": True, "fail": False}.get(choice.check.status)
-        assumption = "It settles the reading of the m/z 22 correction"
+        assumption = "It decides between the interpretations of the m/z 22 correction"
         checks.append(Assumption(assumption, holds, choice.check.measured))
     if result := retrieval.pooled.get(ScanKind.FRACTIONAL):
         low, high = published("usual_corrections")["m22"]

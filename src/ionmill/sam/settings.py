@@ -125,6 +125,17 @@ class Calibration(Settings):
 
 
 class SamSettings(Settings):
+    """The `sam` section of a configuration.
+
+    Parameters
+    ----------
+    archive : str or pathlib.Path
+        The folder of the input files.
+    **keys
+        Any other key of the section. Times are in seconds and rates in counts per second.
+        docs/configuration.md lists each key with its meaning and default.
+    """
+
     archive: InputPath
     """Folder, at any depth, of level 1A, 1B and 2 files under their PDS names."""
     include: Experiments = Field(default_factory=list)
@@ -136,7 +147,7 @@ class SamSettings(Settings):
     mean_of: Experiments = Field(default_factory=list)
     """Experiments of the mean in Table 3. Default: the paper's two if both are there, else all."""
     reading: Literal["auto", "first", "second"] = "auto"
-    """How to read the paper's m/z 22 correction. `auto` chooses by the evidence of the data."""
+    """The interpretation of the paper's m/z 22 correction. `auto` lets the data choose."""
     constants: Literal["franz2015", "derived", "cgas", "level2"] | InputPath = "franz2015"
     """The paper's; `derived` from `calibration`; fitted to `cgas` runs or `level2`; or a file."""
     cell_error: Number = Field(0.02, ge=0, lt=1)
@@ -158,7 +169,7 @@ class SamSettings(Settings):
     peak_half_width: Number = Field(0.4, ge=0.2, le=0.4)
     """A peak of a fractional scan is summed over this distance either side of the whole m/z."""
     area_scale: Annotated[Number, Field(gt=0)] | None = None
-    """Peak area over the sum of its rates. Default: that of the `reading`, 0.5 or 0.1."""
+    """Peak area over the sum of its rates. Default: that of the interpretation, 0.5 or 0.1."""
     drift_correction: bool = True
     """Allow for the change of pressure between the masses of one scan."""
 

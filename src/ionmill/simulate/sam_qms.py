@@ -59,8 +59,8 @@ class Run:
     counter: Counter = EARLY
 
 
-def by_second_reading(run: Run) -> Run:
-    """The run on an instrument that follows the second reading, and is four times as bright."""
+def by_second_interpretation(run: Run) -> Run:
+    """The run on an instrument that follows the second interpretation, four times as bright."""
     constants = run.constants.copy()
     constants[0, CONSTANTS.index("a")] /= 10
     pressures = [4 * pressure for pressure in run.pressures]

@@ -9,10 +9,10 @@ from ionmill.common.provenance import rejections
 from ionmill.sam.model.dead_time import DeadTimeCurve, true_rate
 from ionmill.sam.present.evidence_tables import detector_table
 from ionmill.simulate.sam import MARS, write_experiment
-from ionmill.simulate.sam_qms import EARLY, LATE, Run, by_second_reading
+from ionmill.simulate.sam_qms import EARLY, LATE, Run, by_second_interpretation
 
 AIR = {"CO2": 0.92, "Ar": 0.05, "N2": 0.027, "O2": 0.002, "CO": 0.001}
-BEFORE = by_second_reading(Run(AIR, (0.8,), background_cycles=2, sample_cycles=4))
+BEFORE = by_second_interpretation(Run(AIR, (0.8,), background_cycles=2, sample_cycles=4))
 #: Its m/z 40 reads 5.7e6 counts/s, which the early detector cannot.
 AFTER = replace(BEFORE, pressures=(8.0,), counter=LATE)
 RAW, BOTH = ("1a",), ("1a", "1b")

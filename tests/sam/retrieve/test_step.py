@@ -212,7 +212,7 @@ def test_unusual_corrections_and_disagreeing_modes_get_warnings(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("spoil", "reason"),
+    ("corrupt", "reason"),
     [
         (lambda rows, late: rows[late], "no background"),
         (lambda rows, late: rows[~late], "no sample"),
@@ -221,11 +221,11 @@ def test_unusual_corrections_and_disagreeing_modes_get_warnings(tmp_path):
         (lambda rows, late: rows[rows[:, 1] < 35], "missing marker: m/z 40"),
     ],
 )
-def test_a_spoiled_independent_experiment_is_listed_beside_a_good_one(tmp_path, spoil, reason):
+def test_a_corrupt_independent_experiment_is_listed_beside_a_good_one(tmp_path, corrupt, reason):
     first, second = sorted(sample("synthetic/sam/archive").rglob("*.tab"))
     (tmp_path / second.name).symlink_to(second)
     rows = np.loadtxt(first, delimiter=",", skiprows=1)
-    rows = spoil(rows, rows[:, 0] > rows[0, 0] + 200)
+    rows = corrupt(rows, rows[:, 0] > rows[0, 0] + 200)
     np.savetxt(tmp_path / first.name, rows, "%.2f", ",", header="TIME,AMU,CPS", comments="")
     results = reprocess(tmp_path)
     assert results.experiment.values.tolist() == [25027]

@@ -11,12 +11,12 @@ from ionmill.sam.present.evidence_tables import closure_table
 from ionmill.sam.present.figure_closure import closure
 from ionmill.sam.present.tables import mixing_ratio_table
 from ionmill.simulate.sam import MARS, write_experiment, write_level2
-from ionmill.simulate.sam_qms import Run, by_second_reading
+from ionmill.simulate.sam_qms import Run, by_second_interpretation
 
 CLOSURE = "closure with level 2"
 #: An instrument whose F of CO2 and N2 are 3 % and 25 % above the paper's.
 DRIFTED = load_constants().values * [1, 1, 1, 1.03, 1.25, 1, 1, 1, 1]
-RUN = by_second_reading(Run(MARS, background_cycles=2, sample_cycles=4, constants=DRIFTED))
+RUN = by_second_interpretation(Run(MARS, background_cycles=2, sample_cycles=4, constants=DRIFTED))
 
 
 def test_closure_finds_a_wrong_constant_and_tuning_is_labelled_as_no_test(lab, tmp_path):
@@ -35,10 +35,10 @@ def test_closure_finds_a_wrong_constant_and_tuning_is_labelled_as_no_test(lab, t
 
     _, results, checks = lab.process(tmp_path, "level2")
     assert results.constants.values == pytest.approx(RUN.constants, rel=2e-3)
-    assert checks[CLOSURE].status == "not_run" and "no test" in checks[CLOSURE].advice
+    assert checks[CLOSURE].status == "not_run" and "not a test" in checks[CLOSURE].advice
     table = mixing_ratio_table(level2, results)
     assert set(table[table.source == "reprocessed"]["flags"]) == {"tuned_to_level2"}
-    assert "no test" in closure(level2, results).axes[-1].texts[0].get_text()
+    assert "not a test" in closure(level2, results).axes[-1].texts[0].get_text()
     # Pinned to level 2, CO2/Ar has the error of its Ar, and none from a or b.
     error = (results.to_argon_systematic_error / results.to_argon).sel(gas="CO2")
     assert error.values == pytest.approx(0.0005 / 0.0207, rel=0.08)

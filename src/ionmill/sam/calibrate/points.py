@@ -13,9 +13,9 @@ from ionmill.sam.model.names import M22
 def region_points(scans: xr.Dataset, *, drift_correction: bool = True) -> list[xr.Dataset]:
     """The points of one run's flagged scans. A mass that some scan lacks is NaN."""
     points = []
-    is_quiet = (scans.role.values == Role.BACKGROUND) & (scans.qc.values == 0)
+    is_background = (scans.role.values == Role.BACKGROUND) & (scans.qc.values == 0)
     for mode, signals in net_signals(scans, drift_correction=drift_correction).items():
-        background = scans.spectrum.values[is_quiet & (scans.kind.values == mode)].mean(0)
+        background = scans.spectrum.values[is_background & (scans.kind.values == mode)].mean(0)
         for region in np.unique(signals.region):
             part = signals.select(signals.region == region)
             count, m22 = len(part.scans), part.net[:, M22]

@@ -12,13 +12,13 @@ from ionmill.errors import InputError, IonmillError
 from ionmill.sam.calibrate.points import region_points
 from ionmill.sam.constants import (
     CONSTANTS,
+    INTERPRETATIONS,
     PLAIN_AREA_SCALE,
-    READINGS,
     ConstantSet,
-    by_reading,
     distance_from,
     load_constants,
     on_area_scale,
+    under_interpretation,
 )
 from ionmill.sam.measure.detector import UNCORRECTED, lone_detector
 from ionmill.sam.measure.flags import flag_scans
@@ -69,7 +69,7 @@ def calibrate(settings: SamSettings) -> xr.Dataset:
     note(remarks, "warnings", *(f"calibration: {why}; the published ones stay" for why in failures))
     measured = settings.area_scale or PLAIN_AREA_SCALE
     found = ConstantSet("derived", "", values, covariance, area_scale=measured)
-    derived, reading = _as_the_paper_has_them(found, is_derived[:, 0] == 1, settings)
+    derived, interpretation = _as_the_paper_has_them(found, is_derived[:, 0] == 1, settings)
     joined = with_area_factor(joined, (derived.area_scale or measured) / measured)
     by_constant = ("scan_mode", "constant")
     calibration = joined.assign(
@@ -81,7 +81,7 @@ def calibrate(settings: SamSettings) -> xr.Dataset:
         ),
         derived=(by_constant, is_derived, described("1 if derived, 0 if published")),
     ).assign_coords(scan_mode=list(MODES), constant=list(CONSTANTS), other_constant=list(CONSTANTS))
-    calibration.attrs = {"reading": reading, "area_scale": derived.area_scale}
+    calibration.attrs = {"reading": interpretation, "area_scale": derived.area_scale}
     reject(calibration, rejections(remarks))
     return inherit(calibration, [remarks])
 
@@ -89,17 +89,17 @@ def calibrate(settings: SamSettings) -> xr.Dataset:
 def _as_the_paper_has_them(
     found: ConstantSet, has_own_a: Mask, settings: SamSettings
 ) -> tuple[ConstantSet, str]:
-    """The set on the scale of the reading that it lies nearest to, and the name of that reading.
+    """The set on the area scale of the nearest interpretation, and the name of that one.
 
-    A mode without an `a` of its own takes the reading's.
+    A mode without an `a` of its own takes the interpretation's.
     """
-    nearest = min(READINGS, key=lambda name: distance_from(found, name)[has_own_a].sum())
-    reading = nearest if settings.reading == "auto" else settings.reading
-    paper = by_reading(load_constants(), reading)
+    nearest = min(INTERPRETATIONS, key=lambda name: distance_from(found, name)[has_own_a].sum())
+    interpretation = nearest if settings.reading == "auto" else settings.reading
+    paper = under_interpretation(load_constants(), interpretation)
     derived = on_area_scale(found, settings.area_scale or paper.area_scale or PLAIN_AREA_SCALE)
     derived.values[~has_own_a] = paper.values[~has_own_a]
     derived.covariance[~has_own_a] = paper.covariance[~has_own_a]
-    return derived, reading
+    return derived, interpretation
 
 
 def _files(paths: list[Path]) -> list[Path]:
@@ -157,7 +157,7 @@ def _what_is_lacking(points: xr.Dataset) -> str:
 def _constants(
     points: xr.Dataset, line: tuple[Numbers, Numbers], net: Numbers, shares: Numbers, kept: Numbers
 ) -> Numbers:
-    """One mode's CONSTANTS. `kept` stands in for those that the runs do not determine."""
+    """One mode's CONSTANTS. `kept` supplies those that the runs do not determine."""
     a, b = line
     pure, mixture = (points.purpose.values == purpose for purpose in ("pure_co2", "mixture"))
     corrected = net.copy()

@@ -1,4 +1,4 @@
-"""Learn the detector from an archive's tables, and correct their readings for it."""
+"""Fit the detector's dead time and ceiling to an archive's tables, and correct their readings."""
 
 from collections.abc import Sequence
 
@@ -10,7 +10,7 @@ from ionmill.common.resources import load_resource
 from ionmill.errors import IonmillError
 from ionmill.sam.model.dead_time import DeadTimeCurve, correction_error, fit_dead_time, true_rate
 from ionmill.sam.model.names import Floats
-from ionmill.sam.model.periods import Detector, Sighting, learn_detectors
+from ionmill.sam.model.periods import Detector, DetectorObservation, assign_detectors
 from ionmill.sam.settings import DeadTime
 
 UNCORRECTED = "uncorrected"
@@ -20,7 +20,9 @@ USABLE_SHARE = 4.5 / 4.7
 SPIKES = 2
 
 
-def sighting(sol: int, tables: dict[str, xr.Dataset], remarks: xr.Dataset) -> Sighting:
+def observe_detector(
+    sol: int, tables: dict[str, xr.Dataset], remarks: xr.Dataset
+) -> DetectorObservation:
     """What an experiment's readings, by level, show of the detector."""
     highest = {level: _highest(table.rate.values) for level, table in tables.items()}
     curve = None
@@ -29,7 +31,7 @@ def sighting(sol: int, tables: dict[str, xr.Dataset], remarks: xr.Dataset) -> Si
             curve = fit_dead_time(*matched_rates(tables["1a"], tables["1b"]))
         except IonmillError as error:
             note(remarks, "warnings", f"levels 1A and 1B of sol {sol} give no dead time: {error}")
-    return Sighting(sol, highest.get("1a", 0.0), highest.get("1b", 0.0), curve)
+    return DetectorObservation(sol, highest.get("1a", 0.0), highest.get("1b", 0.0), curve)
 
 
 def _highest(rates: Floats) -> float:
@@ -46,13 +48,13 @@ def matched_rates(level1a: xr.Dataset, level1b: xr.Dataset) -> Floats:
     return np.array([level1a.rate.values[in_a], level1b.rate.values[in_b]])
 
 
-def detectors_of(sightings: Sequence[Sighting]) -> list[Detector]:
-    return learn_detectors(sightings, load_resource("sam/detector.yaml"))
+def detectors_of(observations: Sequence[DetectorObservation]) -> list[Detector]:
+    return assign_detectors(observations, load_resource("sam/detector.yaml"))
 
 
 def lone_detector(readings: xr.Dataset, level: str, sol: int = 0) -> Detector:
     """The detector of a table that stands alone."""
-    return detectors_of([sighting(sol, {level: readings}, xr.Dataset())])[0]
+    return detectors_of([observe_detector(sol, {level: readings}, xr.Dataset())])[0]
 
 
 def correct_dead_time(readings: xr.Dataset, alpha: float, beta: float) -> xr.Dataset:
@@ -68,14 +70,14 @@ def with_dead_time(
     if level == "1b":
         note(readings, "corrections_applied", "dead time, by the archive (level 1B)")
         return readings, "level 1B"
-    curve, rivals, source = detector.curve, detector.rivals, "fitted"
+    curve, alternatives, source = detector.curve, detector.alternatives, "fitted"
     if given:
-        rivals = (curve,) if curve else ()
+        alternatives = (curve,) if curve else ()
         curve, source = DeadTimeCurve(given.alpha, given.beta, given.error), "given"
     elif not curve:
         rough = DeadTimeCurve(**load_resource("sam/detector.yaml")["rough_dead_time"])
-        rivals = rivals or (rough,)
-    error = correction_error(readings.rate.values, curve, rivals)
+        alternatives = alternatives or (rough,)
+    error = correction_error(readings.rate.values, curve, alternatives)
     readings = readings.assign(dead_time_error=("reading", error))
     if not curve:
         note(readings, "corrections_skipped", f"dead time: {name} is uncorrected")

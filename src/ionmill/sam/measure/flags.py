@@ -1,4 +1,4 @@
-"""Which scans of one experiment can be trusted."""
+"""The quality flags of the scans of one experiment."""
 
 from collections.abc import Sequence
 from enum import IntFlag
@@ -13,8 +13,8 @@ from ionmill.sam.measure.hidden import (
     OUTLIER_SIGMAS,
     REFERENCE_SCANS,
     blanked,
+    folds_from_isotopes,
     with_hidden_saturation,
-    witnessed_folds,
 )
 from ionmill.sam.measure.intervals import Role
 from ionmill.sam.measure.scans import ScanKind
@@ -52,13 +52,13 @@ def flag_scans(scans: xr.Dataset, markers: Sequence[int] = MARKERS) -> xr.Datase
     for mode in (ScanKind.UNIT, ScanKind.FRACTIONAL):
         background = (kind == mode) & (role == Role.BACKGROUND) & is_whole
         if background.any():
-            outlier[background] = _odd_background(scans.isel(scan=background))
+            outlier[background] = _background_outliers(scans.isel(scan=background))
         sample = (kind == mode) & (role == Role.SAMPLE)
         no_background |= sample & ~(background & ~outlier).any()
         for region in np.unique(scans.region.values[sample]):
             members = sample & is_whole & (scans.region.values == region)
             if members.sum() >= 3:
-                outlier[members] = _odd_composition(signal[members], error[members])
+                outlier[members] = _composition_outliers(signal[members], error[members])
     raised = {
         ScanFlag.PARTIAL_SWEEP: is_partial,
         ScanFlag.OUTSIDE_INTERVALS: ~is_partial & (role == Role.UNUSED),
@@ -73,7 +73,7 @@ def flag_scans(scans: xr.Dataset, markers: Sequence[int] = MARKERS) -> xr.Datase
 
 def flag_folds(scans: xr.Dataset, constants: ConstantSet, isotopes: IsotopeRatios) -> xr.Dataset:
     """Flagged scans of an atmosphere, without the peaks that its isotopes show to have folded."""
-    folded = witnessed_folds(scans, constants, isotopes)
+    folded = folds_from_isotopes(scans, constants, isotopes)
     saturated = scans.saturated.values.copy()
     saturated[:, np.array(MASSES) - 1] |= folded
     has_folded = np.asarray(folded[:, np.isin(MASSES, MARKERS)].any(1))
@@ -94,8 +94,8 @@ def with_flag(scans: xr.Dataset, flag: ScanFlag, where: Mask) -> xr.Dataset:
     return scans.assign(qc=scans.qc.copy(data=qc))
 
 
-def _odd_background(scans: xr.Dataset) -> Mask:
-    """Scans unlike the last few: made while the instrument settled, or as the valve opened."""
+def _background_outliers(scans: xr.Dataset) -> Mask:
+    """Scans unlike the last few: made while the instrument stabilised, or as the valve opened."""
     # The isotopes count too: the valve may open after the last marker. m/z 44 may fold.
     judged = scans.drop_sel(mass=44)
     signal, error = judged.signal.values, judged.signal_random_error.values
@@ -107,7 +107,7 @@ def _odd_background(scans: xr.Dataset) -> Mask:
     return np.any(abs(signal - usual) > OUTLIER_SIGMAS * noise + BACKGROUND_TOLERANCE * usual, 1)
 
 
-def _odd_composition(signal: NDArray[np.float64], error: NDArray[np.float64]) -> Mask:
+def _composition_outliers(signal: NDArray[np.float64], error: NDArray[np.float64]) -> Mask:
     """Scans in which a marker's share of the total stands out from the region's."""
     total = signal.sum(1, keepdims=True)
     distance = abs(signal / total - np.median(signal / total, axis=0))

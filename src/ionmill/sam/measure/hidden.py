@@ -1,4 +1,4 @@
-"""Folded and absent peaks that a scan alone does not give away."""
+"""Folded and absent peaks that cannot be recognised from one scan alone."""
 
 from collections.abc import Sequence
 
@@ -17,7 +17,7 @@ OUTLIER_SIGMAS = 5.0
 REFERENCE_SCANS = 5
 #: With m/z 22 under this rate, m/z 14 or 32 may get no count by chance.
 THIN_GAS_RATE = 1e4
-#: A peak is absent if it is within this many errors of the background, and that limit is under
+#: A peak is absent if it is within this many σ of the background, and that limit is under
 #: this share of the strongest marker. On Mars the faintest marker has about 4 %.
 ABSENT_SIGMAS, ABSENT_SHARE = 3.0, 0.01
 #: A marker under this share of the least that its relatives imply has folded over.
@@ -27,10 +27,10 @@ LEAST_40_OVER_20 = 4.0
 
 
 def with_hidden_saturation(scans: xr.Dataset, markers: Sequence[int]) -> xr.Dataset:
-    """Blank the folded and absent peaks that only the rest of the experiment gives away."""
+    """Blank the folded and absent peaks that show only against the rest of the experiment."""
     kind, role, region = scans.kind.values, scans.role.values, scans.region.values
     saturated = scans.saturated.values.copy()
-    # One reading has no shape to judge: a unit scan takes the word of the nearest fractional one.
+    # One reading has no shape to judge: a unit scan follows the nearest fractional scan.
     for scan in np.flatnonzero((kind == ScanKind.UNIT) & (role == Role.SAMPLE)):
         others = np.flatnonzero((kind == ScanKind.FRACTIONAL) & (region == region[scan]))
         if len(others):
@@ -43,9 +43,9 @@ def with_hidden_saturation(scans: xr.Dataset, markers: Sequence[int]) -> xr.Data
         if not background.any():
             continue
         # Gas only adds ions: a reading far below the background has folded over.
-        quiet, noise = (np.median(values[background], axis=0) for values in (signal, error))
-        folded = (signal < 0.5 * quiet - OUTLIER_SIGMAS * noise) | (
-            (signal == 0) & (quiet > 3 * noise)
+        level, noise = (np.median(values[background], axis=0) for values in (signal, error))
+        folded = (signal < 0.5 * level - OUTLIER_SIGMAS * noise) | (
+            (signal == 0) & (level > 3 * noise)
         )
         saturated[:, columns] |= sample[:, None] & folded
     is_absent = _absent_peaks(scans, markers)
@@ -79,19 +79,19 @@ def _absent_peaks(scans: xr.Dataset, markers: Sequence[int]) -> Mask:
     signal, variance = scans.signal.values, scans.signal_random_error.values**2
     is_absent = np.zeros(signal.shape, dtype=bool)
     for mode in (ScanKind.UNIT, ScanKind.FRACTIONAL):
-        quiet = signal[(kind == mode) & (role == Role.BACKGROUND)][-REFERENCE_SCANS:]
+        background = signal[(kind == mode) & (role == Role.BACKGROUND)][-REFERENCE_SCANS:]
         sample = (kind == mode) & (role == Role.SAMPLE)
-        for number in np.unique(region[sample]) if len(quiet) else ():
+        for number in np.unique(region[sample]) if len(background) else ():
             members = sample & (region == number)
-            net = signal[members].mean(0) - quiet.mean(0)
-            noise = np.sqrt(variance[members].mean(0) * (1 / members.sum() + 1 / len(quiet)))
+            net = signal[members].mean(0) - background.mean(0)
+            noise = np.sqrt(variance[members].mean(0) * (1 / members.sum() + 1 / len(background)))
             strongest = np.fmax.reduce(net[np.isin(MASSES, markers)])
             limit = ABSENT_SIGMAS * noise
             is_absent[members] = (net <= limit) & (limit < ABSENT_SHARE * strongest)
     return is_absent & np.isin(MASSES, [*markers, 45, 46])
 
 
-def witnessed_folds(scans: xr.Dataset, constants: ConstantSet, isotopes: IsotopeRatios) -> Mask:
+def folds_from_isotopes(scans: xr.Dataset, constants: ConstantSet, isotopes: IsotopeRatios) -> Mask:
     """Scan by mass: peaks of an atmosphere that have folded over to a rate that looks plausible.
 
     Folding only ever lowers a reading, and takes the strong ions of a gas before its weak ones.
@@ -103,23 +103,23 @@ def witnessed_folds(scans: xr.Dataset, constants: ConstantSet, isotopes: Isotope
         has_shapes = ((region == number) & (kind == ScanKind.FRACTIONAL)).any()
         for mode in np.unique(kind[region == number]):
             members = (region == number) & (kind == mode)
-            quiet = (role == Role.BACKGROUND) & (kind == mode)
-            if not quiet.any():
+            background = (role == Role.BACKGROUND) & (kind == mode)
+            if not background.any():
                 # Other gas may be all that the weak ions show.
                 continue
-            net, noise = region_means(scans, members, quiet)
+            net, noise = region_means(scans, members, background)
             reading = dict(zip(MASSES, net, strict=True))
             most = dict(zip(MASSES, net + OUTLIER_SIGMAS * noise, strict=True))
             least = dict(zip(MASSES, net - 2 * noise, strict=True))
             implied = _implied(least, constants.values[mode], isotopes)
             suspects = [mass for mass in (12, 22) if most[mass] < FOLDED_SHARE * implied[mass]]
             if not has_shapes:
-                # The heights alone must tell. Only where they pass the ceiling is 40/36 trusted.
+                # The heights alone must tell. Only where they pass the ceiling is 40/36 used.
                 over = [mass for mass, rate in implied.items() if rate >= limits[members][0]]
                 suspects += [mass for mass in over if reading[mass] < 0.9 * implied[mass]]
                 m20 = scans.spectrum.sel(mz=20).values
-                m20_net = m20[members].mean() - m20[quiet].mean()
-                # Water lights m/z 20 too, so a peak at m/z 36 that is too low for a fold overrules.
+                m20_net = m20[members].mean() - m20[background].mean()
+                # Water adds to m/z 20 too, so an m/z 36 that is too low for a fold overrules it.
                 is_too_dim = least[36] > 0 and most[36] * isotopes.ar40_ar36 < limits[members][0]
                 if most[40] < LEAST_40_OVER_20 * m20_net and not is_too_dim:
                     suspects.append(40)
@@ -127,14 +127,14 @@ def witnessed_folds(scans: xr.Dataset, constants: ConstantSet, isotopes: Isotope
     return folded & np.isfinite(scans.signal.values)
 
 
-def region_means(scans: xr.Dataset, members: Mask, quiet: Mask) -> tuple[Floats, Floats]:
+def region_means(scans: xr.Dataset, members: Mask, background: Mask) -> tuple[Floats, Floats]:
     """By mass: the mean of some scans above the background's median, and its counting error."""
     signal, variance = scans.signal.values, scans.signal_random_error.values**2
     count = np.isfinite(signal[members]).sum(0)
-    background = np.nan_to_num(np.median(signal[quiet], axis=0)) if quiet.any() else 0.0
+    level = np.nan_to_num(np.median(signal[background], axis=0)) if background.any() else 0.0
     with np.errstate(invalid="ignore", divide="ignore"):
         mean = np.nansum(signal[members], axis=0) / count
-        return mean - background, np.sqrt(np.nansum(variance[members], axis=0)) / count
+        return mean - level, np.sqrt(np.nansum(variance[members], axis=0)) / count
 
 
 def _implied(net: dict[int, float], constants: Floats, isotopes: IsotopeRatios) -> dict[int, float]:

@@ -14,13 +14,13 @@ from ionmill.sam.settings import Intervals
 #: The masses that follow the pressure of an ingested gas.
 GAUGE_MASSES = [12, 22, 40, 45, 46]
 #: A gauge mass that never reads this many counts per second tells nothing.
-LIT_RATE = 5e3
+LEAST_RATE = 5e3
 #: An ingest raises the gauge by at least this factor.
 LEAST_CONTRAST = 4.0
 #: Scans that are themselves bright in CO2 are thin gas, not background, below this contrast.
 LEAST_CONTRAST_OVER_GAS = 20.0
 #: Background and sample lie below and above these shares of the way from lowest to highest.
-QUIET_SHARE, SAMPLE_SHARE = 0.03, 0.1
+BACKGROUND_SHARE, SAMPLE_SHARE = 0.03, 0.1
 #: A region ends where the gauge jumps by this much in its logarithm, or the scans pause.
 LARGEST_JUMP, LONGEST_GAP_SECONDS = 0.1, 120.0
 LARGEST_MODE_OFFSET = 0.3
@@ -75,7 +75,7 @@ def _from_signal(scans: xr.Dataset) -> tuple[NDArray[np.bool_], NDArray[np.int32
     is_lowest_gas = _holds_carbon_dioxide(scans.isel(scan=level <= 1.1 * floor))
     if top > (LEAST_CONTRAST_OVER_GAS if is_lowest_gas else LEAST_CONTRAST) * floor:
         share = (level - floor) / (top - floor)
-        is_background, is_sample = share < QUIET_SHARE, share > SAMPLE_SHARE
+        is_background, is_sample = share < BACKGROUND_SHARE, share > SAMPLE_SHARE
     else:
         is_background, is_sample = np.zeros(count, dtype=bool), level > 0
     if not _holds_carbon_dioxide(scans.isel(scan=is_sample)):
@@ -89,7 +89,7 @@ def _from_signal(scans: xr.Dataset) -> tuple[NDArray[np.bool_], NDArray[np.int32
     runs = [run for run in runs if len(run) >= min(FEWEST_SCANS, longest)]
     for number, run in enumerate(runs, start=1):
         region[run] = number
-    # After an ingest the instrument remembers the gas, so earlier scans are the better background.
+    # After an ingest some gas stays in the instrument, so earlier scans are the better background.
     earlier = is_background & (np.arange(count) < (runs[0][0] if runs else count))
     return (earlier if earlier.any() else is_background), region
 
@@ -103,10 +103,10 @@ def _gauge(scans: xr.Dataset) -> tuple[Floats, Floats]:
     is_saturated = scans.saturated.sel(peak=GAUGE_MASSES).values == 1
     rates = np.where(is_saturated, np.nan, rates)
     highest = np.fmax.reduce(rates, axis=0)
-    lit = (highest > LIT_RATE) | is_saturated.any(0)
-    shares = np.where(is_saturated, 1, rates / np.fmax(highest, LIT_RATE))[:, lit]
+    is_used = (highest > LEAST_RATE) | is_saturated.any(0)
+    shares = np.where(is_saturated, 1, rates / np.fmax(highest, LEAST_RATE))[:, is_used]
     level = np.ma.median(np.ma.masked_invalid(shares), axis=1).filled(np.nan)
-    gauge = scans.sel(mass=GAUGE_MASSES).isel(mass=lit)
+    gauge = scans.sel(mass=GAUGE_MASSES).isel(mass=is_used)
     # The level comes from one reading of each peak, whatever the scan's mode.
     per_reading = np.where(scans.kind.values == ScanKind.FRACTIONAL, 3.0, 1.0)
     with np.errstate(invalid="ignore", divide="ignore"):
@@ -116,7 +116,7 @@ def _gauge(scans: xr.Dataset) -> tuple[Floats, Floats]:
 
 def _holds_carbon_dioxide(scans: xr.Dataset) -> bool:
     """Whether ions that only CO2 gives are bright in most scans."""
-    is_bright = (scans.centre_rate.sel(mass=[22, 45]).values > LIT_RATE).any(1)
+    is_bright = (scans.centre_rate.sel(mass=[22, 45]).values > LEAST_RATE).any(1)
     return 2 * int(np.sum(is_bright | (scans.saturated.sel(peak=44).values == 1))) > len(is_bright)
 
 

@@ -20,11 +20,13 @@ def net_signals(scans: xr.Dataset, *, drift_correction: bool = True) -> dict[int
     net = np.full(signal.shape, np.nan)
     background_variance = {}
     for mode in (ScanKind.UNIT, ScanKind.FRACTIONAL):
-        sample, quiet = (
+        sample, background = (
             is_good & (kind == mode) & (role == r) for r in (Role.SAMPLE, Role.BACKGROUND)
         )
-        if sample.any() and quiet.any():
-            mean, background_variance[int(mode)] = _background(signal[quiet], variance[quiet])
+        if sample.any() and background.any():
+            mean, background_variance[int(mode)] = _background(
+                signal[background], variance[background]
+            )
             net[sample] = signal[sample] - mean
     is_used = np.isfinite(net[:, M22])
     drift = np.ones(signal.shape)
@@ -33,8 +35,8 @@ def net_signals(scans: xr.Dataset, *, drift_correction: bool = True) -> dict[int
         times = scans.peak_time.values[members]
         drift[members] = _drift(net[members], variance[members], times, kind[members])
     # The first release's signals lack this error.
-    doubt = scans.get("signal_dead_time_error", 0 * scans.signal).values
-    everything = (scans.region.values, net * drift, variance * drift**2, drift, doubt * drift)
+    shift = scans.get("signal_dead_time_error", 0 * scans.signal).values
+    everything = (scans.region.values, net * drift, variance * drift**2, drift, shift * drift)
     return {
         mode: NetSignals(np.arange(len(kind)), *everything, shared).select(is_used & (kind == mode))
         for mode, shared in background_variance.items()

@@ -62,8 +62,12 @@ def measure_scans(
     ends = np.maximum.reduceat(seconds, starts)
     # Saturation is judged on what the detector gave, before any correction of ours.
     observed = readings["observed_rate"].values if "observed_rate" in readings else rate
-    doubt = readings["dead_time_error"].values if "dead_time_error" in readings else 0 * rate
-    (rates, times, raw, doubts), repeats = _on_grid(scan, mz, rate, seconds, observed, doubt)
+    dead_time_error = (
+        readings["dead_time_error"].values if "dead_time_error" in readings else 0 * rate
+    )
+    (rates, times, raw, dead_time_errors), repeats = _on_grid(
+        scan, mz, rate, seconds, observed, dead_time_error
+    )
     lowest, highest = np.minimum.reduceat(mz, starts), np.maximum.reduceat(mz, starts)
     kind = _kinds(repeats > 0, lowest, highest)
     beyond = np.isfinite(raw) & np.isnan(rates)
@@ -79,8 +83,10 @@ def measure_scans(
     signal = np.where(is_area, area_scale * _windows(rates, masses, reach).sum(-1), centre)
     area_variance = area_scale**2 * _windows(variances, masses, reach).sum(-1)
     variance = np.where(is_area, area_variance, variances[:, columns])
-    doubt = np.where(
-        is_area, area_scale * _windows(doubts, masses, reach).sum(-1), doubts[:, columns]
+    dead_time_error = np.where(
+        is_area,
+        area_scale * _windows(dead_time_errors, masses, reach).sum(-1),
+        dead_time_errors[:, columns],
     )
     usable = ~saturated[:, masses - 1] & (kind != ScanKind.PARTIAL)[:, None]
     peaks = ("scan", "mass")
@@ -104,7 +110,7 @@ def measure_scans(
             ),
             "signal_dead_time_error": (
                 peaks,
-                np.where(usable, doubt, np.nan),
+                np.where(usable, dead_time_error, np.nan),
                 described("error of the signal's correction for dead time", "s-1"),
             ),
             "saturation_rate": (

@@ -12,9 +12,14 @@ from ionmill.common.provenance import described, inherit, is_synthetic, mark_syn
 from ionmill.errors import InputError
 from ionmill.sam.constants import PLAIN_AREA_SCALE
 from ionmill.sam.measure import content
-from ionmill.sam.measure.detector import USABLE_SHARE, detectors_of, sighting, with_dead_time
+from ionmill.sam.measure.detector import (
+    USABLE_SHARE,
+    detectors_of,
+    observe_detector,
+    with_dead_time,
+)
 from ionmill.sam.measure.scans import measure_scans, with_traces
-from ionmill.sam.model.periods import Detector, Sighting
+from ionmill.sam.model.periods import Detector, DetectorObservation
 from ionmill.sam.read import archive
 from ionmill.sam.read.archive import Product
 from ionmill.sam.read.telemetry import read_telemetry
@@ -25,10 +30,10 @@ _ANYWAY = "list it under sam.include to reprocess it anyway"
 
 @dataclass(frozen=True)
 class Run:
-    """An experiment's best table. One that is not admitted only helps to learn the detector."""
+    """An experiment's best table. One that is not admitted only helps to fit the dead time."""
 
     product: Product
-    sighting: Sighting
+    observation: DetectorObservation
     admitted_by: str
     readings: xr.Dataset | None
 
@@ -36,7 +41,24 @@ class Run:
 def measure_archive(
     settings: SamSettings, *, progress: Callable[[str], None] | None = None
 ) -> xr.Dataset:
-    """The scans of every experiment, end to end along `scan`; empty if there are none."""
+    """Split every atmospheric experiment of an archive into scans, and measure their peaks.
+
+    Parameters
+    ----------
+    settings : SamSettings
+        The archive, and how to correct and integrate its readings.
+    progress : callable, optional
+        It is called with a line of text after every ten experiments.
+
+    Returns
+    -------
+    xarray.Dataset
+        The scans of all experiments, end to end along `scan`. `signal` (counts/s, by `scan` and
+        `mass`) is the rate in a unit scan and the peak area in a fractional one, corrected for dead
+        time but not for background. `start` and `end` are seconds from the experiment's first
+        reading. Without a usable experiment there are no variables. The attribute `rejected` lists
+        the files that were left out.
+    """
     products, unnamed = archive.find_products(settings.archive)
     experiments = archive.best_first(product for product in products if product.level != "2")
     remarks = xr.Dataset()
@@ -54,7 +76,7 @@ def measure_archive(
     # The testbed has a detector of its own.
     for venue in {run.product.venue for run in runs}:
         own = [run for run in runs if run.product.venue == venue]
-        for run, detector in zip(own, detectors_of([run.sighting for run in own]), strict=True):
+        for run, detector in zip(own, detectors_of([run.observation for run in own]), strict=True):
             if run.readings is not None:
                 measured[run.product.experiment] = _measure_run(run, detector, settings)
     _note_admissions(runs, settings, remarks)
@@ -107,7 +129,7 @@ def _read_run(files: list[Product], settings: SamSettings, remarks: xr.Dataset) 
     first = files[0]
     is_excluded = first.experiment in settings.exclude
     if first.venue != archive.FLIGHT and first.experiment not in settings.include:
-        why = f"not an atmospheric experiment: not made on Mars (venue {first.venue}); {_ANYWAY}"
+        why = f"not an atmospheric experiment: its venue is {first.venue}, not Mars; {_ANYWAY}"
         reject(remarks, [(first.name, why)])
         return None
     if is_excluded:
@@ -118,14 +140,16 @@ def _read_run(files: list[Product], settings: SamSettings, remarks: xr.Dataset) 
     if not tables:
         return None
     product, readings = next(iter(tables.items()))
-    seen = sighting(product.sol, {file.level: table for file, table in tables.items()}, remarks)
+    seen = observe_detector(
+        product.sol, {file.level: table for file, table in tables.items()}, remarks
+    )
     if seen.curve:
         note(remarks, "inputs", *(file.name for file in tables))
         if any(map(is_synthetic, tables.values())):
             mark_synthetic(remarks)
     admitted_by = "" if is_excluded else _admission(product, readings, settings)
     if admitted_by and product is not first:
-        note(readings, "warnings", f"{product.name} stands in for a better, unusable file")
+        note(readings, "warnings", f"{product.name} is used instead of a better, unusable file")
     return Run(product, seen, admitted_by, readings if admitted_by else None)
 
 
@@ -161,8 +185,10 @@ def _note_admissions(runs: list[Run], settings: SamSettings, remarks: xr.Dataset
     for run in runs:
         number, sequence = run.product.experiment, run.product.sequence
         if run.admitted_by == content.BY_CONTENT:
-            found = f"experiment {number} is named {sequence}, but holds atmosphere and is taken"
-            note(remarks, "warnings", f"{found}; sam.exclude leaves it out")
+            found = (
+                f"experiment {number} is named {sequence}, but holds atmosphere and is processed"
+            )
+            note(remarks, "warnings", f"{found}; list it under sam.exclude to leave it out")
         elif not run.admitted_by and number not in settings.exclude:
             why = f"its sequence is {sequence}, and no steady ingest in it is like the air of Mars"
             reject(
@@ -170,7 +196,11 @@ def _note_admissions(runs: list[Run], settings: SamSettings, remarks: xr.Dataset
             )
             others.append(str(number))
     if others:
-        note(remarks, "warnings", f"not atmospheric, and left out: experiment {', '.join(others)}")
+        note(
+            remarks,
+            "warnings",
+            f"these experiments are not atmospheric, and are left out: {', '.join(others)}",
+        )
 
 
 def _measure_run(run: Run, detector: Detector, settings: SamSettings) -> xr.Dataset:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ionmill.sam.model.names import Floats
 
-#: In errors: a trend counts from the first, and a mass is apart from the others' from the second.
+#: In σ: a trend counts from the first, and a mass is apart from the others' from the second.
 REAL_SIGMAS, APART_SIGMAS = 4.0, 3.0
 
 
@@ -35,7 +35,7 @@ def background_changes(trends: list[Trend]) -> Floats:
     """Mode by mass: the change that an experiment's trends imply; zero where none is real.
 
     A faint mass hides a trend that would still matter minutes later. So it takes the trend that
-    all masses share, as in an instrument that pumps down, unless its own slope denies it.
+    all masses share, as in an instrument that pumps down, unless its own slope contradicts that.
     """
     level = np.array([trend.level for trend in trends])
     slope = np.array([trend.slope for trend in trends])
@@ -55,7 +55,7 @@ def _shared_rate(level: Floats, slope: Floats, variance: Floats) -> float:
     weights = np.nansum(level**2 / variance, axis=0)
     sums = np.nansum(level * slope / variance, axis=0)
     weights, sums = weights[weights > 0], sums[weights > 0]
-    # One mass that moves alone must not speak for the rest.
+    # One mass that moves alone must not be taken for a common trend.
     while len(weights) > 1:
         rest_weights, rest_sums = weights.sum() - weights, sums.sum() - sums
         error = np.sqrt(1 / weights + 1 / rest_weights)
@@ -68,5 +68,5 @@ def _shared_rate(level: Floats, slope: Floats, variance: Floats) -> float:
 
 
 def _sigmas(slope: Floats, variance: Floats) -> Floats:
-    """By mass: a slope in its errors. The modes see the same trend, so their evidence adds."""
+    """By mass: the significance of a slope, in σ, with the modes combined."""
     return np.asarray(abs((slope / np.sqrt(variance)).sum(0)) / np.sqrt(len(slope)))

@@ -78,13 +78,13 @@ def fit_dead_time(observed: Floats, true: Floats) -> DeadTimeCurve:
 
 
 def correction_error(
-    observed: Floats, applied: DeadTimeCurve | None, rivals: Iterable[DeadTimeCurve]
+    observed: Floats, applied: DeadTimeCurve | None, alternatives: Iterable[DeadTimeCurve]
 ) -> Floats:
     """The error of corrected rates: the curve's own, and the way to any that might hold instead."""
     loss = applied.loss(observed) if applied else np.zeros(observed.shape)
     apart = np.zeros(observed.shape)
-    for rival in rivals:
-        apart = np.maximum(apart, abs(rival.loss(observed) - loss))
+    for alternative in alternatives:
+        apart = np.maximum(apart, abs(alternative.loss(observed) - loss))
     if not applied:
         return apart
     extrapolation = np.maximum(observed / applied.highest_rate, 1) ** 2

@@ -1,4 +1,4 @@
-"""Results held against what they should be, with errors of their own and errors that they share."""
+"""Results compared with what they should be, with independent and shared errors."""
 
 from dataclasses import dataclass
 
@@ -16,7 +16,7 @@ class Differences:
     value: Floats
     #: The error that each has to itself.
     own: Floats
-    #: Difference by cause: the change under one error of each cause that they share.
+    #: Difference by cause: the change for 1σ of each cause that they share.
     shared: Floats
 
     def __len__(self) -> int:
@@ -46,7 +46,7 @@ class Differences:
         return float(weights @ self.value), float(np.sqrt(weights @ self.covariance @ weights))
 
     def worst(self) -> tuple[int, float, float]:
-        """The experiment, value and error of the difference that is the most errors from zero."""
+        """The experiment, value and error of the difference that is the most significant."""
         errors = np.sqrt(self.covariance.diagonal())
         at = int(np.argmax(abs(self.value) / errors))
         return int(self.experiment[at]), float(self.value[at]), float(errors[at])

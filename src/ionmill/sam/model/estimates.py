@@ -12,7 +12,7 @@ from ionmill.sam.model.ratios import QUANTITIES, quantities
 
 #: Scatter widens an error only if counting alone would give as much less often than this.
 SCATTER_PROBABILITY = 0.01
-#: A ratio to m/z 36 is given only if that signal is this many errors above the background.
+#: A ratio to m/z 36 is given only if that signal is this many σ above the background.
 LEAST_SIGNIFICANCE = 3.0
 
 _M36, _M40 = MASSES.index(36), MASSES.index(40)
@@ -30,7 +30,7 @@ class Estimate:
     #: The variance from counting in the sample alone, which no other scan shares.
     own_variance: Floats
     scans: int
-    #: The change under one error of the dead time.
+    #: The change for 1σ of the dead time.
     dead_time_shift: Floats
 
     def systematic(self, constants_covariance: Floats) -> Floats:
@@ -82,7 +82,7 @@ def estimate(signals: NetSignals, constants: Floats) -> Estimate:
     with np.errstate(invalid="ignore", divide="ignore"):
         weight = np.where(is_read, argon.sum() / (argon * is_read).sum(0), 0)
         net, variance = np.nan_to_num(signals.net), np.nan_to_num(signals.variance)
-        # Ones stand in for the masses that no scan has, so that NaN spreads to nothing else.
+        # Masses that no scan has are set to 1, so that NaN spreads to nothing else.
         sums = np.where(is_read.any(0), (weight * net).sum(0), 1.0)
         point = np.r_[np.where(sums == 0, 1e-9, sums), (net[:, M22] ** 2).sum(), constants]
         count = len(MASSES)

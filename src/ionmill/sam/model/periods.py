@@ -18,7 +18,7 @@ EARLY, LATE, BETWEEN = "early", "late", "between"
 
 
 @dataclass(frozen=True)
-class Sighting:
+class DetectorObservation:
     """What one experiment's tables show of the detector. A level that it lacks has a rate of 0."""
 
     sol: int
@@ -39,28 +39,30 @@ class Detector:
     basis: str
     curve: DeadTimeCurve | None
     #: The other curves that may hold for this experiment.
-    rivals: tuple[DeadTimeCurve, ...]
+    alternatives: tuple[DeadTimeCurve, ...]
 
 
 #: Experiments in both levels that follow one another and share a curve.
-Group = list[Sighting]
+Group = list[DetectorObservation]
 
 
-def learn_detectors(sightings: Sequence[Sighting], known: Mapping[str, Any]) -> list[Detector]:
-    """The detector of each sighting. `known` is resources/sam/detector.yaml."""
-    eras = dict(zip((one.sol for one in sightings), _eras(sightings, known), strict=True))
-    groups = _groups(sightings)
-    choices = [_possible_groups(one, groups, eras) for one in sightings]
+def assign_detectors(
+    observations: Sequence[DetectorObservation], known: Mapping[str, Any]
+) -> list[Detector]:
+    """The detector of each observation. `known` is resources/sam/detector.yaml."""
+    eras = dict(zip((one.sol for one in observations), _eras(observations, known), strict=True))
+    groups = _groups(observations)
+    choices = [_possible_groups(one, groups, eras) for one in observations]
     # Without a curve, an experiment shares its period with the others of its era.
     keys = [
         (possible[0], "") if possible else (-1, eras[one.sol])
-        for one, possible in zip(sightings, choices, strict=True)
+        for one, possible in zip(observations, choices, strict=True)
     ]
-    in_order = sorted(zip((one.sol for one in sightings), keys, strict=True))
+    in_order = sorted(zip((one.sol for one in observations), keys, strict=True))
     periods = list(dict.fromkeys(key for _, key in in_order))
     detectors = []
-    for one, key, possible in zip(sightings, keys, choices, strict=True):
-        members = [other for other, its in zip(sightings, keys, strict=True) if its == key]
+    for one, key, possible in zip(observations, keys, choices, strict=True):
+        members = [other for other, its in zip(observations, keys, strict=True) if its == key]
         curves = [curve for at in possible for curve in _curves(groups[at])]
         curve = curves.pop(0) if curves else None
         if not curve:
@@ -74,21 +76,21 @@ def learn_detectors(sightings: Sequence[Sighting], known: Mapping[str, Any]) -> 
     return detectors
 
 
-def _eras(sightings: Sequence[Sighting], known: Mapping[str, Any]) -> list[str]:
+def _eras(observations: Sequence[DetectorObservation], known: Mapping[str, Any]) -> list[str]:
     """Before or after the known rise of the ceiling, unless the rates show an earlier one."""
     beyond = BEYOND_CEILING * known["early_ceiling"]["usual"]
-    risen = [one.sol for one in sightings if one.highest_observed > beyond]
+    risen = [one.sol for one in observations if one.highest_observed > beyond]
     first_late = min([known["first_late_sol"], *risen])
     last_early = known["last_early_sol"] if first_late > known["last_early_sol"] else -1
     return [
         LATE if one.sol >= first_late else EARLY if one.sol <= last_early else BETWEEN
-        for one in sightings
+        for one in observations
     ]
 
 
-def _groups(sightings: Sequence[Sighting]) -> list[Group]:
+def _groups(observations: Sequence[DetectorObservation]) -> list[Group]:
     groups: list[Group] = []
-    for one in sorted(sightings, key=lambda one: one.sol):
+    for one in sorted(observations, key=lambda one: one.sol):
         if one.curve and groups and _agree(one.curve, _curves(groups[-1])[0]):
             groups[-1].append(one)
         elif one.curve:
@@ -108,7 +110,9 @@ def _agree(one: DeadTimeCurve, other: DeadTimeCurve) -> bool:
     return bool((abs(one.loss(rates) - other.loss(rates)) < LARGEST_MISFIT * rates).all())
 
 
-def _possible_groups(one: Sighting, groups: list[Group], eras: Mapping[int, str]) -> list[int]:
+def _possible_groups(
+    one: DetectorObservation, groups: list[Group], eras: Mapping[int, str]
+) -> list[int]:
     """The positions of the groups whose curve may be an experiment's: the nearest first."""
     for at, group in enumerate(groups):
         if any(member is one for member in group) or group[0].sol < one.sol < group[-1].sol:
@@ -127,13 +131,13 @@ def _possible_groups(one: Sighting, groups: list[Group], eras: Mapping[int, str]
     return sorted(possible, key=lambda at: min(abs(m.sol - one.sol) for m in groups[at]))
 
 
-def _is_beyond_all(one: Sighting, groups: list[Group]) -> bool:
+def _is_beyond_all(one: DetectorObservation, groups: list[Group]) -> bool:
     """Whether all the experiments that have a curve come before this one, or all after it."""
     return not groups[0][0].sol <= one.sol <= groups[-1][-1].sol
 
 
 def _ceiling(
-    members: Sequence[Sighting],
+    members: Sequence[DetectorObservation],
     curve: DeadTimeCurve | None,
     known: Mapping[str, Any],
     *,

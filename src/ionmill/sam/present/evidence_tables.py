@@ -1,16 +1,16 @@
-"""The tables behind the checks: what was compared, and what was learned of the detector."""
+"""The tables behind the checks: what was compared, and the detector's fitted parameters."""
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ionmill.flags import flag_masks
-from ionmill.sam.constants import READINGS
+from ionmill.sam.constants import INTERPRETATIONS
 from ionmill.sam.measure.intervals import Role
 from ionmill.sam.measure.scans import LAST_MZ, ScanKind
 from ionmill.sam.present.tables import is_tuned_to_level2
 from ionmill.sam.retrieve.comparisons import level2_by_experiment
-from ionmill.sam.retrieve.reading import COUNTED, LINES
+from ionmill.sam.retrieve.interpretation import COUNTED, LINES
 
 _OF_EXPERIMENT = ["experiment", "sol", "scan_mode"]
 
@@ -21,8 +21,8 @@ def _rows(dataset: xr.Dataset, names: dict[str, str], order: list[str]) -> pd.Da
     return table.dropna(subset=next(iter(names))).rename(columns=names)
 
 
-def readings_table(results: xr.Dataset) -> pd.DataFrame:
-    """Each experiment's gases under either reading of the m/z 22 correction."""
+def interpretations_table(results: xr.Dataset) -> pd.DataFrame:
+    """Each experiment's gases under either interpretation of the m/z 22 correction."""
     columns = ["reading", "taken", *_OF_EXPERIMENT, "gas", "vmr", "error"]
     if "reading_vmr" not in results:
         return pd.DataFrame(columns=columns)
@@ -33,12 +33,17 @@ def readings_table(results: xr.Dataset) -> pd.DataFrame:
 
 
 def evidence_table(results: xr.Dataset) -> pd.DataFrame:
-    """What each line of evidence says of the two readings."""
-    columns = ["evidence", *(f"chi_square_{name}" for name in READINGS), "favours", "counted"]
+    """What each line of evidence says of the two interpretations."""
+    columns = [
+        "evidence",
+        *(f"chi_square_{name}" for name in INTERPRETATIONS),
+        "favours",
+        "counted",
+    ]
     rows = []
     for line in results.evidence.values if "evidence" in results.dims else ():
         first, second = results.reading_chi_square.sel(evidence=line).values
-        favours = READINGS[int(first > second)] if abs(first - second) >= 1 else "neither"
+        favours = INTERPRETATIONS[int(first > second)] if abs(first - second) >= 1 else "neither"
         counted = "yes" if line in COUNTED else "as part of the first line"
         if np.isfinite(first + second):
             rows.append((LINES[line], round(first, 2), round(second, 2), favours, counted))

@@ -42,6 +42,6 @@ def closure(level2: xr.Dataset, results: xr.Dataset) -> Figure:
     key.legend(handles=handles, loc="center").set_in_layout(False)
     if is_tuned_to_level2(results):
         key.text(
-            0.5, 0.9, "Tuned to level 2:\nno test of it", ha="center", va="top", color=VERMILION
+            0.5, 0.9, "Fitted to level 2,\nso not a test", ha="center", va="top", color=VERMILION
         )
     return figure

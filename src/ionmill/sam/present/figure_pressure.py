@@ -123,8 +123,10 @@ def m22_correction(product: xr.Dataset) -> Figure:
 
 
 def _draw_correction(axes: Axes, series: xr.Dataset, mode: int) -> None:
-    reading, paper = paper_constants(series)
-    lines = {f"Franz et al. 2015, {reading} reading": (paper.values[mode, :2], BLACK, "--")}
+    interpretation, paper = paper_constants(series)
+    lines = {
+        f"Franz et al. 2015, {interpretation} interpretation": (paper.values[mode, :2], BLACK, "--")
+    }
     if "derived" in series and series.derived.values[mode, 0]:
         lines["Derived here"] = (series.constants.values[mode, :2], VERMILION, "-")
     m22 = series.net.sel(mass=22).values * series.m22_spread.values

@@ -55,7 +55,7 @@ def _gases_against(axis: str, label: str, level2: xr.Dataset, results: xr.Datase
         entries |= dict(zip(names, handles, strict=True))
     key.axis("off")
     if is_tuned_to_level2(results):
-        key.text(0.5, 0, "Tuned to level 2", ha="center", color=VERMILION, fontsize=7)
+        key.text(0.5, 0, "Constants fitted to level 2", ha="center", color=VERMILION, fontsize=7)
     names = sorted(entries)
     key.legend([entries[name] for name in names], names, loc="center").set_in_layout(False)
     return figure

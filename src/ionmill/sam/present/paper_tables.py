@@ -38,7 +38,7 @@ def _constants(
     title: str, labels: dict[str, str], results: xr.Dataset, calibration: xr.Dataset
 ) -> PaperTable:
     leading = results if "constants" in results else calibration
-    reading, paper = paper_constants(leading)
+    interpretation, paper = paper_constants(leading)
     sets = {"published": paper}
     for name, product in (("used", results), ("derived", calibration)):
         if "constants" in product:
@@ -61,7 +61,8 @@ def _constants(
     caption = f"{title} of the SAM quadrupole, for peak areas (fractional) and rates (unit scans)."
     if "a" in labels:
         scale = area_scale_of(leading)
-        caption += f" By the {reading} reading; an area is {scale:g} × the sum of a peak's rates."
+        caption += f" By the {interpretation} interpretation, a peak's area is"
+        caption += f" {scale:g} × the sum of its rates."
     return PaperTable(caption, numbers, text)
 
 
@@ -105,7 +106,7 @@ def _table3(results: xr.Dataset) -> PaperTable:
             "as independent."
         )
     if is_tuned_to_level2(results):
-        ours += " Our constants were tuned to level 2, so agreement with it is no test."
+        ours += " Our constants were fitted to level 2, so agreement with it is not a test."
     if failed := failed_for(quantities, checks_of(results)):
         ours += f" Failed checks: {'; '.join(failed)}."
     numbers = with_doubts(numbers, checks_of(results), "quantity")

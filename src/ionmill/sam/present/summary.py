@@ -14,7 +14,7 @@ from ionmill.sam.present.paper_tables import sols_of_mean
 from ionmill.sam.present.tables import is_tuned_to_level2
 from ionmill.sam.retrieve.choice import CHECK_NAME
 
-READING_HEADLINE = "Reading of m/z 22"
+INTERPRETATION_HEADLINE = "Reading of m/z 22"
 
 
 def summarise(level2: xr.Dataset, scans: xr.Dataset, results: xr.Dataset) -> Summary:
@@ -23,14 +23,16 @@ def summarise(level2: xr.Dataset, scans: xr.Dataset, results: xr.Dataset) -> Sum
     tables = {}
     if "vmr" in results:
         tables["experiments.csv"] = "Each experiment, with its regions pooled"
-        tables["evidence.csv"] = "The evidence on the two readings of the m/z 22 correction"
+        tables["evidence.csv"] = "The evidence on the two interpretations of the m/z 22 correction"
         if any(check.name == CHECK_NAME and check.status != "pass" for check in checks_of(results)):
-            tables["readings.csv"] = "Each experiment under both readings"
+            tables["readings.csv"] = "Each experiment under both interpretations"
         if len(closure_table(level2, results)):
-            tables["closure.csv"] = "Ours against level 2"
+            tables["closure.csv"] = "Our results compared with level 2"
     if "qc" in scans:
         tables["detector.csv"] = "The detector's ceiling and dead time, by experiment"
-        tables["intervals.csv"] = "Background and sample intervals (s from the first reading)"
+        tables["intervals.csv"] = (
+            "Background and sample intervals (s from the first interpretation)"
+        )
     warnings = []
     if "vmr" in level2 and level2.revised_n2_constant.any():
         warnings.append(
@@ -73,7 +75,7 @@ def _our_headlines(results: xr.Dataset) -> list[Headline]:
     if (results.dead_time[results.in_mean == 1] == "uncorrected").any():
         origin += " Not all of it is corrected for dead time."
     if is_tuned_to_level2(results):
-        origin += " Tuned to level 2, and so no test of it."
+        origin += " The constants were fitted to level 2, so agreement is not a test."
     headlines = []
     for name in (*GASES, "40Ar/14N"):
         variable, at = ("vmr", {"gas": name}) if name in GASES else ("ratio", {"ratio_name": name})
@@ -87,7 +89,7 @@ def _our_headlines(results: xr.Dataset) -> list[Headline]:
                 value=with_error(value, error),
                 published=as_printed(*published("franz2015")[name]),
                 remark=f"{origin} Counting error alone: {random:.2g}. Published: sols 45, 77."
-                + _other_reading(mean, name),
+                + _under_both_interpretations(mean, name),
                 rests_on=list(GASES_OF_RATIO.get(name, [name])),
             )
         )
@@ -95,19 +97,21 @@ def _our_headlines(results: xr.Dataset) -> list[Headline]:
         reason = results.attrs["reading_reason"]
         remark = f"{reason[0].upper()}{reason[1:]}."
         headlines.append(
-            Headline(name=READING_HEADLINE, value=results.attrs["reading"], remark=remark)
+            Headline(name=INTERPRETATION_HEADLINE, value=results.attrs["reading"], remark=remark)
         )
     return headlines
 
 
-def _other_reading(results: xr.Dataset, gas: str) -> str:
-    """Where the data do not settle the reading: a gas under both, in the results of one mode."""
+def _under_both_interpretations(results: xr.Dataset, gas: str) -> str:
+    """A gas under both interpretations, where the data do not decide between them."""
     is_open = any(c.name == CHECK_NAME and c.status != "pass" for c in checks_of(results))
     if not is_open or gas not in GASES:
         return ""
     both = results.reading_vmr.sel(gas=gas).isel(experiment=results.in_mean.values == 1)
     means = both.mean("experiment").dropna("reading")
-    return "".join(f" By the {one.reading.item()} reading: {one.item():.4g}." for one in means)
+    return "".join(
+        f" By the {one.reading.item()} interpretation: {one.item():.4g}." for one in means
+    )
 
 
 def _archive_headlines(level2: xr.Dataset) -> list[Headline]:

@@ -40,7 +40,7 @@ def read_level2_file(path: Path) -> tuple[dict[int, NDArray[np.float64]], Labell
     regions: dict[int, NDArray[np.float64]] = {}
     for row, name in enumerate(table.text(species)):
         if not (match := _SPECIES.fullmatch(re.sub(r"[\s_-]", "", name.casefold()))):
-            raise table.error(row, f"{name[:40]!r} is none of the species {', '.join(GASES)}")
+            raise table.error(row, f"{name[:40]!r} is not one of the species {', '.join(GASES)}")
         if not 0 <= numbers[row, 0] <= 1 or numbers[row, 1] < 0 or numbers[row, 1] >= 1:
             raise table.error(row, "a mixing ratio and its error must lie between 0 and 1")
         region = regions.setdefault(int(match[2] or 1), np.full((2, len(GASES)), np.nan))
@@ -64,7 +64,11 @@ def read_compositions(archive: str | Path) -> xr.Dataset:
                 reject(dataset, [(product.name, error.reason)])
                 continue
             if product is not candidates[0]:
-                note(dataset, "warnings", f"{product.name} stands in for a later, unusable version")
+                note(
+                    dataset,
+                    "warnings",
+                    f"{product.name} is used instead of a later, unusable version",
+                )
             if source.synthetic:
                 mark_synthetic(dataset)
             note(dataset, "inputs", product.name)

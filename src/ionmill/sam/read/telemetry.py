@@ -46,7 +46,26 @@ def telemetry_columns(names: Sequence[str], rate_column: str | None = None) -> l
 
 
 def read_telemetry(path: str | Path, rate_column: str | None = None) -> xr.Dataset:
-    """The readings of a level 1A or 1B table, in time order. An empty or negative rate is NaN."""
+    """Read one level 1A or 1B table, or a testbed CSV file. Nothing is corrected.
+
+    Parameters
+    ----------
+    path : str or pathlib.Path
+        The table. Its columns are found by the names in its header or its PDS label.
+    rate_column : str, optional
+        The name of the column of count rates, if it is not recognised.
+
+    Returns
+    -------
+    xarray.Dataset
+        `clock` (s), `mz` and `rate` (counts/s) along `reading`, in time order. An empty or negative
+        rate is NaN.
+
+    Raises
+    ------
+    IonmillError
+        If the file is not such a table, or is damaged or cut short.
+    """
     path = Path(path)
     wanted = (
         "one column each of TIME, AMU and COUNTS PER SECOND; "
@@ -56,7 +75,9 @@ def read_telemetry(path: str | Path, rate_column: str | None = None) -> xr.Datas
     source = read_labelled_table(path, choose, wanted, MAX_TABLE_BYTES, shared_labels(path))
     time, mz, rate = source.numbers().T
     if (bad := ~np.isfinite(time + mz) | (mz > MAX_MZ)).any():
-        raise source.table.error(int(bad.argmax()), f"no time, or no m/z below {MAX_MZ}")
+        raise source.table.error(
+            int(bad.argmax()), f"the row needs a time, and an m/z below {MAX_MZ}"
+        )
     # Rows with m/z 0 mark pauses.
     order = np.flatnonzero(mz > 0)
     if not len(order):
@@ -83,7 +104,7 @@ def read_telemetry(path: str | Path, rate_column: str | None = None) -> xr.Datas
         reason = "its times have lost their last digits, as in a spreadsheet; use the original file"
         raise InputError(path, reason)
     if source.label_fault:
-        note(readings, "warnings", f"read without its label: {source.label_fault}")
+        note(readings, "warnings", f"{path.name} was read without its label: {source.label_fault}")
     if source.synthetic:
         mark_synthetic(readings)
     return readings

@@ -1,4 +1,4 @@
-"""Hold results against one another, against the CO2 isotopes, and against level 2.
+"""Compare results with one another, with the CO2 isotopes, and with level 2.
 
 The constants' error is taken as one cause for each scan mode, shared by all experiments.
 """
@@ -25,7 +25,7 @@ def _with_errors(results: xr.Dataset, name: str, **labels: object) -> list[Float
 
 
 def mode_differences(results: xr.Dataset, name: str, gas: str) -> Differences:
-    """Fractional less unit scans, in `vmr` or `to_argon`."""
+    """Fractional minus unit scans, in `vmr` or `to_argon`."""
     value, random, systematic = _with_errors(results, name, gas=gas)
     size = abs(value).mean(1)
     own = np.hypot(*random.T) / size
@@ -39,7 +39,7 @@ def mode_differences(results: xr.Dataset, name: str, gas: str) -> Differences:
 def _isotope_quotient(results: xr.Dataset, isotopes: IsotopeRatios) -> tuple[Floats, ...]:
     """CO2 by m/z 22 over CO2 by m/z 45 and 46; and its errors from counting, constants, 45 and 46.
 
-    Unlike its inverse, it is linear in the corrected m/z 22, so holds under a wrong reading too.
+    Unlike its inverse, it is linear in the corrected m/z 22, under either interpretation.
     """
     ratio, random, systematic = _with_errors(results, "ratio", ratio_name=["45/44", "46/44"])
     quotients = np.array([isotopes.m45_m44, isotopes.m46_m44]) / ratio
@@ -124,7 +124,7 @@ def level2_by_experiment(level2: xr.Dataset, results: xr.Dataset) -> xr.Dataset:
 
 
 def level2_differences(results: xr.Dataset, theirs: xr.Dataset, name: str, gas: str) -> Differences:
-    """Ours, with the modes averaged, less `level2_by_experiment`, in `vmr` or `to_argon`."""
+    """Ours, with the modes averaged, minus `level2_by_experiment`, in `vmr` or `to_argon`."""
     value, random, systematic = _with_errors(results, name, gas=gas)
     target, error = (theirs[name + suffix].sel(gas=gas).values for suffix in ("", "_error"))
     weights = np.nan_to_num(1 / (random**2 + systematic**2))

@@ -24,7 +24,7 @@ CELL_MARKERS = (14, 22, 40)
 
 @dataclass(frozen=True)
 class Prepared:
-    """An experiment, as far as it can be taken before a reading is chosen."""
+    """An experiment, as far as it can be taken before an interpretation is chosen."""
 
     scans: xr.Dataset
     #: By position in MODES.

@@ -1,4 +1,4 @@
-"""Why an experiment gave no result, and what is odd about one that did."""
+"""Why an experiment gave no result, and the warnings about one that did."""
 
 from collections.abc import Iterator
 
@@ -13,13 +13,13 @@ from ionmill.sam.model.names import GASES, MARKERS, MODES
 from ionmill.sam.model.ratios import QUANTITIES
 from ionmill.sam.retrieve.results import Retrieval
 
-#: Two results further apart than this many errors get a warning.
+#: Two results further apart than this many σ get a warning.
 DISAGREEMENT_SIGMAS = 4.0
 #: The paper's range is rough: its own Table 3 gives 29 % (fractional) and 25 % (unit scans).
 M32_MARGIN = 0.2
 #: The seasons move Ar and N2 by far less than this factor.
 IMPLAUSIBLE_FACTOR = 2.0
-_OVERRIDE = "see the intervals figure, and set sam.intervals if it is wrong"
+_OVERRIDE = "look at figures/intervals, and set sam.intervals if they are wrong"
 
 
 def why_no_result(scans: xr.Dataset, mode: int) -> str:
@@ -62,7 +62,7 @@ def _listed(markers: np.ndarray) -> str:
     return ", ".join(str(mass) for mass, chosen in zip(MARKERS, markers, strict=True) if chosen)
 
 
-def oddities(one: Retrieval, constants: ConstantSet) -> Iterator[str]:
+def experiment_warnings(one: Retrieval, constants: ConstantSet) -> Iterator[str]:
     role = one.scans.role.values
     if np.argmax(role == Role.BACKGROUND) > np.argmax(role == Role.SAMPLE):
         yield "its background was taken after the sample, and may hold some of the gas"

@@ -19,14 +19,16 @@ from ionmill.sam.measure.content import AS_CELL
 from ionmill.sam.measure.step import join
 from ionmill.sam.model.season import in_sols
 from ionmill.sam.retrieve import tuning
-from ionmill.sam.retrieve.choice import Choice, choose_reading, with_both_readings
+from ionmill.sam.retrieve.choice import Choice, choose_interpretation, with_both_interpretations
 from ionmill.sam.retrieve.comparisons import with_second_co2
 from ionmill.sam.retrieve.experiment import Prepared, admission, finish, prepare
-from ionmill.sam.retrieve.remarks import oddities
+from ionmill.sam.retrieve.remarks import experiment_warnings
 from ionmill.sam.retrieve.results import Retrieval, results_dataset
 from ionmill.sam.settings import SamSettings
 
-_UNUSED_CELL = "not an atmospheric experiment: the calibration cell; `constants: cgas` would use it"
+_UNUSED_CELL = (
+    "not an atmospheric experiment: it is the calibration cell; `constants: cgas` uses it"
+)
 
 
 def retrieve(
@@ -35,16 +37,41 @@ def retrieve(
     settings: SamSettings,
     level2: xr.Dataset | None = None,
 ) -> tuple[xr.Dataset, xr.Dataset]:
-    """Every scan with its flags and mixing ratios; and the results of regions and experiments.
+    """Work out mixing ratios from peak signals, by equations 1 to 4 of Franz et al. 2015.
 
-    `level2`, from `read_level2`, is evidence on the reading, and the aim of `constants: level2`.
+    Parameters
+    ----------
+    signals : xarray.Dataset
+        What `measure_archive` returns, or `signals.nc`.
+    constants : ConstantSet
+        What `load_constants` returns.
+    settings : SamSettings
+        The intervals, the interpretation of the m/z 22 correction and the expected isotope ratios.
+    level2 : xarray.Dataset, optional
+        What `read_level2` returns. It helps to choose the interpretation, and `constants: level2`
+        fits the constants to it.
+
+    Returns
+    -------
+    scans : xarray.Dataset
+        `signals`, with each scan's role, quality flags and own mixing ratios.
+    results : xarray.Dataset
+        `vmr` (mole fractions, 0 to 1) and `ratio` (isotope and element ratios) by `experiment` and
+        `scan_mode`, with random and systematic errors (1σ). The prefixes `region_` and `mean_` give
+        the same for each region and for the mean over experiments. It has no variables if no
+        experiment gives a result.
+
+    Raises
+    ------
+    IonmillError
+        If `mean_of` or `constants` asks for an experiment that has no result.
     """
     level2 = xr.Dataset() if level2 is None else level2
     remarks = inherit(xr.Dataset(), [signals])
     reject(remarks, rejections(signals))
     scale = area_scale_of(signals)
     experiments, cells = _prepared(signals, constants, settings, remarks)
-    choice = choose_reading(experiments, constants, scale, level2, settings)
+    choice = choose_interpretation(experiments, constants, scale, level2, settings)
     constants = choice.constants
     if settings.constants == tuning.CELL:
         constants = tuning.tuned_to_cell(cells, constants, scale, settings.cell_error)
@@ -57,7 +84,7 @@ def retrieve(
     results = _results([one for one in retrievals if one.pooled], constants, choice, settings)
     record_checks(remarks, [choice.check])
     if choice.trials:
-        _note_reading(remarks, choice)
+        _note_interpretation(remarks, choice)
         _note_method(remarks, constants, settings.drift_correction)
     for product in (scans, results):
         reject(inherit(product, [remarks]), rejections(remarks))
@@ -89,7 +116,7 @@ def _prepared(
         elif one.net:
             cells.append(one)
         else:
-            reason = "the calibration cell gives no result: no background, or no usable sample"
+            reason = "the calibration cell gives no result: it lacks a background or a sample"
             reject(remarks, [(str(scans.file.values[0]), reason)])
     return experiments, cells
 
@@ -111,25 +138,25 @@ def _results(
     results = with_second_co2(
         results_dataset(retrievals, constants, in_mean), settings.isotope_ratios
     )
-    return with_both_readings(results, choice)
+    return with_both_interpretations(results, choice)
 
 
 def _note_experiment(remarks: xr.Dataset, one: Retrieval, constants: ConstantSet) -> None:
     number = int(one.scans.experiment[0])
     if one.pooled:
-        found = oddities(one, constants)
-        note(remarks, "warnings", *(f"experiment {number}: {oddity}" for oddity in found))
+        found = experiment_warnings(one, constants)
+        note(remarks, "warnings", *(f"experiment {number}: {line}" for line in found))
     else:
         reason = "; ".join(dict.fromkeys(one.failures.values()))
         reject(remarks, [(str(one.scans.file.values[0]), reason)])
         note(remarks, "warnings", f"experiment {number} gives no result: {reason}")
 
 
-def _note_reading(remarks: xr.Dataset, choice: Choice) -> None:
+def _note_interpretation(remarks: xr.Dataset, choice: Choice) -> None:
     used = (
         f"area scale {choice.constants.area_scale:g}, unit a {choice.constants.values[0, 0]:.4g} s"
     )
-    line = f"{choice.name} reading of the m/z 22 correction ({used}): {choice.reason}"
+    line = f"{choice.name} interpretation of the m/z 22 correction ({used}): {choice.reason}"
     note(remarks, "calibration", line)
     if choice.check.status == "fail":
         note(remarks, "warnings", line)
@@ -147,7 +174,11 @@ def _note_method(remarks: xr.Dataset, constants: ConstantSet, drift_correction: 
     topic: Topic = "corrections_applied" if drift_correction else "corrections_skipped"
     note(remarks, topic, "pressure drift between the masses of a scan")
     if constants.tuned_to == tuning.LEVEL2:
-        note(remarks, "warnings", "the constants were tuned to level 2: agreement is no test of it")
+        note(
+            remarks,
+            "warnings",
+            "the constants were fitted to level 2, so agreement with level 2 is not a test",
+        )
     if constants.synthetic:
         mark_synthetic(remarks)
 
@@ -156,6 +187,8 @@ def _chosen_for_mean(numbers: list[int], wanted: list[int]) -> list[int]:
     if wanted and not set(wanted) <= set(numbers):
         missing = ", ".join(map(str, sorted(set(wanted) - set(numbers))))
         found = ", ".join(map(str, numbers)) or "none"
-        raise ConfigError(f"sam.mean_of names {missing}, without a result; with one: {found}")
+        raise ConfigError(
+            f"sam.mean_of names {missing}, which has no result; these have one: {found}"
+        )
     papers = published("franz2015")["experiments"]
     return wanted or (papers if set(papers) <= set(numbers) else numbers)

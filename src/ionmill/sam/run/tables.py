@@ -19,7 +19,7 @@ def tables_of(store: Store) -> Tables:
         "mixing_ratios": mixing_ratio_table(level2, results),
         "experiments": experiment_table(results),
         "intervals": interval_table(scans),
-        "readings": evidence_tables.readings_table(results),
+        "readings": evidence_tables.interpretations_table(results),
         "evidence": evidence_tables.evidence_table(results),
         "co2": evidence_tables.co2_table(results),
         "closure": evidence_tables.closure_table(level2, results),

@@ -1,7 +1,7 @@
-"""Choose between the two readings of the paper's m/z 22 correction by what the data say.
+"""A likelihood-ratio test between the two interpretations of the paper's m/z 22 correction.
 
-Each line of evidence gives a chi-square under either reading. Its `preference` is the first's less
-the second's: twice the logarithm of the odds for the second.
+Each line of evidence gives a chi-square under either interpretation. Δχ² is the first one's minus
+the second one's, which is twice the logarithm of the odds for the second.
 """
 
 from collections.abc import Mapping
@@ -11,20 +11,21 @@ import numpy as np
 import xarray as xr
 
 from ionmill.sam.constants import (
+    INTERPRETATIONS,
     PLAIN_AREA_SCALE,
-    READINGS,
     ConstantSet,
-    by_reading,
     distance_from,
     on_area_scale,
     paper_slopes,
     published,
+    under_interpretation,
 )
 from ionmill.sam.model.names import FRACTIONAL, MODES, UNIT, Floats
 from ionmill.sam.retrieve import comparisons
 from ionmill.sam.settings import IsotopeRatios
 
-#: The lines of evidence. The last two are parts of the first: they can dissent, but add nothing.
+#: The lines of evidence. The last two are parts of the first: they can show a conflict, but
+#: do not enter the sum.
 LINES = {
     "isotopes": "m/z 22 against m/z 45 and 46",
     "modes": "the agreement of the scan modes",
@@ -34,58 +35,58 @@ LINES = {
     "isotopes_fractional": "m/z 45 and 46 in fractional scans",
 }
 COUNTED = ("isotopes", "modes", "level2", "size")
-#: A preference of SETTLED settles the matter (odds of 20 to 1); one under UNTOLD tells nothing.
-SETTLED, UNTOLD = 6.0, 2.0
-#: The evidence is split if two lines each prefer another reading by this much.
-DISSENT = 5.0
-#: The size of the correction follows the brightness as much as the reading, so it counts at most
-#: this much; and one error of its logarithm.
+#: A Δχ² of DECISIVE means odds of 20 to 1. One below INCONCLUSIVE favours neither.
+DECISIVE, INCONCLUSIVE = 6.0, 2.0
+#: The evidence conflicts if two lines favour different interpretations, each by this Δχ².
+CONFLICT = 5.0
+#: The size of the correction also depends on the count rate, so a weak signal can imitate the other
+#: interpretation. Its Δχ² is therefore capped. The second number is the σ of its logarithm.
 SIZE_WEIGHT, SIZE_SPREAD = 2.0, 0.3
-#: A correction within this logarithm of a reading's is that reading. The two lie 1.6 or more apart.
+#: A correction follows an interpretation if their logarithms are this near. The two are 1.6 apart.
 SAME_CORRECTION = 0.5
 OWN = "own"
 
 
 @dataclass(frozen=True)
-class Evidence:
-    #: By line: the chi-square under each of READINGS, or NaN where the data do not have it.
+class ModelComparison:
+    #: By line: the chi-square under each of INTERPRETATIONS, or NaN where the data do not have it.
     chi_squares: Mapping[str, Floats]
 
     @property
-    def preferences(self) -> dict[str, float]:
+    def deltas(self) -> dict[str, float]:
         known = {line: pair for line, pair in self.chi_squares.items() if np.isfinite(pair).all()}
         return {line: float(first - second) for line, (first, second) in known.items()}
 
     @property
     def total(self) -> float:
-        return sum(self.preferences.get(line, 0) for line in COUNTED)
+        return sum(self.deltas.get(line, 0) for line in COUNTED)
 
     @property
     def favoured(self) -> str:
         """With no evidence at all, the second is the likelier."""
-        return READINGS[self.total >= 0]
+        return INTERPRETATIONS[self.total >= 0]
 
     @property
-    def is_split(self) -> bool:
-        preferences = [0, *self.preferences.values()]
-        return max(preferences) >= DISSENT and min(preferences) <= -DISSENT
+    def is_conflicting(self) -> bool:
+        deltas = [0, *self.deltas.values()]
+        return max(deltas) >= CONFLICT and min(deltas) <= -CONFLICT
 
-    def lines_for(self, reading: str, least: float = 1.0) -> list[str]:
-        """The lines that prefer a reading, in words: the strongest first."""
-        sign = 1 if reading == READINGS[1] else -1
-        strengths = {line: sign * preference for line, preference in self.preferences.items()}
+    def lines_for(self, interpretation: str, least: float = 1.0) -> list[str]:
+        """The lines that prefer an interpretation, in words: the strongest first."""
+        sign = 1 if interpretation == INTERPRETATIONS[1] else -1
+        strengths = {line: sign * delta for line, delta in self.deltas.items()}
         ranked = sorted(strengths, key=lambda line: -strengths[line])
-        shown = [line for line in ranked if line in COUNTED or self.is_split]
+        shown = [line for line in ranked if line in COUNTED or self.is_conflicting]
         return [LINES[line] for line in shown if strengths[line] >= least]
 
 
-def weigh(
+def compare(
     trials: Mapping[str, xr.Dataset], level2: xr.Dataset, isotopes: IsotopeRatios
-) -> Evidence:
-    """The evidence, from the experiments' results under each reading."""
-    theirs = comparisons.level2_by_experiment(level2, trials[READINGS[0]])
+) -> ModelComparison:
+    """The evidence, from the experiments' results under each interpretation."""
+    theirs = comparisons.level2_by_experiment(level2, trials[INTERPRETATIONS[0]])
     by_line: dict[str, list[float]] = {line: [] for line in LINES}
-    for results in (trials[reading] for reading in READINGS):
+    for results in (trials[interpretation] for interpretation in INTERPRETATIONS):
         differences = {
             "isotopes": comparisons.co2_differences(results, isotopes),
             "modes": comparisons.mode_differences(results, "to_argon", "CO2"),
@@ -98,7 +99,7 @@ def weigh(
         by_line["size"].append(_size_misfit(results))
     chi_squares = {line: np.array(pair) for line, pair in by_line.items()}
     chi_squares["size"] = np.minimum(chi_squares["size"] - min(by_line["size"]), SIZE_WEIGHT)
-    return Evidence(chi_squares)
+    return ModelComparison(chi_squares)
 
 
 def _size_misfit(results: xr.Dataset) -> float:
@@ -115,11 +116,11 @@ def _size_misfit(results: xr.Dataset) -> float:
     return float(np.log(share / np.clip(share, low, high)) / SIZE_SPREAD) ** 2
 
 
-def settled(
-    constants: ConstantSet, reading: str, area_scale: float | None, *, is_given: bool
+def constants_for(
+    constants: ConstantSet, interpretation: str, area_scale: float | None, *, is_given: bool
 ) -> ConstantSet:
-    """The set under a reading, but for an `a` or a scale of areas that the user has given."""
-    meant = by_reading(constants, reading)
+    """The constants under an interpretation. An `a` or an area scale of the user's is kept."""
+    meant = under_interpretation(constants, interpretation)
     is_own = own_modes(constants)
     values = np.where(is_own[:, None], constants.values, meant.values)
     usual = PLAIN_AREA_SCALE if is_own[FRACTIONAL] and not is_given else meant.area_scale
@@ -132,6 +133,6 @@ def own_modes(constants: ConstantSet) -> np.ndarray:
     return np.isin(MODES, constants.own_a) | (constants.values[:, 0] != paper_slopes())
 
 
-def follows(constants: ConstantSet, reading: str) -> np.ndarray:
-    """By mode: whether a settled set's m/z 22 correction is that of a reading."""
-    return distance_from(constants, reading) < SAME_CORRECTION
+def follows(constants: ConstantSet, interpretation: str) -> np.ndarray:
+    """By mode: whether a set's m/z 22 correction is that of an interpretation."""
+    return distance_from(constants, interpretation) < SAME_CORRECTION
