@@ -20,7 +20,22 @@ def period_end(time: xr.DataArray, period: Literal["hour", "day"]) -> pd.Datetim
 
 
 def aggregate(species: xr.Dataset, period: Literal["hour", "day"]) -> xr.Dataset:
-    """Means of the runs with `qc` 0, for every UTC hour or day that has a run, valid or not."""
+    """Average the valid runs over each UTC hour or day.
+
+    Parameters
+    ----------
+    species : xarray.Dataset
+        The result of `flag`. Only runs with `qc` 0 are averaged.
+    period : {"hour", "day"}
+        The length of the averaging interval.
+
+    Returns
+    -------
+    xarray.Dataset
+        By `time`, the end of each interval that has a run, valid or not: each species' mean, with
+        its `_std`, `_random_error` (1σ) and `_detection_limit`, all in µg m⁻³; and `n` and `n_all`,
+        the numbers of valid runs and of all runs.
+    """
     valid = species["qc"].values == 0
     errors = [f"{name}_systematic_error" for name in COLUMNS]
     names = [*COLUMNS, *(name for name in errors if name in species)]

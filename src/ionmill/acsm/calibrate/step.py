@@ -41,9 +41,30 @@ _LONG_NAMES = {
 
 
 def calibrate(runs: xr.Dataset, settings: AcsmSettings) -> xr.Dataset:
-    """One set of values, with errors, for each calibration among the runs.
+    """Derive the response of nitrate and the RIEs from runs with size-selected salts.
 
-    `settings.calibration.counter` says when which salt was sampled.
+    The method is that of Tobler et al. 2020, Sect. 3.3: regressions through the origin.
+
+    Parameters
+    ----------
+    runs : xarray.Dataset
+        The result of `read`, with the spectra of the calibrations.
+    settings : AcsmSettings
+        `calibration.counter` says when which salt was sampled, with the particles' diameter in nm
+        and their number in cm⁻³.
+
+    Returns
+    -------
+    xarray.Dataset
+        By `time`, the middle of each calibration in UTC: `response_factor` in A per µg m⁻³ or, for
+        a ToF-ACSM, `ionization_efficiency` in ions pg⁻¹; the dimensionless `rie_*` and
+        `recovery_*`; and the `_random_error` (1σ) of each. The `run_*` variables are the points.
+
+    Raises
+    ------
+    ConfigError
+        If there are no spectra, no row of the counter falls into a run, or a result is not
+        clearly above zero.
     """
     if settings.calibration is None:
         raise ConfigError("acsm.calibration is not set")

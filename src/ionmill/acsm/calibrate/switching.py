@@ -50,7 +50,26 @@ class _Cycles:
 
 
 def analyse_switching(settings: SwitchingSettings) -> xr.Dataset:
-    """Mean cycles, time constants and difference signals, by salt and vaporizer voltage."""
+    """Fit how quickly m/z 35 and 36 follow the filter valve (Tobler et al. 2020, Sect. 3.1, 3.2).
+
+    Parameters
+    ----------
+    settings : SwitchingSettings
+        `data` names the 1 Hz tables, with signals in A. `delay_s` is the time in s from the
+        valve's switch until a normal scan reaches these m/z.
+
+    Returns
+    -------
+    xarray.Dataset
+        By `series` (a salt at one vaporizer voltage) and `ion`: `rise_time` and `decay_time` in s,
+        and `measured_difference`, `predicted_difference` and `cycle_mean` in A. The variables that
+        end in `_error` are standard errors.
+
+    Raises
+    ------
+    NoUsableInputError
+        If no file can be read, or none holds a whole cycle.
+    """
     tables, rejected = read_each(settings.data, read_switching, "valve-switching data")
     rows = pd.concat([table.assign(file=n) for n, table in enumerate(tables.values())])
     rows = rows.reset_index(drop=True)

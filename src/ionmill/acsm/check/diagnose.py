@@ -43,7 +43,23 @@ def diagnosed_runs(species: xr.Dataset) -> xr.Dataset:
 
 
 def diagnose(species: xr.Dataset, settings: AcsmSettings) -> xr.Dataset:
-    """The attribute `verdict` is `affected`, `not_affected` or `cannot_tell`."""
+    """Test whether m/z 35 is significantly negative, and whether NH₄Cl dominates the chloride.
+
+    Parameters
+    ----------
+    species : xarray.Dataset
+        The result of `flag`. Runs that are flagged only for negative values are included.
+    settings : AcsmSettings
+        `limits` gives the concentration, in µg m⁻³, below which a run is flagged as negative.
+
+    Returns
+    -------
+    xarray.Dataset
+        The attribute `verdict` is `affected`, `not_affected` or `cannot_tell`. `negative_sigmas`
+        is the depth of the most negative stretch in σ, and `onset` its start in UTC, if it is
+        significant. The shares of runs, the ion balance's slopes and the `correlation` of m/z 36
+        with other signals are dimensionless.
+    """
     runs = diagnosed_runs(species)
     diagnosis = inherit(xr.Dataset(), [species])
     has_spectra = "mz35" in runs

@@ -9,7 +9,14 @@ from ionmill.acsm.flag.step import blank_runs
 from ionmill.acsm.model.collection import predicted_ammonium
 from ionmill.acsm.model.estimates import ratio_of_sums
 from ionmill.acsm.model.noise import FEWEST_FOR_LAW, scatter
-from ionmill.acsm.model.species import COLUMNS, SPECIES, TRACERS, SpeciesBit
+from ionmill.acsm.model.species import (
+    COLUMNS,
+    DETECTION_SIGMAS,
+    MATRIX,
+    SPECIES,
+    TRACERS,
+    SpeciesBit,
+)
 from ionmill.acsm.quantify.organics import MATRIX_MISMATCH
 from ionmill.acsm.quantify.record import column
 from ionmill.acsm.settings.quality import Limits
@@ -23,6 +30,8 @@ _FEWEST_FOR_BALANCE = 10
 # Times the upper limit of the ion balance.
 _EXCESS_FAIL = 1.25
 _ERROR_WARN, _ERROR_FAIL = 1.5, 3
+# A collection efficiency, an RIE and an airbeam factor left out of a matrix stay below this.
+_MATRIX_FAIL = 10
 
 
 def total_mass(species: xr.Dataset) -> Check:
@@ -96,7 +105,7 @@ def _scatter_over_stated(species: xr.Dataset) -> dict[str, float]:
 
 
 def filtered_air(species: xr.Dataset) -> Check:
-    """A blank is zero within its noise, unless the period is not the filter's, or it leaks."""
+    """A blank is zero within its noise, unless its period is wrong or a species has an offset."""
     name = "filtered air"
     blanks = species[list(SPECIES)].to_dataframe()[blank_runs(species["qc"])]
     blanks = blanks.loc[:, (blanks.count() >= FEWEST_BLANKS) & (blanks.std() > 0)]
@@ -105,14 +114,15 @@ def filtered_air(species: xr.Dataset) -> Check:
     offsets = (blanks.mean().abs() - _SIGMAS * blanks.sem()) / blanks.std()
     worst = str(offsets.idxmax())
     measured = f"{worst} is {with_error(blanks[worst].mean(), blanks[worst].std())} µg m⁻³"
-    limit = "a mean within one standard deviation of zero"
-    if offsets[worst] <= 1:
-        return Check(name, "pass", measured, limit)
+    limit = f"a mean within 1σ of zero; fails beyond {DETECTION_SIGMAS}σ, the detection limit"
+    if (status := grade(offsets[worst], warn=1, fail=DETECTION_SIGMAS)) == "pass":
+        return Check(name, status, measured, limit)
+    touches = offsets.index[offsets > (DETECTION_SIGMAS if status == "fail" else 1)].tolist()
     advice = (
         "Check acsm.filter_periods, whose times are in UTC. If they are right, the filter leaks or "
         "the species has an offset, such as from air's CO₂ in acsm.fragmentation"
     )
-    return Check(name, "warn", measured, limit, advice, (worst,))
+    return Check(name, status, measured, limit, advice, tuple(touches))
 
 
 def organic_matrix(species: xr.Dataset) -> Check:
@@ -121,12 +131,14 @@ def organic_matrix(species: xr.Dataset) -> Check:
     ratio = float(species.attrs.get("matrix_over_organics", np.nan))
     if np.isnan(ratio):
         return Check(name, "not_run", advice="Needs files with their own organic matrix")
-    measured, limit = f"sums to {ratio:.2g} times Org", f"within a factor of {MATRIX_MISMATCH}"
-    if 1 / MATRIX_MISMATCH < ratio < MATRIX_MISMATCH:
-        return Check(name, "pass", measured, limit)
+    measured = f"sums to {ratio:.2g} times Org"
+    limit = f"within a factor of {MATRIX_MISMATCH}; fails beyond {_MATRIX_FAIL}"
+    misfit = max(ratio, 1 / ratio) if ratio > 0 else np.inf
+    if (status := grade(misfit, warn=MATRIX_MISMATCH, fail=_MATRIX_FAIL)) == "pass":
+        return Check(name, status, measured, limit)
     advice = (
         "The matrix is in other units than Org, or some columns are too large: PMF's masses, and "
         "f43, f44 and f60 if taken from it, are in doubt. See the mean spectrum in the figure "
         "organics, and acsm.pmf.max_mz"
     )
-    return Check(name, "warn", measured, limit, advice, tuple(TRACERS))
+    return Check(name, status, measured, limit, advice, (MATRIX, *TRACERS))

@@ -45,7 +45,23 @@ NEGATIVE = sum(AcsmFlag[f"NEGATIVE_{name.upper()}"] for name in SPECIES)
 def flag(
     species: xr.Dataset, settings: AcsmSettings, calibration: xr.Dataset | None = None
 ) -> xr.Dataset:
-    """The species with `qc`, which is 0 for a valid run, and with `below_detection_limit`."""
+    """Flag the runs that are not valid, by ACTRIS's limits, and mark values below detection.
+
+    Parameters
+    ----------
+    species : xarray.Dataset
+        The result of `quantify`.
+    settings : AcsmSettings
+        `limits`, `excluded` and `filter_periods` are used.
+    calibration : xarray.Dataset, optional
+        The result of `calibrate`. Its runs are flagged.
+
+    Returns
+    -------
+    xarray.Dataset
+        All runs of `species`, with the bit mask `qc`, which is 0 for a valid run; each species'
+        `_detection_limit` in µg m⁻³; and the bit mask `below_detection_limit`.
+    """
     flagged = species.drop_vars(["conflict", "station_invalid"], errors="ignore").copy()
     time, limits = species["time"], settings.limits
     raised = _housekeeping(flagged, limits) | _values(species, limits)

@@ -12,6 +12,8 @@ MOLAR_MASS = {"NH4": 18, "NO3": 62, "SO4": 96, "Chl": 35.45}
 LARGEST_RESPONSE_FACTOR = 1e-3
 #: The shares of organics at m/z 43, 44 and 60.
 TRACERS = {"f43": 43, "f44": 44, "f60": 60}
+#: What a check touches if it puts the organic matrix in doubt.
+MATRIX = "organic matrix"
 #: A detection limit is this many standard deviations of a blank.
 DETECTION_SIGMAS = 3
 

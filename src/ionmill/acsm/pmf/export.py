@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ionmill.acsm.model.species import MATRIX
 from ionmill.common.checks import checks_of, failed_for
 from ionmill.common.files import atomic_path
 from ionmill.common.provenance import is_synthetic
@@ -24,7 +25,7 @@ TABLES = {
 # SoFi down-weights by itself, so it gets the plain errors.
 _WAVES = {"organics": "Org_Specs", "organics_random_error": "OrgSpecs_err"}
 _COLUMNS = ("mean", "signal_to_noise", "copy_of_44", "downweighting")
-_SHOWN = ("Org", "errors")
+_SHOWN = ("Org", "errors", MATRIX)
 _RUNS_AT_ONCE = 4096
 _IGOR_EPOCH = np.datetime64("1904-01-01")
 

@@ -20,10 +20,23 @@ from ionmill.flags import flag_masks
 
 
 def organic_matrix(runs: xr.Dataset, species: xr.Dataset, settings: AcsmSettings) -> xr.Dataset:
-    """`organics` and `organics_random_error` of the valid runs, by time and m/z.
+    """Prepare the organic matrix and its errors for positive matrix factorisation (PMF).
 
-    `species` are the flagged species of the `runs`. The errors are never down-weighted;
-    `weighted_error` is them times `downweighting`. Without a matrix these variables are absent.
+    Parameters
+    ----------
+    runs : xarray.Dataset
+        The result of `read`, with spectra or the files' own organic matrix.
+    species : xarray.Dataset
+        The result of `flag` for these runs. Only valid runs are kept.
+    settings : AcsmSettings
+        `pmf` chooses the source of the matrix, its last m/z and the down-weighting.
+
+    Returns
+    -------
+    xarray.Dataset
+        By `mz` and `time`, in µg m⁻³: `organics`; `organics_random_error` (1σ), which is never
+        down-weighted; and `weighted_error`, which is that times the factor `downweighting`.
+        Without a matrix these are absent, and the attribute `no_matrix` says why.
     """
     product = inherit(xr.Dataset(), [species])
     product.attrs["standard_conditions"] = species.attrs.get("standard_conditions", "not stated")

@@ -50,9 +50,31 @@ _HUMIDITY_FILL, _HIGHEST_HUMIDITY = (99.9, 100), 105
 def quantify(
     runs: xr.Dataset, settings: AcsmSettings, calibration: xr.Dataset | None = None
 ) -> xr.Dataset:
-    """Species from spectra, or exported species rescaled. The attribute `chloride` says which.
+    """Compute the mass concentrations from spectra, or rescale exported ones.
 
-    Where species-only files fill gaps between spectra, the variable `exported` marks their runs.
+    From spectra, C = signal / (CE × RIE × RF), after Eqs. 1 to 3 of Tobler et al. 2020.
+
+    Parameters
+    ----------
+    runs : xarray.Dataset
+        The result of `read`.
+    settings : AcsmSettings
+        The calibration values, the collection efficiency and the fragmentation table.
+    calibration : xarray.Dataset, optional
+        The result of `calibrate`. It gives the values that `settings` does not.
+
+    Returns
+    -------
+    xarray.Dataset
+        By `time`, the end of each run in UTC: `Org`, `NO3`, `SO4`, `NH4`, `Chl` and `Chl_default`,
+        with their `_random_error` (1σ), in µg m⁻³; and the housekeeping and calibration values.
+        The attribute `chloride` says whether `Chl` is `revised`, `exported` or `none`. Where
+        exported species fill gaps between spectra, the variable `exported` marks their runs.
+
+    Raises
+    ------
+    ConfigError
+        If a calibration value is missing, or is for the other kind of ACSM.
     """
     runs = _with_responses_by_size(runs)
     _refuse_other_response(runs, settings)

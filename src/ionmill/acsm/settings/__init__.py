@@ -131,6 +131,16 @@ class CalibrationSettings(Settings):
 
 
 class SwitchingSettings(Settings):
+    """The keys under `acsm.valve_switching`, for `analyse_switching`.
+
+    Parameters
+    ----------
+    data : str or pathlib.Path
+        A file, folder or glob of 1 Hz tables, with signals in A.
+    delay_s : float, default 5
+        The time in s from the valve's switch until a normal scan reaches m/z 35 and 36.
+    """
+
     data: InputPath
     """1 Hz data, one table or many: `time,valve,mz35,mz36`, and optionally `salt,vaporizer_v`."""
     delay_s: Positive = 5.0
@@ -138,6 +148,17 @@ class SwitchingSettings(Settings):
 
 
 class AcsmSettings(ReadingSettings):
+    """The keys of the configuration's section `acsm`.
+
+    Parameters
+    ----------
+    data : str or pathlib.Path
+        A file, folder or glob of one instrument's exports.
+    **keys
+        Any other key, as listed with its unit and default in docs/configuration.md. A nested
+        section may be a dict. Concentrations are in µg m⁻³, and times in UTC.
+    """
+
     rie_chl_revised: Positive | None = None
     """This instrument's RIE of chloride with the revised table, from an NH4Cl calibration.
     Without it, or `calibration`, only default chloride is given."""
