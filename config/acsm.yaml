@@ -38,7 +38,8 @@ acsm:
   # timezone: Europe/Zurich
   # date_order: month_first
 
-  # For what `ionmill inspect` shows as ignored or assumed.
+  # For what `ionmill inspect` shows as ignored, assumed or of the wrong format.
+  # format: actris
   # columns: {time: Zeit, Org: Organik, valid: quality}
   # units: ng/m3
   # time_stamp: start

@@ -8,23 +8,10 @@ from ionmill.acsm.quantify import quantify
 from ionmill.acsm.read.campaign import read
 from ionmill.acsm.settings import AcsmSettings
 from ionmill.simulate import acsm as simulator
+from tests.formats.igor_files import igor_text
 
 # 2018-02-20T00:00:00 in seconds since 1904.
 FIRST_TIME = 3601929600
-
-
-def igor_text(waves):
-    lines = ["IGOR"]
-    for name, values in waves.items():
-        values = np.asarray(values)
-        if values.dtype.kind == "U":
-            lines += [f"WAVES/T\t{name}", "BEGIN", *(f'\t"{text}"' for text in values), "END"]
-            continue
-        size = f"/N=({values.shape[0]},{values.shape[1]})" if values.ndim == 2 else ""
-        rows = values.reshape(len(values), -1).astype(float).tolist()
-        cells = ("\t" + "\t".join(map(repr, row)).upper() for row in rows)
-        lines += [f"WAVES/D{size}\t{name}", "BEGIN", *cells, "END"]
-    return "\r".join(lines) + "\r"
 
 
 @pytest.fixture

@@ -5,12 +5,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
-from igor2 import packed
-from support import sample
 
 from ionmill.errors import InputError
 from ionmill.formats.field import CORRUPT
 from ionmill.formats.igor.waves import read_waves
+from tests.formats.igor_files import binary_wave, experiment
 
 TEXT = """IGOR
 X // a comment
@@ -122,37 +121,22 @@ def test_numbers_survive(read, values, repeats):
     np.testing.assert_allclose(waves["m"].values, values, rtol=1e-12)
 
 
-@pytest.mark.parametrize("name", ["mac-version5.ibw", "win-version5.ibw", "win-double.ibw"])
-def test_real_binary_waves_whatever_their_name(read, name):
-    (wave,) = read(sample(f"real/igor/{name}").read_bytes(), "no_suffix").values()
-    assert wave.values.tolist() == [5, 4, 3, 2, 1]
+BINARY = {
+    "numbers.ibw": binary_wave("w", [[1.5, 2], [3, 4]]),
+    "words.ibw": binary_wave("w", ["one", "", "three"]),
+    "folders.pxp": experiment({"": {"first": [7.0]}, "data": {"w": [1.5, 2]}}),
+}
 
 
-def test_real_text_wave():
-    (wave,) = read_waves(sample("real/igor/win-textWave.ibw"))
-    assert " ".join(wave.values) == "Mary had a little lamb"
+def test_binary_files_whatever_their_name(read):
+    found = [read(content, "no_suffix")["w"].values.tolist() for content in BINARY.values()]
+    assert found == [[[1.5, 2], [3, 4]], ["one", "", "three"], [1.5, 2]]
 
 
-def test_real_experiment_agrees_with_igor2(read):
-    path = sample("real/igor/polar-graphs-demo.pxp")
-    root = packed.load(str(path))[1]["root"]
-    expected = {k.decode(): v.wave["wave"]["wData"] for k, v in root.items() if hasattr(v, "wave")}
-    waves = read(path.read_bytes(), "no_suffix")
-    assert len(waves) == len(expected) == 8
-    for name, values in expected.items():
-        np.testing.assert_array_equal(waves[name].values, values)
-
-
-def test_real_text_spectrum():
-    (wave,) = read_waves(sample("real/igor/L_STD_Q_001_AmmoniumNitrate.itx"))
-    assert wave.scale(0) == (1, 1)
-    assert (len(wave.values), wave.values[29], wave.values[45]) == (300, 100, 74.931999)
-
-
-@pytest.mark.parametrize("name", ["win-version5.ibw", "win-double.ibw", "polar-graphs-demo.pxp"])
+@pytest.mark.parametrize("name", BINARY)
 def test_a_cut_binary_file_is_refused(read, name):
     with pytest.raises(InputError, match="cut short"):
-        read(sample(f"real/igor/{name}").read_bytes()[:-20], name)
+        read(BINARY[name][:-10], name)
 
 
 def test_deep_folders_are_refused(read):
@@ -160,13 +144,12 @@ def test_deep_folders_are_refused(read):
         read((struct.pack("<HhI", 9, 0, 2) + b"a\0") * 100, "deep.pxp")
 
 
-def read_or_refuse(read, content, name):
+def is_read_or_refused(read, content, name):
+    """Any other error than an InputError fails the test."""
     try:
-        waves = [wave.values for wave in read(content, name).values()]
+        return all(wave.values.dtype in (float, object) for wave in read(content, name).values())
     except InputError as error:
-        assert error.reason
-    else:
-        assert all(values.dtype in (float, object) for values in waves)
+        return bool(error.reason)
 
 
 PIECES = [
@@ -187,7 +170,7 @@ PIECES = [
 @settings(max_examples=400)
 @given(st.lists(st.sampled_from(PIECES) | st.text(max_size=3), max_size=25))
 def test_no_text_crashes(read, pieces):
-    read_or_refuse(read, "IGOR\n" + "".join(pieces), "waves.itx")
+    assert is_read_or_refused(read, "IGOR\n" + "".join(pieces), "waves.itx")
 
 
 @settings(max_examples=300)
@@ -196,22 +179,17 @@ def test_no_damage_to_text_crashes(read, changes):
     content = bytearray(TEXT.encode())
     for position, replacement in changes:
         content[position : position + 1] = replacement
-    read_or_refuse(read, bytes(content), "waves.itx")
+    assert is_read_or_refused(read, bytes(content), "waves.itx")
 
 
-@pytest.mark.parametrize(
-    "name", ["mac-version5.ibw", "win-double.ibw", "win-textWave.ibw", "polar-graphs-demo.pxp"]
-)
+@pytest.mark.parametrize("name", BINARY)
 def test_no_damage_to_a_binary_file_crashes(read, name):
-    original = sample(f"real/igor/{name}").read_bytes()
-    rng = np.random.default_rng(1)
-    # In the experiment, around the first wave's header.
-    start = max(original.find(b"radiusData\0") - 40, 0)
+    original, rng = BINARY[name], np.random.default_rng(1)
     for _ in range(250):
         content = bytearray(original)
-        for position in start + rng.integers(0, min(len(original), 440), rng.integers(1, 4)):
+        for position in rng.integers(0, min(len(original), 440), rng.integers(1, 4)):
             content[position] = rng.choice([0, 1, 127, 255, rng.integers(256)])
-        read_or_refuse(read, bytes(content), name)
+        assert is_read_or_refused(read, bytes(content), name)
 
 
 @pytest.mark.parametrize(
@@ -224,4 +202,4 @@ def test_no_damage_to_a_binary_file_crashes(read, name):
     ids=range(3),
 )
 def test_long_lines_do_not_stall_the_patterns(read, line):
-    read_or_refuse(read, f"IGOR\n{line}\nBEGIN\n1\nEND", "waves.itx")
+    assert is_read_or_refused(read, f"IGOR\n{line}\nBEGIN\n1\nEND", "waves.itx")

@@ -13,6 +13,7 @@ from ionmill.common.inspection import Inspection
 from ionmill.common.provenance import TOPICS, is_synthetic, notes
 from ionmill.errors import InputError
 from ionmill.flags import count_flags
+from ionmill.formats.containers.netcdf import source_of
 from ionmill.products import open_product
 
 if TYPE_CHECKING:
@@ -25,15 +26,10 @@ _MAX_NOTES, _MAX_PANELS, _MAX_SERIES = 5, 4, 8
 
 def inspect_file(path: Path) -> Inspection | None:
     """None unless ionmill wrote the file."""
-    if read_head(path, 4) != b"\x89HDF":
+    # xarray would load another program's coordinates, however long, and warn of its conventions.
+    if read_head(path, 4) != b"\x89HDF" or not source_of(path).startswith("ionmill "):
         return None
-    try:
-        product = open_product(path, lazy=True)
-    except (ValueError, TypeError):
-        return None  # Another program's conventions.
-    with product:
-        if not str(product.attrs.get("source")).startswith("ionmill "):
-            return None
+    with open_product(path, lazy=True) as product:
         try:
             facts = _facts(product)
             shown = product[_plottable(product)].load()

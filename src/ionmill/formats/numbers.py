@@ -10,7 +10,10 @@ _MISSING = frozenset(["", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--"]
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?:[.,]\d{3})+")
 _FIGURES = re.compile(r"[+-]?[\d.,]+(?:[eE][+-]?\d+)?")
 _NUMBER = re.compile(r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|inf)", re.IGNORECASE)
+_WITH_EXPONENT = re.compile(r"[+-]?\d\.\d+[eE][+-]?\d+")
 _PLAIN_SIGNS = str.maketrans("\u2212－＋．，０１２３４５６７８９", "--+.,0123456789")
+# Spreadsheets' formats for accounts: (0.5) and 0.5- are negative.
+_NEGATIVE = re.compile(r"\((\d[\d.,]*)\)|(\d[\d.,]*)-")
 _SPACE_IN_THOUSANDS = re.compile(r"(?<=\d)[ '’\u00a0\u202f](?=\d{3}(?!\d))")
 
 
@@ -37,6 +40,8 @@ class NumberStyle:
         text = _SPACE_IN_THOUSANDS.sub("", cell.strip()).translate(_PLAIN_SIGNS)
         if text.casefold() in _MISSING:
             return np.nan
+        if negative := _NEGATIVE.fullmatch(text):
+            text = f"-{negative[1] or negative[2]}"
         # A lone 1.234 among decimal commas may be a thousand, or typed by another hand.
         other = "." if self.mark == "," else ","
         is_lone = _GROUPED.fullmatch(text) and re.sub(r"[^.,]", "", text) == other
@@ -55,7 +60,11 @@ def number_style(text: str, separator: str, rows: Iterable[list[str]]) -> Number
     """The style that a file's own numbers prove."""
     if "," not in text or (separator == "," and '"' not in text):
         return NumberStyle()
-    decimal, grouping, unsure = _marks_in(cell.strip() for row in rows for cell in row)
+    cells = [cell.strip() for row in rows for cell in row]
+    decimal, grouping, unsure = _marks_in(cells)
+    if len(decimal) > 1:
+        # Where points were replaced by commas, those in numbers such as 3.8e-11 may have been left.
+        decimal = _marks_in(cell for cell in cells if not _WITH_EXPONENT.fullmatch(cell))[0]
     if len(decimal) == 1:
         mark = next(iter(decimal))
     elif "," not in decimal | unsure:

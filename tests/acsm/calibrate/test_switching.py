@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import curve_fit
 
-from ionmill.acsm.calibrate.switching import analyse_switching
+from ionmill.acsm.calibrate.switching import analyse_switching, read_switching
 from ionmill.acsm.model.valve import fit_response
 from ionmill.acsm.settings import SwitchingSettings
 from ionmill.errors import NoUsableInputError
@@ -79,3 +79,9 @@ def test_noise_has_no_time_constant():
         noise = np.random.default_rng(seed).normal(5, 1, 31)
         found = fit_response(noise[0], noise[1:], 1)
         assert not found.tau_error < found.tau / 2
+
+
+def test_one_salt_however_it_is_typed(tmp_path):
+    rows = [f"{second},sample,1,2,{salt}" for second, salt in enumerate(["NH₄Cl", "nh4cl.", ""])]
+    (path := tmp_path / "a.csv").write_text("\n".join(["time,valve,mz35,mz36,salt", *rows]))
+    assert read_switching(path)["salt"].tolist() == ["NH4Cl", "NH4Cl", "ambient"]

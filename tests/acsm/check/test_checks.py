@@ -1,19 +1,18 @@
-import lzma
-
 import numpy as np
 import pandas as pd
 import pytest
-from support import sample
 
 from ionmill.acsm.check import check
 from ionmill.acsm.check.diagnose import diagnose
 from ionmill.acsm.flag import flag
+from ionmill.acsm.pmf import organic_matrix, write_matrices
 from ionmill.acsm.present.summary import summarise
 from ionmill.acsm.present.tables import species_table, statistics_table
 from ionmill.acsm.quantify import quantify
 from ionmill.acsm.read import read
 from ionmill.acsm.settings import AcsmSettings
 from ionmill.common.checks import record_checks
+from tests.acsm import exports
 
 
 def checked(runs, settings, **changes):
@@ -65,7 +64,7 @@ def test_a_calibration_touches_only_its_species_and_may_be_accepted(simulated):
     assert not alarms(checked(runs, settings, rie={"Org": 14}, limits=limits))
 
 
-@pytest.mark.parametrize(("first", "status"), [(200, "pass"), (450, "warn")])
+@pytest.mark.parametrize(("first", "status"), [(200, "pass"), (450, "fail")])
 def test_a_filter_period_at_the_wrong_time(simulated, first, status):
     made, runs, settings = simulated(tuple(np.repeat([0.0, 1.0], [400, 200])), runs=600)
     periods = [{"start": str(made.time[first]), "end": str(made.time[first + 30])}]
@@ -110,23 +109,50 @@ def test_a_stations_errors_that_exceed_its_scatter(tmp_path):
         assert of_files(tmp_path)["random errors"].status == status
 
 
-def test_the_real_arm_matrix_does_not_sum_to_its_organics():
-    found = of_files(sample("real/acsm/arm"))["organic matrix"]
-    assert (found.status, found.measured) == ("warn", "sums to 5.1 times Org")
+@pytest.mark.parametrize(("offset", "status"), [(0, "pass"), (0.2, "warn"), (0.6, "fail")])
+def test_filtered_air_with_an_offset(tmp_path, offset, status):
+    time = pd.date_range("2021-01-01", periods=100, freq="10min")
+    noise = np.random.default_rng(1).normal(0, 0.1, (5, 100))
+    table = pd.DataFrame(dict(zip(exports.SPECIES, noise, strict=True))).assign(time_utc=time)
+    table.assign(SO4=table["SO4"] + offset).to_csv(tmp_path / "a.csv", index=False)
+    found = of_files(tmp_path, filter_periods=[{"start": time[0], "end": time[-1]}])["filtered air"]
+    assert (found.status, found.touches) == (status, ("SO4",) * bool(offset))
 
 
-def test_the_real_street_spectra_have_organics_that_are_unreliable(tmp_path):
-    packed = sample("real/acsm/tofware_spectra/street_20230613.csv.xz")
-    (tmp_path / "street.csv").write_bytes(lzma.decompress(packed.read_bytes()))
+@pytest.mark.parametrize(
+    ("factor", "status"),
+    [(1.2, "pass"), (3, "warn"), (1000, "fail"), (0.001, "fail"), (-1, "fail")],
+)
+def test_a_matrix_that_does_not_sum_to_its_organics(tmp_path, factor, status):
+    matrix = np.outer(exports.SPECIES["Org"], [0.2, 0.3, 0.5]) * factor
+    settings = AcsmSettings(data=exports.sofi(tmp_path, Org_Specs=matrix))
+    runs = read(settings)
+    species = flag(quantify(runs, settings), settings)
+    record_checks(species, checks := check(runs, species, settings))
+    assert {each.name: each.status for each in checks}["organic matrix"] == status
+    write_matrices(organic_matrix(runs, species, settings), tmp_path / "pmf")
+    is_marked = "FAILED CHECK: organic matrix" in (tmp_path / "pmf/organics.itx").read_text()
+    assert is_marked == (status == "fail")
+
+
+def test_spectra_that_a_spreadsheet_has_corrupted(tmp_path):
+    """It has taken the decimal point of the large peaks for a mark of thousands."""
+    rng = np.random.default_rng(1)
+    cells = pd.DataFrame(rng.uniform(0.1, 0.9, (40, 91)), columns=range(10, 101)).map(
+        "{:.6f}".format
+    )
+    cells[28], cells[43] = [[f"{rng.uniform(11, 900):.3f}" for _ in range(40)] for _ in range(2)]
+    time = pd.date_range("2021-01-01", periods=37, freq="min").astype(str).tolist() + [""] * 3
+    cells.add_prefix("m/Q ").assign(time_utc=time).to_csv(tmp_path / "a.csv", sep=";", index=False)
     calibration = {"ionization_efficiency": 100, "flow_ccs": 1.4, "rie_chl_revised": 0.5}
-    settings = AcsmSettings(data=tmp_path, timezone="Europe/Copenhagen", **calibration)
+    settings = AcsmSettings(data=tmp_path, **calibration)
     runs = read(settings)
     species = flag(quantify(runs, settings), settings)
     checks = {each.name: each for each in check(runs, species, settings)}
     assert alarms(checks) == {"air peaks": "fail", "spoiled cells": "fail"}
     assert "The organics are unreliable" in checks["spoiled cells"].advice
     assert "The organics are unreliable" in checks["air peaks"].advice
-    assert (species["qc"] == 0).sum() > 450
+    assert (species["qc"] == 0).all()
 
     record_checks(species, checks.values())
     summary = summarise(species, diagnose(species, settings), None, None, 0, runs)
@@ -137,4 +163,4 @@ def test_the_real_street_spectra_have_organics_that_are_unreliable(tmp_path):
     marks = statistics_table(species, settings).set_index("species")["failed_checks"]
     assert (marks["Org"], marks["Chl"]) == ("air peaks; spoiled cells", "")
     assert set(species_table(species)["failed_checks"]) == {"air peaks; spoiled cells"}
-    assert any(line.startswith("43 of 501 rows") for line in summary.notes["warnings"])
+    assert any(line.startswith("3 of 40 rows") for line in summary.notes["warnings"])

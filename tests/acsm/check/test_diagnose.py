@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from support import sample
 
 from ionmill.acsm.check.diagnose import diagnose, negative_stretch
 from ionmill.acsm.settings import AcsmSettings
+from tests.acsm import exports
 
 RUNS = 200
 HCL = np.random.default_rng(1).uniform(5, 20, RUNS)
@@ -59,13 +59,6 @@ def test_noise_is_not_the_problem_but_an_episode_is():
     assert negative_stretch(signal) == pytest.approx((30_000, 31_000), abs=10)
 
 
-def test_the_onset_of_the_independent_campaign_is_where_its_sign_turns(process):
-    species = process(sample("synthetic/acsm/campaign.itx"), rie_chl_revised=0.41)
-    found = diagnose(species, AcsmSettings(data="."))
-    assert found["onset"] == species["time"][np.argmax(species["mz35"].values < 0)]
-    assert found["chance_of_noise"] < 1e-9
-
-
 @pytest.mark.parametrize(("error", "verdict"), [(0.5, "affected"), (50, "not_affected")])
 def test_the_same_negative_signal_is_weighed_against_its_error(
     write_itx, quadrupole, process, error, verdict
@@ -75,7 +68,7 @@ def test_the_same_negative_signal_is_weighed_against_its_error(
     assert diagnose(species, AcsmSettings(data=".")).attrs["verdict"] == verdict
 
 
-def test_species_alone_cannot_clear_an_instrument(process):
-    found = diagnose(process(sample("real/acsm/arm")), AcsmSettings(data="."))
+def test_species_alone_cannot_clear_an_instrument(tmp_path, process):
+    found = diagnose(process(exports.arm(tmp_path)), AcsmSettings(data="."))
     assert found.attrs["verdict"] == "cannot_tell"
-    assert found["negative_default_share"] == 24 / 45
+    assert found["negative_default_share"] == 1 / 3

@@ -1,68 +1,67 @@
-import shutil
-
+import numpy as np
 import pytest
-from support import sample
 
 from ionmill.acsm.inspect import discover, inspect_file
 from ionmill.cli.inspect import inspect
-from ionmill.common.files import find_files
 from ionmill.common.plotting import save_figure
 from ionmill.errors import InputError
 from ionmill.simulate.acsm import simulate
+from tests.acsm import exports
 
 
 def broken(found):
     return [f"{check.assumption}: {check.found}" for check in found.checks if check.holds is False]
 
 
-def test_every_real_file_is_recognised():
-    for path in find_files(sample("real/acsm")):
-        if path.suffix == ".xz":
-            continue
-        found = inspect_file(path)
-        assert found.kind.startswith("ACSM")
-        expected = "flow" if "2024_05" in path.name else "timezone" if "JFJ" in path.name else None
-        assert [expected in text for text in broken(found)] == ([True] if expected else []), path
-    for path in find_files(sample("real/igor")):
-        assert "holds no ACSM campaign" in broken(inspect_file(path))[0]
+def test_the_assumptions_that_a_file_breaks(tmp_path, write_itx):
+    assert broken(inspect_file(exports.tof_native(tmp_path))) == []
+    for path, words in (
+        (exports.tof_native(tmp_path, Flow_ccs=-9999), "flow"),
+        (exports.tofware(tmp_path), "timezone"),
+        (write_itx({"spectrum": [1, 2]}), "holds no ACSM campaign"),
+    ):
+        assert [words in text for text in broken(inspect_file(path))] == [True]
 
 
-def test_other_instruments_files_are_not_ours():
-    for folder in ("real/sam", "real/spice", "real/dfms"):
-        assert all(inspect_file(path) is None for path in find_files(sample(folder)))
-        assert discover(sample(folder)) == {}
+def test_other_instruments_files_are_not_ours(tmp_path):
+    (path := tmp_path / "scan.csv").write_text("time,m/z,counts\n0.5,44,120\n1.0,45,3\n")
+    assert inspect_file(path) is None and discover(tmp_path) == {}
 
 
-@pytest.mark.parametrize(
-    "name", ["synthetic/acsm/campaign.itx", "real/igor/win-double.ibw", "real/acsm/arm/*"]
-)
-def test_plots(tmp_path, name):
-    found = inspect_file(find_files(sample(name))[0])
-    save_figure(found.draw, [tmp_path / "plot.png"], synthetic=found.synthetic)
-    assert (tmp_path / "plot.png").stat().st_size > 10_000
+def test_plots(tmp_path, write_itx, quadrupole):
+    paths = [write_itx(quadrupole({36: 2})), write_itx({"spectrum": [1, 2]}, "loose/a.itx")]
+    for path in (*paths, exports.arm(tmp_path)):
+        save_figure(inspect_file(path).draw, [tmp_path / "plot.png"], synthetic=False)
+        assert (tmp_path / "plot.png").stat().st_size > 10_000
 
 
-def test_spectra():
-    found = inspect_file(sample("synthetic/acsm/campaign.itx"))
+def test_spectra(write_itx, quadrupole):
+    path = write_itx(quadrupole({35: np.random.default_rng(1).normal(-3, 1, 60), 36: 2}, runs=60))
+    path.write_text(path.read_text() + "X // SYNTHETIC DATA\n")
+    found = inspect_file(path)
     assert found.synthetic
     assert "needs the correction" in found.facts["m/z 35"]
     assert broken(found) == []
 
 
-def test_it_says_how_the_file_was_interpreted():
-    facts = inspect_file(sample("cases/acsm/time_utc_header/PD_Chemical_Composition.txt")).facts
+def test_it_says_how_the_file_was_interpreted(tmp_path):
+    columns = {"End (local)": exports.END + exports.LOCAL, "When (UTC)": exports.END}
+    facts = inspect_file(exports.table(tmp_path / "a.csv", columns | exports.SPECIES)).facts
     assert [facts[key] for key in ("time", "zone", "stamp", "units", "ignored")] == [
-        *("Time (UTC)", "UTC (stated)", "end (assumed)", "ug/m3 (assumed)", "Time (Local)")
+        *("When (UTC)", "UTC (stated)", "end (assumed)", "ug/m3 (assumed)", "End (local)")
     ]
 
 
-def test_every_case_is_recognised_and_found():
-    for folder in sample("cases/acsm").iterdir():
-        assert all(inspect_file(path).kind.startswith("ACSM") for path in folder.iterdir())
-        assert set(find_files(discover(folder)["data"])) == set(folder.iterdir())
-    assert discover(sample("cases/acsm/tof_real_time")).keys() == {
-        *("data", "ionization_efficiency", "flow_ccs", "rie", "rie_chl_revised")
-    }
+def test_init_asks_for_what_the_files_leave_open(tmp_path):
+    for name in "abc":
+        (tmp_path / name).mkdir()
+    exports.tof_real_time(tmp_path / "a")
+    needed = {"data", "ionization_efficiency", "flow_ccs", "rie", "rie_chl_revised"}
+    assert discover(tmp_path / "a").keys() == needed
+    exports.actris(tmp_path / "b", IE_NO3=180, OM=4000)
+    assert discover(tmp_path / "b").keys() == {"data", "time_stamp", "units"}
+    exports.table(tmp_path / "c/a.csv", {"acsm_utc_time": exports.END, "Organik": 1, "NO3": 2})
+    assert discover(tmp_path / "c").keys() == {"data", "columns"}
 
 
 def test_an_unknown_table_is_refused_with_its_columns(tmp_path):
@@ -80,7 +79,8 @@ def test_discover(tmp_path):
         "valve_switching": {"data": tmp_path / "switching.csv"},
     }
     assert all(broken(inspect_file(path)) == [] for path in tmp_path.glob("*.csv"))
-    shutil.copytree(sample("real/acsm/tofware"), folder := tmp_path / "station" / "2024")
+    (folder := tmp_path / "station" / "2024").mkdir(parents=True)
+    exports.tofware(folder)
     assert discover(folder.parent) == {"data": folder, "timezone": None}
     (folder / "log.pdf").touch()
     assert discover(folder.parent)["data"] == folder / "*.txt"

@@ -2,11 +2,10 @@ import os
 import re
 import subprocess
 
-import netCDF4
 import numpy as np
 import pandas as pd
 import pytest
-from support import CHECKOUT, assert_cf_compliant, sample
+from support import CHECKOUT, assert_cf_compliant
 
 from ionmill.acsm.flag import flag
 from ionmill.acsm.pmf import organic_matrix, write_matrices
@@ -15,6 +14,7 @@ from ionmill.acsm.read import read
 from ionmill.acsm.settings import AcsmSettings
 from ionmill.products import write_product
 from ionmill.simulate.acsm import ORGANIC_FACTORS
+from tests.acsm import exports
 
 
 def export(folder, settings, runs=None):
@@ -30,21 +30,23 @@ def tables(folder):
     return [pd.read_csv(folder / f"{name}.csv", index_col="time") for name in names]
 
 
-def test_the_real_arm_matrix_keeps_the_vendors_signal_to_noise(tmp_path):
-    path = next(sample("real/acsm/arm").iterdir())
+def own_matrix(folder):
+    """A file whose m/z 18 copies m/z 44, and whose m/z 71 is weak."""
+    mz, rng = np.array([18, 43, 44, 60, 71]), np.random.default_rng(1)
+    values, errors = rng.uniform(1, 2, (3, 5)), np.tile([0.1, 0.1, 0.1, 0.1, 2], (3, 1))
+    values[:, 0] = values[:, 2]
+    return exports.sofi(folder, Org_Specs=values, OrgSpecs_err=errors, amus=mz), mz, values, errors
+
+
+def test_a_files_own_matrix_keeps_its_signal_to_noise(tmp_path):
+    path, mz, values, errors = own_matrix(tmp_path)
     rescaled = {"collection_efficiency": 0.4, "exported": {"collection_efficiency": 1}}
-    species, _ = export(tmp_path, AcsmSettings(data=path, **rescaled))
-    with netCDF4.Dataset(path) as file:
-        file.set_auto_mask(False)
-        values, errors, mz = (file[name][:] for name in ("org_mx", "org_mx_err", "amus"))
-    valid = species["qc"].values == 0
+    export(tmp_path, AcsmSettings(data=path, **rescaled))
     organics, our_errors, weighted = tables(tmp_path)
     assert organics.columns.astype(int).tolist() == mz.tolist()
-    assert valid.sum() >= 44
-    np.testing.assert_allclose(organics, values[valid] / 0.4, rtol=1e-6)
-    np.testing.assert_allclose(organics / our_errors, (values / errors)[valid], rtol=2e-6)
-    ratio = np.sqrt((values[valid] ** 2).sum(axis=0) / (errors[valid] ** 2).sum(axis=0))
-    factors = np.where(ratio < 2, 2, 1) * np.where(np.isin(mz, [16, 17, 18, 44]), 2, 1)
+    np.testing.assert_allclose(organics, values / 0.4, rtol=1e-6)
+    np.testing.assert_allclose(organics / our_errors, values / errors, rtol=2e-6)
+    factors = [2**0.5, 1, 2**0.5, 1, 2]
     np.testing.assert_allclose(weighted, our_errors * factors, rtol=2e-6)
     np.testing.assert_allclose(pd.read_csv(tmp_path / "columns.csv")["downweighting"], factors)
 
@@ -83,7 +85,7 @@ def test_our_igor_text_is_read_back_and_is_not_weighted_twice(tmp_path, simulate
 
 
 def test_down_weighting_can_be_turned_off(tmp_path):
-    settings = AcsmSettings(data=sample("real/acsm/arm"), pmf={"downweight": False, "max_mz": 60})
+    settings = AcsmSettings(data=own_matrix(tmp_path)[0], pmf={"downweight": False, "max_mz": 60})
     _, matrix = export(tmp_path, settings)
     _, errors, weighted = tables(tmp_path)
     assert errors.equals(weighted)
@@ -92,7 +94,7 @@ def test_down_weighting_can_be_turned_off(tmp_path):
 
 
 def test_without_a_matrix_the_files_are_empty_and_say_why(tmp_path):
-    _, matrix = export(tmp_path, AcsmSettings(data=sample("real/acsm/acsm_local")))
+    _, matrix = export(tmp_path, AcsmSettings(data=exports.acsm_local(tmp_path)))
     assert all(table.empty for table in tables(tmp_path))
     assert "neither spectra nor an organic matrix" in matrix.attrs["corrections_skipped"]
     write_product(matrix, tmp_path / "organics.nc", "Organics")

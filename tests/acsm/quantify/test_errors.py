@@ -1,7 +1,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import sample
 
 from ionmill.acsm.aggregate import aggregate, daily_cycles
 from ionmill.acsm.flag import AcsmFlag, flag
@@ -9,6 +8,7 @@ from ionmill.acsm.model.species import SPECIES, SpeciesBit
 from ionmill.acsm.present.tables import species_table
 from ionmill.acsm.quantify import quantify
 from ionmill.acsm.settings import AcsmSettings
+from tests.acsm import exports
 
 
 def coverage(made, species):
@@ -70,17 +70,17 @@ def test_a_tof_counts_ions_for_the_dwell_time_that_is_set(write_itx, process):
     assert process(write_itx(waves), **given)["Chl_random_error"] == pytest.approx(expected, 1e-5)
 
 
-def test_a_stations_errors_are_rescaled_with_its_values(process):
-    path = sample("real/acsm/actris/SIRTA_ACSM-140113_202109021050.txt")
-    assert process(path)["Org_random_error"] == 0.247293
-    assert process(path, rie={"Org": 2.8})["Org_random_error"] == pytest.approx(0.247293 / 2)
+def test_a_stations_errors_are_rescaled_with_its_values(tmp_path, process):
+    path = exports.actris(tmp_path, OM_err=0.3)
+    assert process(path)["Org_random_error"][0] == 0.3
+    assert process(path, rie={"Org": 2.8})["Org_random_error"][0] == pytest.approx(0.15)
 
 
-@pytest.mark.parametrize("station", ["Dublin*", "Melpitz*"])
-def test_errors_of_ten_thousand_or_of_zero_are_not_taken(process, station):
-    species = process(sample(f"real/acsm/actris/{station}"))
+@pytest.mark.parametrize("error", [12345.6, 0])
+def test_errors_of_ten_thousand_or_of_zero_are_not_taken(tmp_path, process, error):
+    species = process(exports.actris(tmp_path, OM_err=error))
     assert species["Org_random_error"].isnull().all()
-    assert species["Org_detection_limit"] == 0.1
+    assert (species["Org_detection_limit"] == 0.1).all()
 
 
 def test_filtered_air_gives_the_limits_that_the_model_predicts(simulated):

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
-from support import sample
 
 from ionmill.acsm.aggregate import aggregate
 from ionmill.acsm.flag import AcsmFlag, flag
@@ -12,6 +11,7 @@ from ionmill.acsm.quantify import quantify
 from ionmill.acsm.read import read
 from ionmill.acsm.settings import AcsmSettings
 from ionmill.errors import ConfigError
+from tests.acsm import exports
 
 
 def parse(text):
@@ -35,24 +35,24 @@ def test_typed_slips_are_refused_by_name(typed, cause):
 
 
 @pytest.mark.parametrize(
-    ("source", "given"),
+    ("write", "given"),
     [
-        ("tof_native/2023*", {"response_factor": 4e-11}),
-        ("tof_native/2023*", {"exported": {"response_factor": 4e-11}}),
-        ("actris/SIRTA*", {"ionization_efficiency": 200}),
+        (exports.tof_native, {"response_factor": 4e-11}),
+        (exports.tof_native, {"exported": {"response_factor": 4e-11}}),
+        (exports.actris, {"ionization_efficiency": 200}),
     ],
 )
-def test_the_two_kinds_of_response_are_not_mixed(process, source, given):
+def test_the_two_kinds_of_response_are_not_mixed(tmp_path, process, write, given):
     with pytest.raises(ConfigError, match="does not apply to this kind"):
-        process(sample(f"real/acsm/{source}"), **given)
+        process(write(tmp_path), **given)
 
 
-def test_runs_that_an_earlier_release_stored_are_judged_too():
-    settings = AcsmSettings(data=sample("real/acsm/tof_native/2023*"), ionization_efficiency=72)
+def test_runs_that_an_earlier_release_stored_are_judged_too(tmp_path):
+    settings = AcsmSettings(data=exports.tof_native(tmp_path), ionization_efficiency=80)
     runs = read(settings).rename(ionization_efficiency="response_factor")
     runs["relative_humidity"] = runs["Org"] * 0 + 99.999
     species = quantify(runs, settings)
-    assert species["Org"][0] == pytest.approx(0.1)
+    assert species["Org"][0] == pytest.approx(13)
     assert species["relative_humidity"].isnull().all()
 
 
@@ -108,6 +108,6 @@ def test_a_corrupt_cell_costs_only_the_species_that_need_it(write_itx, quadrupol
     assert (day["n"], day["Chl_n"], day["Org_n"]) == (3, 3, 2)
 
 
-def test_standard_conditions_reach_the_means(process):
-    means = aggregate(process(sample("cases/acsm/ebas")), "day")
+def test_standard_conditions_reach_the_means(tmp_path, process):
+    means = aggregate(process(exports.ebas(tmp_path)), "day")
     assert means.attrs["standard_conditions"] == "273.15 K, 1013.25 hPa"

@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import sample
 
 from ionmill.acsm.aggregate import aggregate
 from ionmill.acsm.flag import AcsmFlag
 from ionmill.acsm.model.collection import composition_efficiency
 from ionmill.acsm.signal.fragmentation_tables import built_in_table
 from ionmill.errors import ConfigError
+from tests.acsm import exports
 
 CHLORIDE = {35: -30, 36: 10, 37: -30 * 0.323, 38: 3.23}
 REVISED, DEFAULT = 16.28613, 1.323 * (10 - 30)
@@ -164,11 +164,9 @@ def test_tof_spectra(write_itx, process, layout):
 
 
 def test_tof_spectra_take_their_calibration_from_native_data(tmp_path, write_itx, process):
-    native = sample("real/acsm/tof_native/2023_04_16_ACSM_nativeData.txt")
-    (tmp_path / "native.txt").write_bytes(native.read_bytes())
-    stop = (np.datetime64("2023-04-15T23:51:20") - np.datetime64("1904-01-01")).astype(float)
-    write_itx({"t_stop": [stop], "MSSD": 10.0 * (np.arange(1, 121) == 36)[None]})
-    expected = REVISED * 243000 / (185784 * 1.43 * 0.5 * 144 * 0.5)
+    exports.tof_native(tmp_path)
+    write_itx({"t_stop": exports.IGOR_END[:1], "MSSD": 10.0 * (np.arange(1, 121) == 36)[None]})
+    expected = REVISED * 2e5 / (1.6e5 * 1.25 * 0.5 * 160 * 0.5)
     assert first(process(tmp_path, rie_chl_revised=0.5), "Chl") == pytest.approx([expected])
 
 
@@ -199,11 +197,11 @@ def test_corrected_chloride_changes_the_efficiency(write_itx, quadrupole, proces
     assert first(species, "Chl", "Org", "Chl_default") == pytest.approx(expected)
 
 
-def test_exports_are_rescaled_only_from_known_values(process):
-    native = sample("real/acsm/tof_native/2023_04_16_ACSM_nativeData.txt")
-    given = {"collection_efficiency": 1, "rie": {"SO4": 1.32}, "ionization_efficiency": 72}
-    assert first(process(native, **given), "SO4", "Org") == pytest.approx([0.081 / 2, 0.05])
-    arm = sample("real/acsm/arm")
+def test_exports_are_rescaled_only_from_known_values(tmp_path, process):
+    native = exports.tof_native(tmp_path)
+    given = {"collection_efficiency": 1, "rie": {"SO4": 1.5}, "ionization_efficiency": 80}
+    assert first(process(native, **given), "SO4", "Org") == pytest.approx([2.5 / 2, 6.5])
+    arm = exports.arm(tmp_path)
     unchanged = process(arm, collection_efficiency=0.5, rie_chl_revised=0.41)
     assert unchanged["Chl"].equals(process(arm)["Chl"])
     for words in ("acsm.exported.collection_efficiency", "cannot be corrected", "is not used"):

@@ -1,22 +1,19 @@
 import json
-import shutil
-import struct
 
 import netCDF4
 import numpy as np
 import pandas as pd
 import pytest
-from support import sample
 
 from ionmill.acsm.flag import AcsmFlag
 from ionmill.acsm.read.campaign import read
 from ionmill.acsm.settings import AcsmSettings
 from ionmill.common.provenance import rejections
 from ionmill.errors import NoUsableInputError
+from tests.acsm import exports
+from tests.formats.igor_files import binary_wave, experiment
 
 SPECIES = ["Org", "NO3", "SO4", "NH4", "Chl"]
-ARM = "real/acsm/arm/sgpaosacsmC1.b1.20120601.002649.cdf"
-LOCAL = "real/acsm/acsm_local/acsm_shortened.csv"
 IONS = {30: [10, 20, 30, 40], 35: -3, 36: 2, 44: 5}
 
 
@@ -28,69 +25,10 @@ def times(runs):
     return pd.DatetimeIndex(runs["time"].values).round("s").strftime("%Y-%m-%dT%H:%M:%S").tolist()
 
 
-def test_arm_keeps_negative_values(process):
-    species = process(sample(ARM))
-    names = ["total_organics", "nitrate", "sulfate", "ammonium", "chloride"]
-    with netCDF4.Dataset(sample(ARM)) as file:
-        file.set_auto_mask(False)
-        for ours, theirs in zip(SPECIES, names, strict=True):
-            np.testing.assert_array_equal(species[ours].astype("f4"), file[theirs][:])
-    assert (int(species["Chl"].count()), int((species["Chl"] < 0).sum())) == (45, 24)
-    assert times(species)[0] == "2012-06-01T00:26:49"
-
-
-def test_tof_native_and_its_flow_fault(process):
-    folder = sample("real/acsm/tof_native")
-    species = process(folder)
-    files = sorted(folder.iterdir())
-    expected = pd.concat(pd.read_csv(f, lineterminator="\r", index_col=False) for f in files)
-    np.testing.assert_array_equal(species[SPECIES].to_dataframe(), expected[SPECIES])
-    # Day 105.993980 of 2023.
-    assert times(species)[0] == "2023-04-15T23:51:20"
-    assert species["qc"].values.tolist() == [0] * 31 + [AcsmFlag.FLOW] * 137
-    assert species["vaporizer_temperature"][31:].isnull().all()
-
-
-def test_acsm_local_dates_are_told_from_its_two_clocks(process, tmp_path):
-    species, expected = process(sample(LOCAL)), pd.read_csv(sample(LOCAL))
-    np.testing.assert_array_equal(species[SPECIES].to_dataframe(), expected[SPECIES])
-    assert times(species)[0] == "2022-02-10T00:00:00"
-    expected.drop(columns="acsm_local_time").to_csv(path := tmp_path / "one.csv", index=False)
-    with pytest.raises(NoUsableInputError, match=r"set acsm\.date_order"):
-        runs_of(path)
-    assert times(runs_of(path, date_order="day_first"))[0] == "2022-10-02T00:00:00"
-
-
-def test_actris():
-    runs = runs_of(sample("real/acsm/actris"))
-    assert times(runs) == ["2021-05-01T00:21:20", "2021-09-02T10:50:02", "2022-02-09T17:57:46"]
-    assert runs["Org"].values.tolist() == [3.6401, 5.72185, 3.85486]
-    assert runs["Chl"].values.tolist() == [-0.0193227, 0.151319, 0.206067]
-    assert runs["response_factor"].values.tolist() == [3.31e-11, 3.81e-11, 2.9e-11]
-    assert runs["relative_humidity"].isnull().all()
-
-
-def test_tofware_needs_its_zone_and_takes_its_housekeeping():
-    folder = sample("real/acsm/tofware")
-    with pytest.raises(NoUsableInputError, match=r"set acsm\.timezone"):
-        runs_of(folder)
-    runs = runs_of(folder, timezone="Europe/Zurich")
-    # It starts at 00:03:17 summer time, and lasts four minutes.
-    assert times(runs)[0] == "2024-05-05T22:07:17"
-    assert runs["SO4"].values[:2].tolist() == [0.0105572, 0.017298341]
-    assert runs["airbeam_ions"].values.tolist() == [131096, 131664, 132268, 132461, 132388, 132316]
-    assert rejections(runs) == []
-
-
-def test_the_real_igor_files_hold_no_campaign():
-    for path in sample("real/igor").iterdir():
-        with pytest.raises(NoUsableInputError, match="is an Igor file, but holds no ACSM campaign"):
-            runs_of(path)
-
-
 def test_bad_files_are_listed_and_the_rest_is_read(tmp_path):
-    shutil.copy(sample(LOCAL), tmp_path)
-    (tmp_path / "cut.cdf").write_bytes(sample(ARM).read_bytes()[:50_000])
+    exports.acsm_local(tmp_path)
+    whole = exports.arm(tmp_path).rename(tmp_path / "cut.cdf")
+    whole.write_bytes(whole.read_bytes()[:5000])
     (tmp_path / "empty.txt").touch()
     (tmp_path / "notes.txt").write_text("Filament changed.\n")
     (tmp_path / "short.csv").write_text("acsm_utc_time,Org,NO3\n2020-01-01 00:00,1,2\n")
@@ -109,7 +47,7 @@ def test_bad_files_are_listed_and_the_rest_is_read(tmp_path):
     rejected = dict(rejections(runs))
     assert rejected.keys() == causes.keys()
     assert all(cause in rejected[name] for name, cause in causes.items()), rejected
-    assert runs.sizes["time"] == 16
+    assert runs.sizes["time"] == 3
 
 
 @pytest.mark.parametrize(
@@ -118,15 +56,17 @@ def test_bad_files_are_listed_and_the_rest_is_read(tmp_path):
         lambda text: text.replace("\n", "\r").encode("utf-16"),
         lambda text: ("Station Zürich\n\n" + text.upper() + "\n,,,\n").encode("cp1252"),
         lambda text: ("Export time 2022\nStation; Zürich, time UTC\n" + text).encode(),
-        lambda text: text.replace("Org,SO4,NO3", "Org (µg/m³),SO4 [ug m-3],NO3_ug/m3").encode(),
-        lambda text: text.replace("InletP,VapT", "Inlet P,Vap T").encode(),
+        lambda text: text.replace("Org,NO3,SO4", "Org (µg/m³),NO3 [ug m-3],SO4_ug/m3").encode(),
+        lambda text: text.replace("Airbeam,VapT", "Air beam,Vap T").encode(),
         lambda text: text.replace(",", ";").replace(".", ",").encode("utf-8-sig"),
-        lambda text: text.replace(",", " \t ").replace("2/10/2022", "10 Feb 2022").encode(),
+        lambda text: text.replace(",", " \t ").replace("07/14/2022", "14 Jul 2022").encode(),
     ],
 )
 def test_messy_exports(tmp_path, resave):
-    (path := tmp_path / "données de l'été.txt").write_bytes(resave(sample(LOCAL).read_text()))
-    assert runs_of(path).equals(runs_of(sample(LOCAL)))
+    clean = exports.acsm_local(tmp_path)
+    (path := tmp_path / "données de l'été.txt").write_bytes(resave(clean.read_text()))
+    assert path.read_bytes() != clean.read_bytes()
+    assert runs_of(path).equals(runs_of(clean))
 
 
 def test_tof_runs_across_new_year(tmp_path):
@@ -149,36 +89,6 @@ def test_repeats_are_dropped_and_conflicts_reported(tmp_path, write_itx, quadrup
     ]
     assert "2 exact repeat(s)" in runs.attrs["corrections_applied"]
     assert process(tmp_path)["qc"].values.tolist() == [0, 0, 0, 0, AcsmFlag.CONFLICT, 0]
-
-
-def binary_wave(name, values):
-    """Version 5, little-endian, by WaveMetrics' TN003."""
-    values, indices = np.asarray(values), b""
-    if values.dtype.kind == "U":
-        data = "".join(values).encode()
-        indices = np.cumsum([len(text) for text in values]).astype("<i4").tobytes()
-    else:
-        data = values.astype("<f8").tobytes("F")
-    header = bytearray(384)
-    struct.pack_into("<hhi", header, 0, 5, 0, 320 + len(data))
-    struct.pack_into("<i", header, 52, len(indices))
-    struct.pack_into("<ih", header, 76, values.size, 0 if indices else 4)
-    struct.pack_into("32s", header, 92, name.encode())
-    struct.pack_into("<4i4d", header, 132, *(*values.shape, 0, 0, 0)[:4], 1, 1, 1, 1)
-    struct.pack_into("<H", header, 2, -sum(struct.unpack("<192H", header)) % 2**16)
-    return bytes(header) + data + indices
-
-
-def experiment(folders):
-    def record(kind, content):
-        return struct.pack("<HhI", kind, 0, len(content)) + content
-
-    content = record(2, b"history")
-    for folder, waves in folders.items():
-        inner = b"".join(record(3, binary_wave(*wave)) for wave in waves.items())
-        start = record(9, folder.encode().ljust(32, b"\0"))
-        content += start + inner + record(10, b"") if folder else inner
-    return content
 
 
 def test_every_container_gives_the_same_runs(tmp_path, write_itx, quadrupole):

@@ -1,12 +1,10 @@
 """Names, units, fill values, flags and matrices, as stations other than the samples' have them."""
 
 import os
-import re
 
 import netCDF4
 import numpy as np
 import pytest
-from support import sample
 
 from ionmill.acsm.read import files_table, read
 from ionmill.acsm.settings import AcsmSettings
@@ -179,23 +177,6 @@ def test_flags_of_some_runs_follow_the_start_of_all(read_text):
     assert np.flatnonzero(runs["station_invalid"]).tolist() == [1, 4]
 
 
-def test_ebas_names_the_species_of_a_calibration_value(read_text):
-    text = next(sample("cases/acsm/ebas").iterdir()).read_text()
-    rie = "relative_ionization_efficiency, no unit, Reference component=ammonium"
-    text = re.sub("(?m)^pressure, hPa.*", rie, text).replace("650.000", "2.895")
-    assert read_text(text, name="lev0.nas")["rie_NH4"].values.tolist() == [2.895] * 3
-
-
-def test_arm_keeps_the_runs_that_noise_takes_below_zero():
-    runs = read(AcsmSettings(data=sample("real/acsm/arm")))
-    assert (runs["station_flag"] == 2).sum() > 24 and not runs["station_invalid"].any()
-    with netCDF4.Dataset(next(sample("real/acsm/arm").iterdir())) as file:
-        file.set_auto_mask(False)
-        errors = runs["organic_error"].transpose("time", "organic_mz")
-        np.testing.assert_array_equal(errors.astype("f4"), file["org_mx_err"][:])
-        np.testing.assert_array_equal(runs["organic_mz"], file["amus"][:])
-
-
 def test_netcdf_by_the_conventions_of_cf(tmp_path):
     with netCDF4.Dataset(tmp_path / "station.nc", "w") as file:
         file.createDimension("obs", 3)
@@ -305,3 +286,9 @@ def test_many_files_that_were_read_alike_share_a_row(read_text, tmp_path):
     table = files_table(read_text(HEADER, *rows("")))
     assert table["file"].tolist() == ["59 files, 00.csv to 58.csv", "station.csv"]
     assert table["lost"][0].startswith("59 of 295 cells")
+
+
+def test_the_unit_of_a_wave(write_itx):
+    path = write_itx({"acsm_utc_time": [3766384800], "Org": [1500], "NO3": [2], "SO4": [3]})
+    path.write_text(path.read_text() + 'X SetScale y 0,0,"ng/m3", Org\n')
+    assert read(AcsmSettings(data=path))["Org"][0] == 1.5

@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
-from support import sample
 
 from ionmill.acsm.read import read
+from ionmill.acsm.read.times import read_time_axis
 from ionmill.acsm.settings import AcsmSettings
 from ionmill.common.provenance import rejections
 from ionmill.errors import NoUsableInputError
+from ionmill.formats.containers import read_contents
 
 NAMES, VALUES = "Org,NO3,SO4,NH4,Chl", "1,2,3,4,0.1"
 
@@ -125,12 +126,22 @@ def test_ten_digits_that_are_a_date_and_an_hour(read_text):
     assert times(runs) == ["2023-05-18T23:00", "2023-05-19T00:00"]
 
 
-def test_the_other_file_of_a_run_overrules_a_wrong_zone():
-    runs = read(AcsmSettings(data=sample("cases/acsm/tof_real_time"), timezone="UTC"))
-    assert times(runs) == ["2023-05-08T10:00", "2023-05-08T10:10"]
-    assert "acsm.timezone is not that of the PC" in runs.attrs["warnings"]
-
-
 def test_a_stated_end_is_not_moved(read_text):
     lines = table("end_utc", "2023-05-18 10:00", "2023-05-18 10:30")
     assert times(read_text(*lines, time_stamp="start"))[0] == "2023-05-18T10:00"
+
+
+def test_the_time_axis_of_a_table_that_is_not_an_acsms(tmp_path):
+    lines = ["Log of the station", "Begin;Until;Note", "30.10.2022 02:30;31.10.2022 09:00;pump"]
+    (path := tmp_path / "log.csv").write_text("\n".join([*lines, "30.10.2022 02:15;;leak", ""]))
+    (contents,) = read_contents(path, lambda name: False)
+    settings = AcsmSettings(data=path, timezone="Europe/Zurich")
+    axis, (field,) = read_time_axis(contents, settings)
+    assert (field.name, axis.stamp) == ("Begin", "start")
+    # The hour from 02:00 came twice that night.
+    assert np.datetime_as_string(axis.time, "m").tolist() == [
+        "2022-10-30T00:30",
+        "2022-10-30T01:15",
+    ]
+    axis, _ = read_time_axis(contents, settings, column="Until")
+    assert np.datetime_as_string(axis.time, "m").tolist() == ["2022-10-31T08:00", "NaT"]

@@ -4,11 +4,11 @@ from datetime import datetime
 import numpy as np
 import openpyxl
 import pytest
-from support import sample
 
 from ionmill.errors import InputError
 from ionmill.formats.containers import read_contents
 from ionmill.formats.field import CORRUPT
+from tests.acsm import exports
 
 ICARTT = """\
 19, 1001, V02_2016
@@ -69,8 +69,8 @@ def test_a_bad_header_is_named(tmp_path, text, reason):
         fields(path)
 
 
-def test_an_ebas_flag_holds_for_the_variables_before_it():
-    names = list(fields(next(sample("cases/acsm/ebas").iterdir())))
+def test_an_ebas_flag_holds_for_the_variables_before_it(tmp_path):
+    names = list(fields(exports.ebas(tmp_path)))
     assert names[2:8] == [
         *("pressure", "organic_mass", "organic_mass uncertainty"),
         *("numflag pressure", "numflag organic_mass", "numflag organic_mass uncertainty"),

@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ionmill.errors import InputError
+from ionmill.formats.containers import read_contents
 from ionmill.formats.containers.table import read_delimited
 from ionmill.formats.field import CORRUPT
 
@@ -109,3 +110,21 @@ def test_air_peaks_are_large_in_their_own_right():
 def test_r_gives_the_numbers_of_its_rows_no_name():
     read = columns('"a" "b"', '"1" 5 6', '"2" 7 8')
     assert (read["a"], read["b"]) == ([5, 7], [6, 8])
+
+
+def test_negative_numbers_as_accountants_write_them():
+    assert columns("a;b", "(0,25);1,5-", "0,75;(x)") == {"a": [-0.25, 0.75], "b": [-1.5, CORRUPT]}
+
+
+def test_an_exponent_may_keep_its_point_among_decimal_commas():
+    assert columns("a\tb\tc", "2,53125\t612,125\t4.5e-11") == {
+        "a": [2.53125],
+        "b": [612.125],
+        "c": [4.5e-11],
+    }
+
+
+def test_zero_bytes_may_pad_a_word_but_not_a_number(tmp_path):
+    (path := tmp_path / "t.csv").write_bytes(b"a,lens,b\n1,wide\0\0,2\n3,wide,4\0\0\n")
+    (read,) = read_contents(path, lambda name: name == "a")
+    assert [field.values.tolist() for field in read.fields] == [[1, 3], ["wide"] * 2, [2, CORRUPT]]

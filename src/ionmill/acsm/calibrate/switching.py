@@ -1,6 +1,7 @@
 """How quickly m/z 35 and 36 follow the filter valve: Sect. 3.1 and 3.2 of Tobler et al. 2020."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -108,7 +109,7 @@ def read_switching(path: Path) -> pd.DataFrame:
     rows = rows.assign(
         seconds=_seconds(table),
         valve=states,
-        salt=[_SALTS.get(salt.casefold() or AMBIENT, salt) for salt in salts],
+        salt=list(map(_salt, salts)),
         # A logged voltage jitters about its setting.
         voltage=table.numbers("vaporizer_v", allow_missing=True).round(1)
         if has_voltage
@@ -116,6 +117,12 @@ def read_switching(path: Path) -> pd.DataFrame:
     )
     rows.attrs["synthetic"] = says_synthetic(table.preamble)
     return rows
+
+
+def _salt(text: str) -> str:
+    """NH₄Cl and `nh4cl.` are one salt."""
+    name = unicodedata.normalize("NFKC", text).rstrip(".")
+    return _SALTS.get(name.casefold() or AMBIENT, name)
 
 
 def _seconds(table: Table) -> NDArray[np.float64]:

@@ -28,6 +28,7 @@ _DEFAULTS = ReadingSettings(data=Path())
 _BESIDE_RUNS = (*VARIABLES, "ce", "flag", "valid", *(f"{name}_flag" for name in SPECIES))
 # The columns of tables that belong under another setting.
 _ROLES = {"calibration.counter": {"salt", "diameternm"}, "valve_switching.data": {"valve", "mz35"}}
+_ROLE_NAMES = {name for names in _ROLES.values() for name in names}
 _NOTHING_KNOWN = "is not an ACSM export that we know: it names no species, spectra or housekeeping"
 _UNKNOWN_HDF5 = (
     "is an HDF5 file with no species or spectra that we know. If it is a ToF-ACSM's raw file, use "
@@ -43,7 +44,7 @@ def _vocabulary(*columns: tuple[str, str | None]) -> Vocabulary:
 def is_known(name: str, settings: ReadingSettings = _DEFAULTS) -> bool:
     """Whether a name may be in the header of one of our tables."""
     meaning = _vocabulary(*settings.columns.items()).meaning(name, "")
-    return bool(meaning.quantity) or any(squashed(name) in names for names in _ROLES.values())
+    return bool(meaning.quantity) or squashed(name) in _ROLE_NAMES
 
 
 def open_file(path: Path, settings: ReadingSettings = _DEFAULTS) -> list[Contents]:

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from itertools import compress, groupby
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -114,14 +114,13 @@ def _move_to_ends(found: Findings, settings: ReadingSettings) -> None:
 def _tell_errors_from_species(parts: list[Part]) -> None:
     """A second file or sheet may hold the errors, under the same headers and for the same times."""
     species = [part for part in parts if part.holds is Holding.SPECIES]
-    titled = [names_errors(f"{part.path.stem} {part.sheet}") for part in species]
-    if not any(titled):
-        return
-    plain = [part for part, is_titled in zip(species, titled, strict=True) if not is_titled]
-    for part in compress(species, titled):
+    titled = [part for part in species if names_errors(f"{part.path.stem} {part.sheet}")]
+    plain = list(set(species) - set(titled))
+    for part in titled:
         names = [name for name in SPECIES if name in part.values]
+        others = (other for other in plain if names[0] in other.values)
         has_own_errors = any(f"{name}_error" in part.values for name in names)
-        if has_own_errors or not any(_disagree(part, other, names[0]) for other in plain):
+        if has_own_errors or not any(_disagree(part, other, names[0]) for other in others):
             continue
         for name in names:
             part.values[f"{name}_error"] = positive(part.values.pop(name))
@@ -132,8 +131,6 @@ def _tell_errors_from_species(parts: list[Part]) -> None:
 def _disagree(one: Part, other: Part, name: str) -> bool:
     """Whether they share times, and give mostly other values for them."""
     _, own, others = np.intersect1d(one.time, other.time, return_indices=True)
-    if name not in other.values:
-        return False
     is_same = np.isclose(one.values[name][own], other.values[name][others], equal_nan=True)
     return bool(2 * is_same.sum() < len(own))
 

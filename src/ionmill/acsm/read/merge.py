@@ -17,17 +17,19 @@ Arrays = dict[str, NDArray]
 _SHORTEST_STEP = np.timedelta64(2, "s")
 # One format may give the fraction of a second that another leaves out.
 _SAME_TIME = np.timedelta64(500, "ms")
-_ORGANIC = {"organic": "organic matrix as exported", "organic_error": "error of the organic matrix"}
 _SPECTRA = {
     "difference": "sample less filter",
     "closed": "filter",
     "difference_error": "error of sample less filter, as exported",
 }
+_SERIES = ("factor of the fragmentation table", "1")
 _DESCRIPTIONS: dict[str, tuple[str, str | None]] = {
     **VARIABLES,
     **{name: (f"{name} as exported", CONCENTRATION_UNITS) for name in SPECIES},
     **{f"{name}_error": (f"error of {name} as exported", CONCENTRATION_UNITS) for name in SPECIES},
     **{f: (f"share of m/z {mz} in the organics, as exported", "1") for f, mz in TRACERS.items()},
+    "organic": ("organic matrix as exported", CONCENTRATION_UNITS),
+    "organic_error": ("error of the organic matrix", CONCENTRATION_UNITS),
     "file_index": ("number of the file that gave the run", "1"),
     "conflict": ("another file gives other values", None),
     "station_invalid": ("the station calls the run invalid", None),
@@ -139,12 +141,9 @@ def to_dataset(time: Times, arrays: Arrays, parts: list[Part]) -> xr.Dataset:
     if any(part.holds is not Holding.SPECTRA for part in parts):
         arrays = {name: np.full(len(time), np.nan) for name in SPECIES} | arrays
     has_spectra = np.array([part.holds is Holding.SPECTRA for part in parts])[arrays["file_index"]]
-    arrays, series = (
-        _with_one_verdict(arrays, has_spectra),
-        ("factor of the fragmentation table", "1"),
-    )
+    arrays = _with_one_verdict(arrays, has_spectra)
     runs = xr.Dataset(coords={"time": ("time", time, {"long_name": "end of the run (UTC)"})})
-    attrs = {name: described(*_DESCRIPTIONS.get(name, series)) for name in arrays}
+    attrs = {name: described(*_DESCRIPTIONS.get(name, _SERIES)) for name in arrays}
     runs.update({name: ("time", a, attrs[name]) for name, a in arrays.items() if a.ndim == 1})
     if "difference" in arrays:
         _add_spectra(runs, arrays, parts)
@@ -152,13 +151,9 @@ def to_dataset(time: Times, arrays: Arrays, parts: list[Part]) -> xr.Dataset:
     if (organic := arrays.get("organic")) is not None:
         mz = np.flatnonzero(np.isfinite(organic).any(axis=0)).astype(np.int32)
         runs.coords["organic_mz"] = ("organic_mz", mz, described("m/z of the organic matrix"))
-        for name in (name for name in _ORGANIC if name in arrays):
+        for name in (name for name in ("organic", "organic_error") if name in arrays):
             matrix = _widened(arrays[name], organic.shape[1]).T[mz]
-            runs[name] = (
-                ("organic_mz", "time"),
-                matrix,
-                described(_ORGANIC[name], CONCENTRATION_UNITS),
-            )
+            runs[name] = (("organic_mz", "time"), matrix, attrs[name])
     return runs
 
 
@@ -189,9 +184,8 @@ def _add_spectra(runs: xr.Dataset, arrays: Arrays, parts: list[Part]) -> None:
     for counts in (part.corrupt for part in parts if part.corrupt is not None):
         corrupt[: len(counts)] += counts
     runs["spoiled"] = ("mz", corrupt, described("runs in which the cell was corrupt"))
-    runs.attrs["analyser"] = analyser
-    is_confirmed = any(part.air_peak_confirmed for part in parts)
-    runs.attrs["air_peak"] = "confirmed" if is_confirmed else "absent"
+    air_peak = "confirmed" if any(part.air_peak_confirmed for part in parts) else "absent"
+    runs.attrs |= {"analyser": analyser, "air_peak": air_peak}
 
 
 def _add_setups(runs: xr.Dataset, parts: list[Part]) -> None:

@@ -25,8 +25,7 @@ class Holding(StrEnum):
     SPECTRA = "spectra"
     SPECIES = "species"
     ORGANIC_MATRIX = "organic matrix"
-    ORGANIC_ERRORS = "errors of an organic matrix"
-    SPECIES_ERRORS = "errors of species"
+    ERRORS = "errors"
     FLAGS = "flags"
     HOUSEKEEPING = "housekeeping"
 
@@ -62,7 +61,7 @@ class ReadReport:
     warnings: dict[str, str | None] = field(default_factory=dict)
 
 
-@dataclass
+@dataclass(eq=False)
 class Part:
     """What every reader returns. Plain arrays, as a station has many thousand one-row files."""
 
@@ -101,10 +100,8 @@ class Part:
             return Holding.SPECIES
         if "organic" in self.matrices:
             return Holding.ORGANIC_MATRIX
-        if "organic_error" in self.matrices:
-            return Holding.ORGANIC_ERRORS
-        if any(f"{name}_error" in self.values for name in SPECIES):
-            return Holding.SPECIES_ERRORS
+        if any(name.endswith("_error") for name in (*self.values, *self.matrices)):
+            return Holding.ERRORS
         return Holding.FLAGS if self.report.flags else Holding.HOUSEKEEPING
 
     def kind(self, *, with_sheet: bool = True) -> str:

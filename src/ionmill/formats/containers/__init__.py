@@ -14,6 +14,7 @@ from ionmill.formats.igor.waves import igor_kind, read_head, read_waves
 from ionmill.formats.text import MAX_TEXT_BYTES, decode, marked_encoding
 
 _CONTROL_CODE = rb"[\x01-\x08\x0e-\x19]"
+_PADDING = rb"(?:(?<=[A-Za-z)])|(?<=[A-Za-z]\.))\0++(?=[\t,;\r\n])"
 
 
 def read_contents(path: Path, is_known: Callable[[str], bool]) -> list[Contents]:
@@ -30,11 +31,13 @@ def read_contents(path: Path, is_known: Callable[[str], bool]) -> list[Contents]
 
 
 def _without_gaps(content: bytes) -> bytes:
-    """A power cut leaves zero bytes in a file that is being added to. They cost their row."""
-    start = content.find(b"\0")
-    if start < 0 or marked_encoding(content) not in (None, "utf-8-sig"):
+    """Zero bytes may pad a word to its width. Others are from a power cut, and cost their row."""
+    if b"\0" not in content or marked_encoding(content) not in (None, "utf-8-sig"):
         return content
-    is_text = re.search(rb"[\r\n]", content[:start]) and not re.search(_CONTROL_CODE, content)
+    if re.search(_CONTROL_CODE, content):
+        return content
+    content = re.sub(_PADDING, b"", content)
+    is_text = re.search(rb"[\r\n]", content.partition(b"\0")[0])
     return re.sub(rb"\0+", b"?\n", content) if is_text else content
 
 

@@ -19,8 +19,10 @@ MAX_NETCDF_BYTES = 2048 * MB
 HDF5 = b"\x89HDF"
 # Values that were never written take no room, so a small file can declare any number of them.
 # Measurements are noisy, and do not compress to this many values a byte.
-_POINTS_PER_BYTE, _POINTS_OF_ANY_FILE = 32, 2**23
+_POINTS_PER_BYTE, _POINTS_OF_ANY_FILE = 32, 2**22
 _MOST_SHORTENED = 2**21
+# A larger matrix is read only if it is used, for which the file is opened again.
+_MOST_READ_AT_ONCE = 2**14
 _LIBRARY_ERRORS = (OSError, RuntimeError, ValueError, LookupError, AttributeError, OverflowError)
 
 
@@ -45,25 +47,32 @@ def read_netcdf(path: Path) -> Contents:
             attributes = _attributes(variable)
             if place in too_large:
                 load = partial(_refuse, path, variable.name, variable.shape, limit)
-            elif variable.ndim <= 1:
+            elif variable.ndim <= 1 or variable.size <= _MOST_READ_AT_ONCE:
                 load = partial(_decoded, np.asarray(variable[...]), attributes)
             else:
                 load = partial(_load, content, path, place, attributes)
             folder = variable.group().path.strip("/").casefold()
             dimensions = tuple(map(_place, variable.get_dims()))
             fields[place] = Field(variable.name, path, load, folder, attributes, dimensions)
-    for place, field in fields.items():
-        field.coordinate = fields.get(field.dimensions[0]) if field.dimensions else None
-        bounds = str(field.attributes.get("bounds", f"{field.name}_bounds"))
-        found = _referred_to(bounds, posixpath.dirname(place), fields)
-        if found and len(field.dimensions) == 1 and found.dimensions[:-1] == field.dimensions:
-            field.bounds = found
+        for place, field in fields.items():
+            name = str(field.attributes.get("bounds", f"{field.name}_bounds"))
+            bounds = _referred_to(name, posixpath.dirname(place), variables)
+            fits = bounds is not None and bounds.shape == (*variables[place].shape, 2)
+            if fits and np.dtype(bounds.dtype).kind in "fiu":
+                field.bounds = fields[_place(bounds)]
+            field.coordinate = fields.get(field.dimensions[0]) if field.dimensions else None
     remarks = "\n".join(f"{name}: {value}" for name, value in shared.items())
     return Contents(Container.NETCDF, path, list(fields.values()), remarks, attributes=shared)
 
 
+def source_of(path: Path) -> str:
+    """The global attribute `source`. No variable is read."""
+    with _opened(None, path) as file:
+        return str(_attributes(file).get("source", ""))
+
+
 @contextmanager
-def _opened(content: bytes, path: Path) -> Iterator[Any]:
+def _opened(content: bytes | None, path: Path) -> Iterator[Any]:
     import netCDF4
 
     try:
@@ -71,13 +80,13 @@ def _opened(content: bytes, path: Path) -> Iterator[Any]:
         # end of a classic file as zeros.
         with (
             warnings.catch_warnings(action="ignore"),
-            netCDF4.Dataset("in memory", memory=content) as file,
+            netCDF4.Dataset("in memory" if content else path, memory=content) as file,
         ):
             file.set_auto_maskandscale(False)
             yield file
     except _LIBRARY_ERRORS:
-        reason = "is a netCDF or HDF5 file that is damaged or cut short, or not of netCDF's kind"
-        raise InputError(path, reason) from None
+        cause = "is damaged or cut short, or uses parts of HDF5 that netCDF cannot read"
+        raise InputError(path, f"is not a readable netCDF file: it {cause}") from None
 
 
 def _groups(group: Any, path: Path, depth: int = 0) -> Iterator[Any]:
@@ -101,10 +110,12 @@ def _attributes(owner: Any) -> dict[str, Any]:
         return {}
 
 
-def _referred_to(name: str, group: str, fields: dict[str, Field]) -> Field | None:
-    """By its path, or in the nearest group on the way to the root."""
-    found = fields.get(posixpath.normpath(posixpath.join(group, name)))
-    return found if found or group == "/" else _referred_to(name, posixpath.dirname(group), fields)
+def _referred_to(name: str, group: str, variables: dict[str, Any]) -> Any:
+    """By its path, or in the nearest group on the way to the root. None if there is none."""
+    place = posixpath.normpath(posixpath.join(group, name))
+    if place in variables or group == "/":
+        return variables.get(place)
+    return _referred_to(name, posixpath.dirname(group), variables)
 
 
 def _beyond_limit(variables: dict[str, Any], limit: int) -> set[str]:
@@ -167,13 +178,14 @@ def _unpacked(stored: NDArray, attributes: dict[str, Any]) -> NDArray[np.float64
     import xarray as xr
 
     packed = xr.Dataset({"values": ("point", stored.ravel(), packing)})
-    return xr.decode_cf(packed)["values"].values.astype(float).reshape(stored.shape)
+    with np.errstate(over="ignore", invalid="ignore"):
+        return xr.decode_cf(packed)["values"].values.astype(float).reshape(stored.shape)
 
 
 def _widened(stored: NDArray) -> NDArray[np.float64]:
     """By way of the shortest decimals, so that 0.1 does not become 0.10000000149."""
     is_shortened = stored.dtype == np.float32 and stored.size <= _MOST_SHORTENED
-    return np.array(stored.astype(str) if is_shortened else stored).astype(float)
+    return np.array(stored.astype("S") if is_shortened else stored).astype(float)
 
 
 def _valid_range(kind: np.dtype, attributes: dict[str, Any]) -> tuple[float, float]:

@@ -20,7 +20,7 @@ _CELLS_FOR_STYLE = 100_000
 _MOST_ROWS_OF_UNITS = 3
 # A number, a date or a time of day.
 _FIGURE = re.compile(
-    r"[-+\u2212]?(?:[.,]?\d[\d.,]*(?:e[-+]?\d+)?|nan|inf)"
+    r"[-+\u2212]?(?:[.,]?\d[\d.,]*(?:e[-+]?\d+)?|nan|inf)|\(\d*[.,]\d+\)|\d[\d.,]*-"
     r"|\d{1,4}[-/. ](?:\d\d?|[a-z]{3,9})[-/. ]\d{1,4}(?:[T ]+\d[\d:.,]+ ?[-+a-z\d:]*)?"
     r"|\d\d?:\d\d[\d:.]*",
     re.IGNORECASE,

@@ -73,26 +73,30 @@ class Catalogue:
 
     def take(self, quantity: str) -> Field | None:
         """The best field that holds anything."""
-        if best := next((field for field in self.candidates(quantity) if field.values.size), None):
-            self.take_among(best, self.candidates(quantity))
-        return best
+        for field in (fields := self.candidates(quantity)):
+            if field.values.size:
+                return self.take_among(field, fields)
+        return None
 
-    def take_among(self, best: Field, rivals: list[Field]) -> None:
+    def take_among(self, best: Field, rivals: list[Field]) -> Field:
         """Those that are as good must agree."""
-        equals = [f for f in rivals if f is not best and self._order(f) == self._order(best)]
-        if other := next((f for f in equals if f.values.size and not same_values(best, f)), None):
-            one, two = (f"{f.name} in {f.path.name} {f.folder}".strip() for f in (best, other))
-            reason = f"has two different {self.meanings[best].quantity or 'waves'}, {one} and {two}"
-            advice = "name one in acsm.columns, or remove the other"
-            raise MissingSettingError(best.path, f"{reason}; {advice}", "columns")
-        self.taken.update([best], equals)
+        for other in rivals:
+            if other is not best and self._order(other) == self._order(best):
+                if other.values.size and not same_values(best, other):
+                    places = (
+                        f"{f.folder} {f.name} in {f.path.name}".strip() for f in (best, other)
+                    )
+                    what = f"{self.meanings[best].quantity or 'waves'}, {' and '.join(places)}"
+                    reason = f"has two different {what}; name one in acsm.columns"
+                    raise MissingSettingError(best.path, reason, "columns")
+                self.taken.add(other)
+        self.taken.add(best)
+        return best
 
     def named(self, name: str) -> Field | None:
         """Take the field of just this name, whether the vocabulary knows it or not."""
         fields = [field for field in self.meanings if field.name.casefold() == name]
-        if best := min(fields, key=self._order, default=None):
-            self.take_among(best, fields)
-        return best
+        return self.take_among(min(fields, key=self._order), fields) if fields else None
 
     def fragmentation(self) -> dict[str, dict[int, str]]:
         """The `frag_*` text waves. Row 0 is m/z 1."""

@@ -11,7 +11,7 @@ from ionmill.acsm.read.names import spelling
 from ionmill.acsm.read.names.spelling import WORDS, key_of, split_channel, words_of
 from ionmill.acsm.read.parts import VOCABULARY
 from ionmill.acsm.read.times import TimeConvention
-from ionmill.acsm.read.times.columns import TIME_WORDS
+from ionmill.acsm.read.times.columns import is_time_name
 from ionmill.formats.field import Field
 
 MATRICES = tuple(VOCABULARY["matrices"])
@@ -87,8 +87,7 @@ class Vocabulary:
         matrix = self._names.get("".join(w for w in words if w not in WORDS["error"]), Meaning())
         if f"{matrix.quantity}_error" in MATRICES:
             return replace(matrix, quantity=f"{matrix.quantity}_error", rank=(1, 1))
-        is_time = TIME_WORDS.search(spelling.plain(name)) or key_of(name) in self.times
-        return Meaning("time" if is_time else "")
+        return Meaning("time" if is_time_name(name) or key_of(name) in self.times else "")
 
     def _of_species(self, words: tuple[str, ...]) -> Meaning | None:
         """A species among words that say whether this is its value, its error or its flag."""

@@ -27,15 +27,16 @@ def take_housekeeping(rows: Rows) -> None:
                     store_variable(rows, name, rows.per_run(field), field)
     for name in SPECIES:
         # A corrected species has its own efficiency in it, and not the file's plain CE.
-        field = rows.take("ce_corrected" if is_corrected(rows, name) else "ce")
-        if field and (f"ce_{name}" not in rows.part.values or is_corrected(rows, name)):
+        field = rows.take("ce_corrected" if (corrected := is_corrected(rows, name)) else "ce")
+        if field and (corrected or f"ce_{name}" not in rows.part.values):
             store_variable(rows, f"ce_{name}", rows.per_run(field), field)
 
 
 def is_corrected(rows: Rows, species: str) -> bool:
     """Whether the runs rest on a variable that is corrected for its collection efficiency."""
-    best = rows.catalogue.candidates(species)[:1] if rows.part.holds is Holding.SPECIES else []
-    return any(rows.catalogue.meanings[field].is_corrected for field in best)
+    best = rows.catalogue.candidates(species)
+    is_best = bool(best) and rows.catalogue.meanings[best[0]].is_corrected
+    return is_best and rows.part.holds is Holding.SPECIES
 
 
 def store_variable(rows: Rows, name: str, values: Values, field: Field) -> None:
@@ -54,7 +55,7 @@ def store_variable(rows: Rows, name: str, values: Values, field: Field) -> None:
     elif name.startswith("ce_"):
         cleaned = _as_fraction(rows, cleaned, field)
     conversions = VOCABULARY["conversions"].get(entry.get("units"), {})
-    if conversion := conversions.get(plain(units_of(field))):
+    if conversion := conversions and conversions.get(plain(units_of(field))):
         cleaned = cleaned * conversion[0] + conversion[1]
     rows.store(name, cleaned, field)
 

@@ -38,7 +38,8 @@ def has_matrix(catalogue: Catalogue) -> bool:
     """Whether there are spectra or an organic matrix."""
     if "mz" in catalogue and catalogue.unknown and not catalogue.species:
         return True
-    return any(_is_field(catalogue, q) or _is_columns(catalogue, q) for q in (*MATRICES, "unnamed"))
+    named = (name for name in MATRICES if name in catalogue and _is_field(catalogue, name))
+    return any(named) or any(_is_columns(catalogue, name) for name in catalogue.channels)
 
 
 def _is_field(catalogue: Catalogue, quantity: str) -> bool:

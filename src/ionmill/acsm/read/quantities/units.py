@@ -1,6 +1,7 @@
 """The unit of a concentration, and the temperature and pressure that it is for."""
 
 import re
+from functools import lru_cache
 
 import numpy as np
 
@@ -24,7 +25,7 @@ def to_micrograms(rows: Rows, field: Field, species: str, otherwise: str = "") -
     """The factor, by the field's unit; without one by `otherwise`, the title or the setting."""
     stated = units_of(field) or otherwise or _units_in_column(rows)
     units = CONCENTRATION.search(plain(stated))
-    if units is None and _OTHER_UNIT.search(plain(stated)):
+    if stated and units is None and _OTHER_UNIT.search(plain(stated)):
         raise InputError(field.path, f"gives {field.name} in {stated!r}, not as mass per volume")
     in_name = CONCENTRATION.search(words_of(field.name)[1])
     if units and in_name and not np.isclose(_factor(units) / _factor(in_name), 1):
@@ -45,6 +46,7 @@ def is_assumed(rows: Rows) -> bool:
     return any(unit.source is Source.ASSUMED for unit in rows.part.report.units)
 
 
+@lru_cache(maxsize=256)
 def _factor(units: re.Match[str]) -> float:
     prefix = units["prefix"] or ""
     factor = _TO_MICROGRAMS.get(prefix) or _TO_MICROGRAMS[prefix[0]]
@@ -81,6 +83,7 @@ def _unstated_units(rows: Rows, field: Field) -> tuple[re.Match[str], Source]:
     return setting, Source.ASSUMED
 
 
+@lru_cache(maxsize=256)
 def _units_named(remarks: str) -> list[re.Match[str]]:
     """But for those that belong to a number, as a detection limit's."""
     text = plain(remarks[:20_000])

@@ -11,6 +11,7 @@ from ionmill.acsm.read.times import TimeConvention
 from ionmill.errors import InputError
 from ionmill.formats.field import Container, Contents, Field
 
+UTC_TIME = TimeConvention("UTC", is_igor=True)
 #: The order of the values in the waves RIE and CE.
 _SPECIES = ("Org", "NH4", "SO4", "NO3", "Chl")
 # This wave has the response factor first. Values further apart than this are not those of runs.
@@ -70,7 +71,7 @@ FORMAT = Format(
     "ACSM Local",
     marks=["mssOpen_mzcorr", "DAQ_matrix"],
     detect=_has_calibration_waves,
-    times={"acsm_utc_time": TimeConvention("UTC"), "acsm_local_time": TimeConvention()},
+    times={"acsm_utc_time": UTC_TIME, "acsm_local_time": TimeConvention(is_igor=True)},
     names={"mssOpen_mzcorr": "open", "mssClosed_mzcorr": "closed"}
     | {_RESPONSE: "response_factor", "RIE": "rie", "DAQ_matrix": "daq"},
     analyser="quadrupole",

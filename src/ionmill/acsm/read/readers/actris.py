@@ -11,6 +11,6 @@ from ionmill.acsm.settings.reading import flag_files_beside
 FORMAT = Format(
     "ACTRIS",
     # The end of a run in real-time files, and its start in some stations' annual ones.
-    times={"ACSM_time": TimeConvention("UTC", stamp_source=Source.AMBIGUOUS)},
+    times={"ACSM_time": TimeConvention("UTC", stamp_source=Source.AMBIGUOUS, is_igor=True)},
     companions=flag_files_beside,
 )

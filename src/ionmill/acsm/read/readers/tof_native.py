@@ -8,7 +8,6 @@ from ionmill.acsm.read.format import Format
 from ionmill.acsm.read.names.catalogue import numbers
 from ionmill.acsm.read.times import Source, TimeConvention
 from ionmill.acsm.read.times.decode import UNIX_EPOCH, from_day_of_year
-from ionmill.errors import InputError
 from ionmill.formats.field import Content, Contents, Field
 
 
@@ -16,7 +15,7 @@ def _translate(contents: Contents) -> Contents:
     """The end of a run is its `Year` and `Stop_DOY`."""
     year, start, stop = map(contents.named, ("Year", "Start_DOY", "Stop_DOY"))
     if year is None or stop is None or year.values.shape != stop.values.shape:
-        raise InputError(contents.path, "needs the columns Year and Stop_DOY for its times")
+        return contents
     years = numbers(year).copy()
     if start and start.values.shape == years.shape:
         for row in np.flatnonzero(numbers(start) > numbers(stop) + 300).tolist():

@@ -21,13 +21,14 @@ from ionmill.formats.dates import parse_zone
 from ionmill.formats.field import Content, Contents, Field
 
 _TIME = "time in the waves' names"
+_DATA = re.compile("mx|mss|org|diff|open|closed", re.IGNORECASE)
 _OF_ONE_RUN = re.compile(r"(.+?)_(\d{10}|\d{4}(?:[-_]?\d\d){2}[-_T ]?\d\d(?:[-_:]?\d\d){1,2})")
 
 
 def _waves_of_runs(contents: Contents) -> dict[Field, re.Match[str]]:
     """An experiment that has the whole matrices needs no single runs."""
     named = {f: found for f in contents.fields if (found := _OF_ONE_RUN.fullmatch(f.name))}
-    is_ours = any(re.match("mx|mss", field.name, re.IGNORECASE) for field in named)
+    is_ours = any(_DATA.match(field.name) for field in named)
     return named if is_ours and not (contents.named("MSSD") or contents.named("MSSO")) else {}
 
 
@@ -38,12 +39,13 @@ def _translate(contents: Contents) -> Contents:
     stems: dict[str, dict[str, Field]] = {}
     for wave, name in waves.items():
         stems.setdefault(name[1].casefold(), {})[re.sub(r"\D", "", name[2])] = wave
-    stamps = sorted({stamp for runs in stems.values() for stamp in runs})
-    fields = [Field.of(_TIME, contents.path, Content(np.array(stamps, dtype=float)))]
+    stamps = sorted({stamp for stem in filter(_DATA.match, stems) for stamp in stems[stem]})
+    fields = [field for field in contents.fields if field not in waves]
     for runs in stems.values():
-        first, load = next(iter(runs.values())), partial(_stacked, list(map(runs.get, stamps)))
-        fields.append(Field(waves[first][1], first.path, load))
-    return replace(contents, fields=[*(f for f in contents.fields if f not in waves), *fields])
+        if first := next(filter(None, of_runs := list(map(runs.get, stamps))), None):
+            fields.append(Field(waves[first][1], first.path, partial(_stacked, of_runs)))
+    time = Field.of(_TIME, contents.path, Content(np.array(stamps, dtype=float)))
+    return replace(contents, fields=[*fields, time])
 
 
 def _stacked(waves: list[Field | None]) -> Content:
@@ -80,7 +82,7 @@ def _reconcile(parts: list[Part]) -> None:
 FORMAT = Format(
     "ToF-ACSM real time",
     detect=_waves_of_runs,
-    times={"TimePoint": TimeConvention("UTC"), _TIME: TimeConvention("UTC", Source.ASSUMED)},
+    times={"TimePoint": acsm_local.UTC_TIME, _TIME: TimeConvention("UTC", Source.ASSUMED)},
     names={"Mx_Open": "open", "Mx_Close": "closed", "Mx_Diff": "difference"}
     | {"Mx_Org": "organic", "Mx_err_Org": "organic_error"},
     analyser="tof",

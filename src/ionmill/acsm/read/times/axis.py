@@ -9,10 +9,10 @@ from enum import StrEnum
 
 import numpy as np
 
-from ionmill.acsm.read.names.spelling import is_called, key_of, plain, words_of
+from ionmill.acsm.read.names.spelling import is_called, key_of, words_of
 from ionmill.acsm.read.times import decode
-from ionmill.acsm.read.times.columns import TIME_WORDS, joined, parts_of, stamp_in, texts_of
-from ionmill.acsm.read.times.decode import LARGEST_ZONE_OFFSET, MissingSettingError, Times
+from ionmill.acsm.read.times.columns import is_time_name, joined, parts_of, stamp_in, texts_of
+from ionmill.acsm.read.times.decode import Counted, MissingSettingError, Times, by_size
 from ionmill.acsm.settings.reading import ReadingSettings
 from ionmill.errors import InputError
 from ionmill.formats import dates
@@ -37,7 +37,7 @@ class Source(StrEnum):
 
 @dataclass
 class TimeConvention:
-    """What a format's column of times means. Numbers with no units are Igor's seconds."""
+    """What a format's column of times means."""
 
     #: `acsm.timezone` serves where there is none, and overrules one that is `ASSUMED`.
     zone: str | None = None
@@ -45,6 +45,8 @@ class TimeConvention:
     #: `start`, `middle` or `end` of the interval. `acsm.time_stamp` overrules all but `STATED`.
     stamp: str = "end"
     stamp_source: Source = Source.ASSUMED
+    #: Whether its numbers can only be Igor's seconds since 1904. Else their size tells.
+    is_igor: bool = False
 
 
 @dataclass
@@ -74,7 +76,7 @@ def read_time_axis(
     fields, faults = contents.fields, []
     known = {f: conventions[key_of(f.name)] for f in fields if key_of(f.name) in conventions}
     wanted = {f for f in fields if column and is_called(f.name, f.folder, column)}
-    named = {*known, *wanted, *(f for f in fields if TIME_WORDS.search(plain(f.name)))}
+    named = {*known, *wanted, *(f for f in fields if is_time_name(f.name))}
     # Beside a format's own column, only those that are named as times count.
     candidates = [f for f in fields if (f in named or not known) and _is_column(f)]
     if len(candidates) > 1:
@@ -87,10 +89,8 @@ def read_time_axis(
         with decode.naming_settings(contents.path):
             if texts := texts_of(each):
                 _from_texts(axis, texts, settings.date_order, candidates)
-            elif counted := _by_units(each, contents) or decode.by_size(
-                each, each in named, each in known
-            ):
-                _from_counts(axis, each, *counted)
+            elif counted := _by_units(each, contents) or by_size(each, each in named, axis.is_igor):
+                _from_counts(axis, each, counted)
         if not len(axis.time):
             faults += [_holds_no_times(each)] if each in known or each in wanted else []
         elif fault := _drop_implausible(axis, settings.earliest):
@@ -139,7 +139,7 @@ def _described(column: Field, known: TimeConvention | None, settings: ReadingSet
     return axis
 
 
-def _by_units(column: Field, contents: Contents) -> tuple[Times, str | None] | None:
+def _by_units(column: Field, contents: Contents) -> Counted | None:
     """CF's `seconds since`, at the upper bounds if there are any. CF's default zone is UTC."""
     is_cf = contents.container is Container.NETCDF and "local" not in column.name.casefold()
     text = f"{column.content.units} {words_of(column.name)[1]}".strip()
@@ -148,26 +148,28 @@ def _by_units(column: Field, contents: Contents) -> tuple[Times, str | None] | N
         units = parse_time_units(text, "UTC" if is_cf else None, calendar)
     except ValueError as error:
         raise InputError(column.path, f"{column.name} {error}") from None
+    if units is None:
+        return None
     counts = column.bounds.values.max(axis=1) if column.bounds else column.values
-    return (decode.after(units.epoch, counts, units.seconds), units.zone) if units else None
+    return decode.after(units.epoch, counts, units.seconds), units.zone, units.seconds
 
 
-def _from_counts(axis: TimeAxis, column: Field, time: Times, zone: str | None) -> None:
+def _from_counts(axis: TimeAxis, column: Field, counted: Counted) -> None:
+    time, zone, unit = counted
     # UTC may be only the container's default, which gives way to a zone in the name.
     if zone and (zone != "UTC" or axis.zone_source is not Source.STATED):
         axis.zone, axis.zone_source = zone, Source.STATED
     axis.time = decode.to_utc(time, axis.zone)
     counts = column.values[np.isfinite(column.values)]
-    if not len(counts) or np.abs(counts).max() < 1e8:
-        return
+    largest = np.abs(counts).max(initial=0)
     # Igor's seconds step by 256 in single precision, and by 100 with eight digits.
-    is_rounded = len(time) == 1 and (counts[0] % 100 == 0 or counts[0] % 256 == 0)
-    if is_rounded and (exact := decode.refined_by_name(axis.time[0], column.path)):
+    is_rounded = largest > 1e8 and not ((counts % 100).any() and (counts % 256).any())
+    if is_rounded and (exact := decode.refined_by_name(axis.time, column.path)):
         axis.time, axis.column = np.array([exact]), f"{axis.column}, refined by the file's name"
-    elif column.content.single_precision:
-        text = "was saved in single precision, so its times may be off by up to 128 s"
+    elif column.content.single_precision and (step := np.spacing(np.float32(largest)) * unit) > 4:
+        text = f"was saved in single precision, so its times may be off by up to {step / 2:.0f} s"
         axis.warnings.append(f"{column.name} {text}")
-    elif len(counts) > 2 and len(np.unique(counts)) < len(counts) / 2 and not (counts % 1000).any():
+    elif is_rounded and len(np.unique(counts)) < len(counts) / 2 and not (counts % 1000).any():
         raise InputError(column.path, f"{column.name} lost its last digits, as in a spreadsheet")
 
 
@@ -200,7 +202,7 @@ def _order_by_twin(texts: list[str], twin: list[str]) -> dates.DateOrder | None:
     for order in ("day_first", "month_first"):
         with suppress(dates.DateError):
             one, two = (dates.parse_times(t, order, allow_missing=True) for t in (texts, twin))
-            possible += [] if (np.abs(one - two) >= LARGEST_ZONE_OFFSET).any() else [order]
+            possible += [] if (np.abs(one - two) >= decode.LARGEST_OFFSET).any() else [order]
     return possible[0] if len(possible) == 1 else None
 
 

@@ -10,7 +10,7 @@ from ionmill.acsm.read.times.decode import from_day_of_year
 from ionmill.formats.dates import has_clock, is_date
 from ionmill.formats.field import Content, Field
 
-TIME_WORDS = re.compile(
+_TIME_WORDS = re.compile(
     r"time|date|epoch|(?<!o)utc|gmt|stamp|datum|zeit|fecha|heure"
     r"|^(?:t[ _]?)?(?:series|wave|start|stop|end|begin|mid)$|^(?:t|from|to)$"
 )
@@ -31,6 +31,11 @@ _CALENDAR = {
     "second": ("second", "sec", "ss"),
 }
 _SECONDS = {"hour": 3600, "minute": 60, "second": 1}
+
+
+@lru_cache(maxsize=4096)
+def is_time_name(name: str) -> bool:
+    return bool(_TIME_WORDS.search(plain(name)))
 
 
 @lru_cache(maxsize=1024)

@@ -15,11 +15,13 @@ from ionmill.formats.delimited import Table
 from ionmill.formats.field import Field
 
 Times = NDArray[np.datetime64]
+#: The times that counts stand for, the zone that they state, and the seconds of their unit.
+Counted = tuple[Times, str | None, float]
 
 IGOR_EPOCH = np.datetime64("1904-01-01", "us")
 UNIX_EPOCH = np.datetime64("1970-01-01", "us")
 NOT_A_TIME = np.datetime64("NaT", "us")
-LARGEST_ZONE_OFFSET, _ZONE_STEP = np.timedelta64(15, "h"), np.timedelta64(15, "m")
+LARGEST_OFFSET, _ZONE_STEP = np.timedelta64(15, "h"), np.timedelta64(15, "m")
 _IN_FILE_NAME = re.compile(r"(?<!\d)\d{4}(?:[-_]?\d\d){2}[-_T ]?\d\d(?:[-_]?\d\d){2}(?!\d)")
 _DAY = 86400.0
 # The range of each count from about 1992 to 2090, its epoch, and the seconds of its unit.
@@ -65,7 +67,7 @@ def after(epoch: np.datetime64 | Times, counts: NDArray[np.float64], unit: float
     return epoch + milliseconds.astype("timedelta64[ms]")
 
 
-def by_size(column: Field, is_named: bool, only_igor: bool) -> tuple[Times, str | None] | None:
+def by_size(column: Field, is_named: bool, only_igor: bool) -> Counted | None:
     """Counts with no units are told by their size. Only Unix times state a zone."""
     counts = column.bounds.values.max(axis=1) if column.bounds else column.values
     known = counts[np.isfinite(counts) & (counts != 0)]
@@ -81,16 +83,14 @@ def by_size(column: Field, is_named: bool, only_igor: bool) -> tuple[Times, str 
         digits = [f"{count:.0f}".ljust(12, "0") for count in counts.tolist()]
         time = dates.parse_times(digits, allow_missing=True)
         if is_compact or np.count_nonzero(~np.isnat(time)) == len(known):
-            return time, None
+            return time, None, 1
     # Whole numbers near 45,000 may as well be the seconds of a day.
     has_fractions = bool((known % 1).any()) and (len(known) == 1 or np.median(np.diff(known)) < 1)
     scales = [_IGOR] if only_igor else [_IGOR, *_UNIX]
-    if has_fractions:
-        scales += [_EXCEL, _MATLAB]
-    for low, high, epoch, unit in scales:
+    for low, high, epoch, unit in scales + ([_EXCEL, _MATLAB] if has_fractions else []):
         if low < typical < high:
             zone = "UTC" if epoch == UNIX_EPOCH else None
-            return after(epoch, np.where(counts == 0, np.nan, counts), unit), zone
+            return after(epoch, np.where(counts == 0, np.nan, counts), unit), zone, unit
     return None
 
 
@@ -119,12 +119,12 @@ def time_in_name(path: Path, near: np.datetime64) -> np.datetime64 | None:
     """The PC's clock in the name of a file, if some zone puts it near a time."""
     digits = [re.sub(r"\D", "", found) for found in _IN_FILE_NAME.findall(path.name)[:1]]
     times = dates.parse_times(digits, allow_missing=True)
-    return next((time for time in times if abs(time - near) < LARGEST_ZONE_OFFSET), None)
+    return next((time for time in times if abs(time - near) < LARGEST_OFFSET), None)
 
 
-def refined_by_name(time: np.datetime64, path: Path) -> np.datetime64 | None:
+def refined_by_name(times: Times, path: Path) -> np.datetime64 | None:
     """A file of one run may have its time to a few digits, and to the second in its name."""
-    if (local := time_in_name(path, time)) is None:
+    if len(times) != 1 or (local := time_in_name(path, time := times[0])) is None:
         return None
     exact = local - round((local - time) / _ZONE_STEP) * _ZONE_STEP
     return exact if 0 < abs(exact - time) / np.timedelta64(1, "s") <= 180 else None

@@ -32,7 +32,8 @@ def read_records(text: str, header: Header, contents: Contents) -> list[Content]
     lines = text.split("\n")
     joined = _join_records(lines, header.length, len(names), separator)
     columns = read_body("\n".join(lines), header.length, separator, names, contents)
-    if joined and columns[0].values.dtype != object and (np.diff(columns[0].values) < 0).any():
+    time = columns[0].values
+    if joined and time.dtype != object and (np.diff(time[np.isfinite(time)]) < 0).any():
         # After a lost line, the numbers would be in the wrong columns.
         reason = "has records that span lines, and times that do not increase: is a line missing?"
         raise InputError(contents.path, reason)
