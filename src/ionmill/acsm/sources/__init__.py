@@ -1,0 +1,1 @@
+"""Sources of the organic aerosol, by positive matrix factorisation (PMF)."""
