@@ -1,10 +1,12 @@
 """The peak fit, against a forward model that shares no code with it."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.stats import norm
 
-from ionmill.dfms.model.instrument import TAIL_OFFSETS, Instrument, Mass, Peak, Readout
+from ionmill.dfms.model.instrument import TAIL_OFFSETS, Instrument, Mass, Peak
 from ionmill.dfms.settings import FitSettings
 from ionmill.dfms.signal.peaks import fit_peaks
 from ionmill.dfms.signal.prepared import Batch
@@ -12,7 +14,8 @@ from ionmill.dfms.signal.prepared import Batch
 PIXELS = np.arange(1.0, 513)
 P0, OFFSETS, NOISE = 284.3, np.array([-29.5, -23.2]), 0.6
 GAIN = 1 - 0.5 * np.exp(-(((PIXELS - 268) / 15) ** 2))
-TAIL = 0.07 * np.exp(TAIL_OFFSETS / 6) * (TAIL_OFFSETS < 0) / 5.5
+TAIL = np.exp(TAIL_OFFSETS / 6) * np.heaviside(-TAIL_OFFSETS, 0.5)
+TAIL *= 0.07 / TAIL.sum()
 
 
 def one_ion(centres):
@@ -30,11 +33,21 @@ def one_ion(centres):
 
 def fitted(signal, shares=(0.5, 0.5), scatter=0.0, p0=P0, **options):
     mass, count = Mass(35.0, ions=75.0, ions_variance=40.0**2), len(signal)
-    for offset, share in zip(OFFSETS, shares, strict=True):
-        mass.peaks.append(Peak(float(mass.mz_at(offset)), "", False, share, 0.1**2))
+    peaks = zip(mass.mz_at(OFFSETS), shares, strict=True)
+    mass = replace(mass, peaks=tuple(Peak(mz, "", False, share, 0.1**2) for mz, share in peaks))
     times = np.zeros(count, "datetime64[us]")
-    position = np.full((1, 2), p0), np.zeros((1, 2)), np.zeros((2, 2))
-    instrument = Instrument({35.0: mass}, Readout(), 0.0, times[:1], *position, scatter, tail=TAIL)
+    instrument = Instrument(
+        masses={35.0: mass},
+        reference_temperature=0.0,
+        epoch_start=times[:1],
+        segment=np.zeros(1, int),
+        p0=np.full((1, 2), p0),
+        p0_error=np.zeros((1, 2)),
+        p0_by_temperature=np.zeros((2, 2)),
+        initial_shape=np.c_[[6.4, 3.5, 10.5, 0.23]],
+        p0_scatter=scatter,
+        tail_below=np.array([0, 0.07, 0]),
+    )
     nothing, gains = np.zeros((count, 2)), GAIN[None].astype(np.float32)
     batch = Batch(
         *(35.0, times, np.zeros(count), signal.astype(np.float32), nothing + NOISE),

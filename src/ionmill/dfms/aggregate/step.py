@@ -12,8 +12,7 @@ from ionmill.common.provenance import described, inherit, note
 from ionmill.dfms.aggregate.averages import ROW_CHOICES, Result, averages
 from ionmill.dfms.aggregate.estimators import ESTIMATORS
 from ionmill.dfms.aggregate.ratios import SUBSETS, Paired, pair_up
-from ionmill.dfms.flag.by_mass import mass_name
-from ionmill.dfms.model.ions import CL, COMA, CS2, GAMMA_37, HCL
+from ionmill.dfms.model.ions import CL, COMA, CS2, GAMMA_37, HCL, mass_name
 from ionmill.dfms.settings import DfmsSettings
 
 INDEX = ["ratio", "subset", "row", "estimator"]

@@ -1,4 +1,4 @@
-"""What is learned from the archive itself."""
+"""The calibration of the detector, the ion optics and the list of ions on the archive itself."""
 
 from ionmill.dfms.calibrate.step import calibrate
 

@@ -1,195 +1,199 @@
-"""Learn the offset's fixed pattern, and the hot and dead pixels, from residuals by LEDA pixel."""
+"""The offset's fixed-pattern noise, and the hot and dead pixels, from residuals by LEDA pixel."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ionmill.dfms.calibrate.coadd import CoaddedModel, binned
 from ionmill.dfms.model.arrays import Floats, Indices, Mask
 from ionmill.dfms.model.detector import PIXELS, ROWS
+from ionmill.dfms.model.instrument import DEAD, GOOD, HOT, Readout
 from ionmill.dfms.model.peak_rows import WINDOW
 from ionmill.dfms.signal.peaks import PeakFit
 from ionmill.dfms.signal.prepared import Batch
 
-# In standard errors.
+# In σ: of a pattern, which is one test, and of a bad pixel, which is one in a thousand.
 _CLEAR_PATTERN, _CLEAR_FAULT = 4.0, 6.0
-# A pixel whose response is off by more than this share is left out.
+# The standard deviation of a normal distribution over its median absolute deviation.
+_MAD_TO_SD = 1.4826
+# A pixel whose response is off by more than this fraction is left out. Wear is smoother than that.
 _WORST_RESPONSE = 0.3
-# The share of a peak's height by which its model may be wrong in all spectra alike.
-_MODEL_TOLERANCE = 0.002
-_DAMPING = 0.1
+# For each ion of a peak: the counting variance of a pixel under it, and the error of its model
+# there, which is alike in all spectra. Both hide the pattern.
+_VARIANCE_PER_ION, _ERROR_PER_ION = 0.003, 2e-4
+# A mass whose χ² is over this multiple of the lower quartile of all has ions that are not fitted
+# yet, and must not pass them on to the pattern.
+_OUTLYING_MASS = 1.5
+# A dead pixel raises a fit's χ² by less than this factor; ions that it does not expect, by more.
+_OUTLYING_SPECTRUM = 30.0
+# The model may be off by this fraction of its peak, so that no strong spectrum decides alone.
+_RESPONSE_ERROR = 0.05
+# Levenberg-Marquardt's λ. The normal matrix is that of a few spectra, and could overshoot.
+_DAMPING = 0.03
 
 
-@dataclass
-class FirstLook:
-    """What the mean spectra of the masses show without any model. By row and pixel."""
+@dataclass(frozen=True)
+class PatternEquations:
+    """The normal equations that one mass gives for a row's pattern, on some pixels."""
 
-    pattern: Floats
-    #: By how much a hot pixel stands out; 0 for any other.
-    spikes: Floats
-    #: By row: the variance of the pattern from pixel to pixel; 0 unless it is significant.
-    roughness: Floats
-    #: The readout noise of the quieter row, in the units of the pattern.
-    noise: float
-    #: The pixels that no peak reaches, where the pattern needs no model.
-    is_outer: Mask
-
-
-@dataclass
-class PixelSums:
-    """What one mass's residuals say of a row's pattern, on the pixels from `start` on."""
-
-    start: int
+    model: CoaddedModel
+    #: A window may overhang the row, so these count from WINDOW pixels before it.
+    pixels: slice
     normal: Floats
     gradient: Floats
     #: By peak and pixel: the ions that a unit of the pattern adds to a spectrum's fit.
     response: Floats
 
 
-def mean_spectrum(batch: Batch) -> tuple[Floats, Floats, Floats]:
-    """In units of the pattern, by row and pixel; then by row its variance, and one spectrum's."""
+def estimate_readout(batches: Iterable[Batch], is_empty: Mask) -> tuple[Readout, float]:
+    """What the masses' mean spectra show without a model; and the noise of the quieter row.
+
+    The pattern is given on the pixels that are empty of peaks, and its variance on the others.
+    """
+    all_means, all_weights, counts = map(np.array, zip(*map(_mean_spectrum, batches), strict=True))
+    pattern, variance, spikes = np.zeros((3, len(ROWS), PIXELS))
+    for row in np.flatnonzero(counts.any(axis=0)):
+        is_seen = counts[:, row] > 0
+        means, weights = all_means[is_seen, row], all_weights[is_seen, row]
+        mean, noise_variance = np.average(means, axis=0, weights=weights), 1 / weights.sum()
+        # Differences of neighbours do not see what the cubic has left. Hot pixels are clipped.
+        differences = np.diff(mean)[is_empty[1:] & is_empty[:-1]] / np.sqrt(2)
+        limit = _CLEAR_PATTERN * _MAD_TO_SD * np.median(np.abs(differences))
+        excess = np.minimum(differences**2, limit**2).mean() - noise_variance
+        excess *= excess > _CLEAR_PATTERN * noise_variance * np.sqrt(3 / len(differences))
+
+        smooth = _running(np.median, means, 5)
+        height = np.median(means - smooth, axis=0)
+        error = np.sqrt(excess + 2 * np.median(1 / weights) / len(means))
+        # The top of a peak stands out too, but by less than half of its height.
+        is_spike = np.abs(height) > np.fmax(_CLEAR_FAULT * error, np.median(np.abs(smooth), 0) / 2)
+        spikes[row] = height * is_spike
+        pattern[row] = is_empty * mean * np.where(is_spike, 1, excess / (excess + noise_variance))
+        variance[row] = ~is_empty * np.maximum(excess, spikes[row] ** 2)
+    faults = np.select([spikes > 0, spikes < 0], [HOT, DEAD], GOOD).astype(np.int8)
+    noise = np.sqrt(np.median((counts + 1e-3) / all_weights, axis=0).min())
+    return Readout(pattern, faults, variance), float(noise)
+
+
+def _mean_spectrum(batch: Batch) -> tuple[Floats, Floats, Indices]:
+    """In units of the pattern, by row and pixel; by row, its inverse variance and its spectra."""
     weights = np.where(batch.is_sound, batch.pattern_unit / batch.noise**2, 0)
-    precision = np.where(batch.is_sound, weights * batch.pattern_unit, 0).sum(axis=0) + 1e-30
-    sums = [
-        weights[is_sound, row].astype(np.float32) @ batch.ions[is_sound, row]
-        for row, is_sound in enumerate(batch.is_sound.T)
-    ]
-    return (
-        np.array(sums) / precision[:, None],
-        1 / precision,
-        (batch.is_sound.sum(axis=0) + 1e-3) / precision,
-    )
+    total = np.where(batch.is_sound, weights * batch.pattern_unit, 0).sum(axis=0) + 1e-30
+    sums = [weights[used, row] @ batch.ions[used, row] for row, used in enumerate(batch.is_sound.T)]
+    return sums / total[:, None], total, batch.is_sound.sum(axis=0)
 
 
-def first_look(spectra: list[tuple[Floats, Floats, Floats]], is_outer: Mask) -> FirstLook:
-    """From each mass's `mean_spectrum`. `is_outer` marks the pixels that no peak reaches."""
-    all_means, all_variances, of_one = map(np.array, zip(*spectra, strict=True))
-    noise = float(np.sqrt(np.median(of_one, axis=0).min()))
-    pattern, no_spikes = np.zeros((2, len(ROWS), PIXELS))
-    look = FirstLook(pattern, no_spikes, np.zeros(len(ROWS)), noise, is_outer)
-    for row in range(len(ROWS)):
-        is_seen = all_variances[:, row] < 1e20
-        means, variances = all_means[is_seen, row], all_variances[is_seen, row]
-        if not is_seen.any():
-            continue
-        variance = 1 / (1 / variances).sum()
-        overall = variance * (means / variances[:, None]).sum(axis=0)
-        # Differences of neighbours do not see what the cubic has left.
-        neighbours = np.diff(overall)[is_outer[1:] & is_outer[:-1]]
-        robust = (1.4826 * np.median(np.abs(neighbours))) ** 2 / 2
-        spread = float(np.minimum(neighbours**2 / 2, 16 * robust).mean())
-        is_rough = spread > variance * (1 + _CLEAR_PATTERN * np.sqrt(3 / len(neighbours)))
-        look.roughness[row] = (spread - variance) * is_rough
-
-        local = _running_median(means, 5)
-        spikes = np.median(means - local, axis=0)
-        error = np.sqrt(look.roughness[row] + 2 * np.median(variances) / len(means))
-        # The top of a peak stands out too, but by little of its height.
-        limit = np.maximum(_CLEAR_FAULT * error, 0.5 * np.median(np.abs(local), axis=0))
-        look.spikes[row] = np.where(np.abs(spikes) > limit, spikes, 0)
-
-        trust = look.roughness[row] / (look.roughness[row] + variance)
-        look.pattern[row] = overall * is_outer * np.where(look.spikes[row], 1, trust)
-    return look
-
-
-def pixel_sums(batch: Batch, fit: PeakFit, trust: Floats, row: int) -> PixelSums:
-    """Least squares for a change of the pattern, with each spectrum's own fit left free."""
-    used = np.flatnonzero(trust[:, row] > 0)
+def pattern_equations(
+    model: CoaddedModel, batch: Batch, fit: PeakFit, robust: Floats
+) -> PatternEquations:
+    """For a change of the pattern, with each spectrum's own fit projected out."""
+    row = model.data.row
+    used = np.flatnonzero(robust[:, row] > 0)
     unit, noise = batch.pattern_unit[used, row], batch.noise[used, row]
     ions = np.maximum(np.median(fit.ions[used, row].sum(axis=1)), 0)
-    # Under strong peaks, counting noise and the model's errors hide the pattern.
-    hidden = 0.003 * ions + len(used) * (_MODEL_TOLERANCE * 0.1 * ions) ** 2
-    weights = trust[used, row] * unit / (noise**2 + hidden)
+    variance = noise**2 + _VARIANCE_PER_ION * ions + len(used) * (_ERROR_PER_ION * ions) ** 2
+    weights = robust[used, row] * unit / variance
     first = fit.first_pixel[used, row]
     start, length = first.min(), np.ptp(first) + WINDOW
-    pixels = (first - start)[:, None] + np.arange(WINDOW)
-    gradient = _sum_by_pixel(pixels, weights[:, None] * fit.residuals[used, row, 0], length)
+    gradient = _overlap_add(first - start, weights, fit.residuals[used, row, 0])
 
-    # The first spectra are spread over the archive, and stand for all in the normal matrix.
-    count = int((used < len(fit.design)).sum())
-    design, inverse = fit.design[used[:count], row], fit.inverse[used[:count], row]
-    information = weights * unit
-    information = information[:count] * information.sum() / information[:count].sum()
-    on_leda = np.zeros((count, design.shape[1], length), np.float32)
-    for spectrum, at in enumerate(first[:count] - start):
-        on_leda[spectrum, :, at : at + WINDOW] = design[spectrum]
-    responses = inverse.astype(np.float32) @ on_leda
+    # The first spectra are spread over the archive, and stand for all in the projection.
+    few = used[used < len(fit.design)]
+    information = (weights * unit)[: len(few)]
+    information = information * (weights @ unit) / information.sum()
+    design = np.zeros((len(few), fit.design.shape[2], length), np.float32)
+    for index, at in enumerate(first[: len(few)] - start):
+        design[index, :, at : at + WINDOW] = fit.design[few[index], row]
+    responses = fit.inverse[few, row].astype(np.float32) @ design
     weighted = responses * information[:, None, None].astype(np.float32)
-    normal = -(on_leda.reshape(-1, length).T @ weighted.reshape(-1, length))
-    # The baseline's column is 1 on each good pixel of the window.
-    # At the ends, other spectra may reach pixels that these do not.
-    of_all = _sum_by_pixel(pixels, np.repeat(weights * unit, WINDOW), length)
-    normal[np.diag_indices(length)] += np.maximum(information @ on_leda[:, -1], of_all)
-    response = np.tensordot(unit[:count] / count, responses[:, :-3], 1)
-    return PixelSums(int(start), normal, gradient, response)
+    projected = design.reshape(-1, length).T @ weighted.reshape(-1, length)
+    # The design's last column is 1 on the good pixels. Other spectra may reach further than these.
+    of_all = np.convolve(np.bincount(first - start, weights * unit), np.ones(WINDOW))
+    normal = np.diag(np.maximum(information @ design[:, -1], of_all)) - projected
+    response = np.tensordot(unit[: len(few)] / len(few), responses[:, : len(model.offsets)], 1)
+    covered = slice(WINDOW + start, WINDOW + start + length)
+    return PatternEquations(model, covered, normal, gradient, response)
 
 
-def solve_pattern(
-    sums: list[PixelSums], weights: Floats, present: Floats, prior_variance: Floats
+def fit_pattern(
+    detector: Readout, equations: Sequence[PatternEquations]
+) -> tuple[Readout, list[Floats]]:
+    """The detector after a damped step of ridge regression; and by row a square root of the
+    pattern's covariance, by the pixels of `PatternEquations` and independent mode."""
+    margins = (0, 0), (WINDOW, WINDOW)
+    pattern = np.pad(detector.pattern, margins)
+    prior_sd = np.sqrt(np.pad(detector.pattern_variance * detector.good, margins))
+    modes = [np.zeros((pattern.shape[1], 0))] * len(ROWS)
+    for row in range(len(ROWS)):
+        if of_row := [each for each in equations if each.model.data.row == row]:
+            pattern[row], modes[row] = _ridge_step(of_row, pattern[row], prior_sd[row])
+    return replace(detector, pattern=pattern[:, WINDOW:-WINDOW]), modes
+
+
+def _ridge_step(
+    equations: list[PatternEquations], pattern: Floats, prior_sd: Floats
 ) -> tuple[Floats, Floats]:
-    """One row's pattern from pixel to pixel, and independent modes of its error."""
-    margin = WINDOW  # A window may overhang the row.
-    start = min(each.start for each in sums)
-    size = max(each.start + len(each.gradient) for each in sums) - start
-    normal, gradient = np.zeros((size, size)), np.zeros(size)
-    for each, weight in zip(sums, weights, strict=True):
-        own = slice(each.start - start, each.start - start + len(each.gradient))
-        normal[own, own] += weight * each.normal
-        gradient[own] += weight * each.gradient
-    covered = slice(margin + start, margin + start + size)
-    pattern, prior = np.pad(present, margin), np.sqrt(np.pad(prior_variance, margin)[covered])
-    is_free = prior > 0
-    scaled = normal * np.outer(prior, prior) + np.eye(size)
-    factor = np.linalg.cholesky(scaled)
-    modes = np.zeros((len(pattern), size))
-    modes[covered] = prior[:, None] * np.linalg.inv(factor).T
-    # The normal matrix is that of a few spectra, and a full step could overshoot.
-    damped = scaled + _DAMPING * np.diag(np.diag(scaled) - 1)
-    pull = prior * gradient - is_free * pattern[covered] / np.where(is_free, prior, 1)
-    pattern[covered] += prior * np.linalg.solve(damped, pull)
-    return pattern[margin:-margin], modes[margin:-margin]
+    chi2 = np.array([_reduced_chi2(each.model) for each in equations])
+    weights = np.maximum(chi2 / (_OUTLYING_MASS * max(np.quantile(chi2, 0.25), 1)), 1) ** -2
+    normal, gradient = np.zeros((len(pattern), len(pattern))), np.zeros(len(pattern))
+    for each, weight in zip(equations, weights, strict=True):
+        normal[each.pixels, each.pixels] += weight * each.normal
+        gradient[each.pixels] += weight * each.gradient
+
+    # In units of the prior's standard deviation.
+    free = np.flatnonzero((prior_sd > 0) & (np.diag(normal) > 0))
+    sd, identity = prior_sd[free], np.eye(len(free))
+    normal = normal[np.ix_(free, free)] * np.outer(sd, sd)
+    damped = normal + _DAMPING * normal * identity + identity
+    step, modes = np.zeros(len(pattern)), np.zeros((len(pattern), len(free)))
+    step[free] = sd * np.linalg.solve(damped, sd * gradient[free] - pattern[free] / sd)
+    modes[free] = sd[:, None] * np.linalg.inv(np.linalg.cholesky(normal + identity)).T
+    return pattern + step, modes
+
+
+def _reduced_chi2(model: CoaddedModel) -> float:
+    residual = binned(model.data.residual)
+    return float(residual @ model.projection.precision @ residual) / len(residual)
 
 
 def response_sums(batch: Batch, fit: PeakFit, row: int, spectra: int) -> Floats:
-    """By pixel: Σw, Σwm, Σwr, Σwm² and Σwmr, of the model m and residual r in pattern units."""
+    """To regress each pixel's residual r on its model m: Σw, Σwm, Σwr, Σwm² and Σwmr."""
     chi2 = np.where(batch.is_sound[:spectra, row], fit.reduced_chi2[:spectra, row], np.inf)
-    # A dead pixel spoils a fit, but less than ions that it does not expect.
     usual = np.median(chi2[np.isfinite(chi2)]) if np.isfinite(chi2).any() else 0.0
-    used = np.flatnonzero(chi2 < 30 * max(usual, 1))
-    pixels = np.clip(fit.first_pixel[used, row, None] + np.arange(WINDOW), 0, PIXELS - 1)
-    unit = batch.pattern_unit[used, row, None]
-    residual = fit.residuals[used, row, 0]
-    model = batch.ions[used[:, None], row, pixels] - residual
-    noise = batch.noise[used, row, None] ** 2 * np.maximum(fit.reduced_chi2[used, row, None], 1)
-    weights = unit**2 / (noise + (0.05 * model.max(axis=1, keepdims=True)) ** 2)
-    model, residual = model / unit, residual / unit
-    terms = (1.0, model, residual, model**2, model * residual)
-    spread = np.ones_like(model) * weights
-    return np.array([_sum_by_pixel(pixels, spread * term, PIXELS) for term in terms])
+    used = np.flatnonzero(chi2 < _OUTLYING_SPECTRUM * max(usual, 1))
+    first = np.clip(fit.first_pixel[used, row], 0, PIXELS - WINDOW)
+    unit = batch.pattern_unit[used, row, None].astype(np.float32)
+    r = fit.residuals[used, row, 0] / unit
+    m = sliding_window_view(batch.ions[:, row], WINDOW, axis=1)[used, first] / unit - r
+    noise = (batch.noise[used, row] / unit[:, 0]) ** 2 * np.maximum(chi2[used], 1)
+    weights = 1 / (noise + (_RESPONSE_ERROR * m.max(axis=1)) ** 2)
+    terms = (np.ones_like(m), m, r, m**2, m * r)
+    return np.array([_overlap_add(first, weights, term, PIXELS) for term in terms])
 
 
 def dead_pixels(sums: Floats) -> Mask:
-    """Of one row, from its `response_sums`: the pixels that answer unlike their neighbours."""
-    weight, model, residual, squares, products = sums
-    # Any pattern goes into the intercept.
-    information = np.maximum(squares - model**2 / (weight + 1e-30), 0) + 1.0
+    """From `response_sums` by row: the pixels that respond unlike their neighbours."""
+    weight, model, residual, squares, products = sums.swapaxes(0, 1)
+    # The slope has a prior of 0 ± 1, and any pattern goes into the intercept.
+    information = np.maximum(squares - model**2 / (weight + 1e-30), 0) + 1
     slope = (products - model * residual / (weight + 1e-30)) / information
-    around = _running_median(slope, 7)
-    departure = np.abs(slope - around)
+    around = _running(np.median, slope, 7)
     # Where the neighbours are far off too, it is the model that is wrong.
-    is_odd = (departure > _WORST_RESPONSE) & (np.abs(around) < _WORST_RESPONSE)
-    significance = np.where(is_odd, departure * np.sqrt(information), 0)
-    # A dead pixel also bends the fit around it, so only the worst of a stretch is taken.
-    worst_nearby = sliding_window_view(np.pad(significance, 6), 13).max(axis=1)
-    return (significance > _CLEAR_FAULT) & (significance == worst_nearby)
+    is_odd = (np.abs(slope - around) > _WORST_RESPONSE) & (np.abs(around) < _WORST_RESPONSE)
+    significance = is_odd * np.abs(slope - around) * np.sqrt(information)
+    # A dead pixel bends the fit around it, so only the worst under one peak is taken.
+    return (significance > _CLEAR_FAULT) & (significance == _running(np.max, significance, 13))
 
 
-def _sum_by_pixel(pixels: Indices, values: Floats, length: int) -> Floats:
-    return np.bincount(pixels.ravel(), values.ravel(), length).astype(float, copy=False)
+def _overlap_add(first: Indices, weights: Floats, windows: np.ndarray, length: int = 0) -> Floats:
+    """By pixel: the weighted sum of windows that start at their `first`."""
+    starts = np.flatnonzero(np.bincount(first))[:, None]
+    sums = ((starts == first) * weights.astype(np.float32)) @ windows
+    return np.bincount((starts + np.arange(WINDOW)).ravel(), sums.ravel(), length).astype(float)
 
 
-def _running_median(values: Floats, width: int) -> Floats:
-    reach = np.arange(-(width // 2), values.shape[-1] + width // 2)
-    padded = values[..., np.clip(reach, 0, values.shape[-1] - 1)]
-    return np.sort(sliding_window_view(padded, width, axis=-1))[..., width // 2]
+def _running(statistic: Callable[..., Floats], values: Floats, width: int) -> Floats:
+    padded = np.pad(values, ((0, 0), (width // 2, width // 2)), mode="edge")
+    return statistic(sliding_window_view(padded, width, axis=1), axis=2)

@@ -1,145 +1,208 @@
-"""Find p0 to a pixel or so. It is unknown by more than the spacing of neighbouring ions, so the
-whole pattern of ions, over all masses and many spectra, must fit."""
+"""Find the peaks of ions that are not listed, by stepwise regression on the co-added residuals.
 
-from dataclasses import dataclass
+Such an ion can also be taken for its listed neighbour. Each spectrum then locates itself by the
+wrong peak, and a spurious peak is found where the listed ion really is. The fit is good, and only
+the mass's p0, which lies apart from that of the others, shows the misassignment.
+"""
+
+from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 
-from ionmill.dfms.model.arrays import Floats, Indices, Singles
-from ionmill.dfms.model.detector import PIXELS
-from ionmill.dfms.model.instrument import START_SHAPE
+from ionmill.dfms.calibrate.coadd import binned
+from ionmill.dfms.calibrate.gauss_newton import Equations, Solution
+from ionmill.dfms.model.arrays import Floats, Indices, Mask
+from ionmill.dfms.model.instrument import UNKNOWN_VARIANCE, Instrument, Mass, Peak
+from ionmill.dfms.model.ions import BLEND_PIXELS, MAX_IONS_PER_MASS, PAPER_SIGNALS
+from ionmill.dfms.model.peak_rows import BELOW_P0, WINDOW
 
-#: A larger change of p0 between epochs, in pixels, is a step.
-LARGEST_DRIFT = 4
+#: The pixels from p0 at which peaks are sought: the window, less two peak widths at either end.
+PLACES = np.arange(8 - BELOW_P0, WINDOW - BELOW_P0 - 8)
+#: The significance from which a peak is an ion, in σ. Noise gives one in a hundred surveys.
+CLEAR_ION = 4.5
+#: Within so many pixels, about three widths, a peak that is not fitted adds to its neighbour.
+NEIGHBOURING = 11.0
+#: A found peak is inseparable from a listed one that holds it at the least distance allowed.
+INSEPARABLE = BLEND_PIXELS + 0.5
+#: In pixels, for the p0 of a mass against the others: half the distance of listed ions; and much
+#: less where a found peak of this share of the ions may be the listed one.
+MISASSIGNED, MISASSIGNED_BESIDE, _RIVAL_SHARE = 3.0, 1.0, 0.05
 
-# Scores and costs are log likelihoods. One mass of one stack scores at most about 40.
-_STEP_COST, _DRIFT_COST, _SLOPE_COST = 45.0, 2.5, 5.0
-_SLOPES = np.linspace(-2.0, 2.0, 41)  # pixels per °C
-_SCATTER = 1.2  # pixels
-
-
-@dataclass
-class Track:
-    #: By epoch: p0 at the reference temperature, and how many steps came before.
-    level: Floats
-    segment: Indices
-    slope: float
-    #: By segment: how much better its p0 scores than any that is another ion's distance away.
-    margin: Floats
-
-
-def double_gaussian(x: Floats, core: float, wing: float, share: float) -> Floats:
-    """A peak of unit area (De Keyser et al. 2019b)."""
-    narrow, wide = np.exp(-((x / core) ** 2)) / core, np.exp(-((x / wing) ** 2)) / wing
-    return ((1 - share) * narrow + share * wide) / np.sqrt(np.pi)
-
-
-def pattern_scores(whitened: Singles, offsets: Floats, trials: Floats) -> Singles:
-    """How well ions at `offsets` from each trial p0 explain each spectrum. The best scores 0."""
-    # Each trial is the best of its thirds, or the rounding of p0 would outweigh a weak neighbour.
-    thirds = np.arange(3 * len(trials)) / 3 + trials[0] - 1 / 3
-    first = max(int(trials[0] + offsets.min()) - 20, 0)
-    pixels = np.arange(first, min(int(trials[-1] + offsets.max()) + 20, PIXELS))
-    # On the grid of thirds, a template is a stretch of one table.
-    distance = 3 * (pixels[:, None] + 1 - trials[0]).astype(int) + 1 - np.arange(len(thirds))
-    table = np.arange(distance.min(), distance.max() + 1) / 3 - offsets[:, None]
-    shapes = double_gaussian(table, *START_SHAPE[1:])
-    shapes = np.where(shapes > 1e-9, shapes, 0).astype(np.float32)
-    templates, overlap = shapes[:, distance - distance.min()], shapes @ shapes.T / 3
-    scores = np.empty((len(whitened), len(trials)), np.float32)
-    for start in range(0, len(whitened), 64):
-        matches = whitened[start : start + 64, first : pixels[-1] + 1] @ templates
-        by_third = _explained(matches, overlap)
-        explained = np.maximum(np.maximum(by_third[:, ::3], by_third[:, 1::3]), by_third[:, 2::3])
-        best = explained.max(axis=1, keepdims=True, initial=0)
-        # Δχ²/2 for a weak stack. It levels off, so that no strong peak outvotes the rest.
-        scores[start : start + 64] = -10 * np.log1p((best - explained) / (20 + 0.02 * best))
-    return scores
+# Beside an ion of the paper a fainter peak is fitted too, as leaving it out would cost more; but
+# not within one width of a listed ion, where small errors of shape mimic one.
+_FAINT_ION, _MIMICKED = 3.0, 3.5
+# A peak is dropped only this far below the significance that adds it, or it would come and go.
+_HYSTERESIS = 0.7
+# In pixels: peaks share their cores within the first, and their wings within the second.
+OVERLAPPING, _INDEPENDENT = 4.5, 14.0
+# A peak that is not yet fitted, and a wrong shape, raise side lobes of up to these fractions.
+_PEAK_SIDE_LOBE, _SHAPE_SIDE_LOBE = 0.1, 0.3
+# A linearised parameter is not believed to absorb all of a peak: this much of its χ² remains.
+_LEAST_UNABSORBED = 0.02
 
 
-def allow_scatter(scores: Singles) -> Singles:
-    """Let each stack lie a little off the trial, at a cost."""
-    allowed = scores.copy()
-    for pixels in range(1, LARGEST_DRIFT + 2):
-        moved = scores - np.float32(pixels**2 / (2 * _SCATTER**2))
-        np.maximum(allowed[:, pixels:], moved[:, :-pixels], out=allowed[:, pixels:])
-        np.maximum(allowed[:, :-pixels], moved[:, pixels:], out=allowed[:, :-pixels])
-    return allowed
-
-
-def row_distance(first: Singles, second: Singles) -> int:
-    """By how many pixels the scores of the second LEDA row lie above those of the first."""
-    likelihoods = np.exp(first / 4), np.exp(second / 4)
-    first, second = (each - each.mean(axis=1, keepdims=True) for each in likelihoods)
-    products = first.T @ second
-    return max(sorted(range(-12, 13), key=abs), key=lambda pixels: np.trace(products, pixels))
-
-
-def follow(scores: Singles, epoch: Indices, warming: Floats, trials: Floats) -> Track:
-    """The best path of p0 through the epochs, over all slopes against temperature.
-
-    `epoch` rises from 0, and `warming` is each stack's temperature less the reference.
-    """
-    rows = np.split(np.arange(len(epoch)), np.flatnonzero(np.diff(epoch)) + 1)
-    total = np.zeros((len(_SLOPES), len(trials)), dtype=np.float32)
-    for stacks in rows:
-        total = _best_arrival(total) + _shifted(scores[stacks], np.outer(warming[stacks], _SLOPES))
-    slope = _SLOPES[np.argmax(total.max(axis=1) - _SLOPE_COST * np.abs(_SLOPES))]
-
-    by_epoch = np.concatenate(
-        [_shifted(scores[stacks], slope * warming[stacks, None]) for stacks in rows]
-    )
-    totals = by_epoch.copy()
-    for index in range(1, len(totals)):
-        totals[index] += _best_arrival(totals[index - 1 : index])[0]
-    path = np.full(len(totals), totals[-1].argmax())
-    for index in range(len(totals) - 2, -1, -1):
-        path[index] = np.argmax(
-            totals[index] - _move_cost(np.arange(len(trials)) - path[index + 1])
-        )
-    segment = np.concatenate([[0], np.cumsum(np.abs(np.diff(path)) > LARGEST_DRIFT)])
-
-    moves = np.arange(1 - len(trials), len(trials))
-    moved = np.take_along_axis(by_epoch, np.clip(path[:, None] + moves, 0, len(trials) - 1), axis=1)
-    sums = np.add.reduceat(moved, np.flatnonzero(np.diff(segment, prepend=-1)))
-    far = np.abs(moves) > LARGEST_DRIFT
-    return Track(
-        trials[path],
-        segment,
-        float(slope),
-        sums[:, ~far].max(axis=1) - sums[:, far].max(axis=1, initial=-1e9),
+def assess_peaks(instrument: Instrument, solution: Solution) -> Instrument:
+    """After a step: give each peak its significance, and keep found ones off the listed."""
+    return instrument.with_masses(
+        _kept_apart(_with_significances(instrument.masses[each.mass.mass], each, solution))
+        for each in solution.equations
     )
 
 
-def _explained(matches: np.ndarray, overlap: np.ndarray) -> Singles:
-    """The χ² that areas of 0 or more take off, by coordinate descent. The first axis is the ion."""
-    areas = np.zeros_like(matches)
-    for ion in list(range(len(overlap))) * 4:
-        unexplained = matches[ion] - np.tensordot(overlap[ion], areas, 1)
-        areas[ion] = np.maximum(areas[ion] + unexplained / overlap[ion, ion], 0)
-    return (areas * (2 * matches - np.tensordot(overlap, areas, 1))).sum(axis=0)
+def residual_significance(solution: Solution) -> dict[float, Floats]:
+    """By mass: of one more peak at each of PLACES, in σ, with all parameters free."""
+    return {each.mass.mass: _matched_filter(each, solution) for each in solution.equations}
 
 
-def _move_cost(pixels: Indices | int) -> Floats:
-    return np.where(np.abs(pixels) > LARGEST_DRIFT, _STEP_COST, _DRIFT_COST * np.square(pixels))
+def revise_peaks(
+    mass: Mass, equations: Equations, solution: Solution, significance: dict[float, Floats]
+) -> Mass | None:
+    """With one doubtful peak less, or else with the significant ones more; or None."""
+    fewer = _without_weakest_peak(mass)
+    return fewer or _with_further_peaks(mass, equations, solution, significance[mass.mass])
 
 
-def _best_arrival(totals: Singles) -> Singles:
-    best = np.maximum(totals, totals.max(axis=1, keepdims=True) - _STEP_COST)
-    for pixels in range(1, LARGEST_DRIFT + 1):
-        moved = totals - _DRIFT_COST * pixels**2
-        np.maximum(best[:, pixels:], moved[:, :-pixels], out=best[:, pixels:])
-        np.maximum(best[:, :-pixels], moved[:, pixels:], out=best[:, :-pixels])
-    return best
+def _matched_filter(equations: Equations, solution: Solution) -> Floats:
+    step = solution.step[equations.places]
+    match, power = np.zeros((2, len(PLACES)))
+    coupling = np.zeros((len(step), len(PLACES)))
+    for model, jacobian, residual in equations.spectra:
+        peaks = model.unit_peaks(PLACES)
+        weighted = model.projection.precision @ peaks
+        match += binned(residual - step @ jacobian) @ weighted
+        power += (peaks * weighted).sum(axis=0)
+        coupling += binned(jacobian) @ weighted
+    covariance = solution.covariance[np.ix_(equations.places, equations.places)]
+    absorbed = equations.weight * (coupling * (covariance @ coupling)).sum(axis=0)
+    remaining = np.maximum(power - absorbed, _LEAST_UNABSORBED * power)
+    return match / np.sqrt(remaining + 1e-9 * power.max())
 
 
-def _shifted(scores: Singles, shifts: Floats) -> Singles:
-    """The sum over stacks of the score at each trial plus a shift, for each column of shifts."""
-    pixels = np.rint(shifts).astype(int)
-    reach = np.abs(pixels).max()
-    padded = np.empty((len(scores), scores.shape[1] + 2 * reach), dtype=np.float32)
-    # Beyond the range that is searched, nothing fits.
-    padded[:] = scores.min(axis=1, keepdims=True)
-    padded[:, reach : reach + scores.shape[1]] = scores
-    views = np.lib.stride_tricks.sliding_window_view(padded, scores.shape[1], axis=1)
-    return views[np.arange(len(scores))[:, None], reach + pixels].sum(axis=0)
+def _with_significances(mass: Mass, equations: Equations, solution: Solution) -> Mass:
+    """Give each peak its mean area over its error, which includes that of the shared parameters."""
+    step, is_shared = solution.step[equations.places], np.isin(equations.places, solution.shared)
+    variance = 1 / sum(1 / model.projection.ion_variance for model in equations.models)
+    ions, derivatives = np.zeros(len(mass.peaks)), np.zeros((is_shared.sum(), len(mass.peaks)))
+    for model, jacobian, residual in equations.spectra:
+        _, to_ions, own_variance = model.projection
+        weight = variance / own_variance
+        ions += weight * (model.data.ions + to_ions @ binned(residual - step @ jacobian))
+        derivatives += weight * (binned(jacobian[is_shared]) @ to_ions.T)
+    covariance = solution.covariance[np.ix_(solution.shared, solution.shared)]
+    errors = np.sqrt(variance + (derivatives * (covariance @ derivatives)).sum(axis=0))
+    peaks = (replace(p, significance=s) for p, s in zip(mass.peaks, ions / errors, strict=True))
+    return replace(mass, peaks=tuple(peaks))
+
+
+def _kept_apart(mass: Mass) -> Mass:
+    """Hold each found peak at the least distance from a listed one that can be fitted."""
+    listed, peaks = mass.offsets[~mass.is_found], list(mass.peaks)
+    for index in np.flatnonzero(mass.is_found & (nearest(mass.offsets, listed) < BLEND_PIXELS)):
+        neighbour = listed[np.abs(listed - mass.offsets[index]).argmin()]
+        place = neighbour + np.copysign(BLEND_PIXELS, mass.offsets[index] - neighbour)
+        peaks[index] = replace(peaks[index], mz=float(mass.mz_at(place)))
+    return replace(mass, peaks=tuple(peaks))
+
+
+def _without_weakest_peak(mass: Mass) -> Mass | None:
+    """Backward elimination. None if all found peaks are significant, in range and resolved."""
+    offsets, significance = mass.offsets, np.array([peak.significance for peak in mass.peaks])
+    gaps = np.abs(offsets[:, None] - offsets) + np.diag(np.full(len(offsets), np.inf))
+    is_doubtful = significance < _threshold(mass, offsets) - _HYSTERESIS
+    is_doubtful |= gaps.min(axis=1, initial=np.inf) < BLEND_PIXELS - 0.5
+    is_doubtful |= nearest(offsets, PLACES) > OVERLAPPING
+    is_doubtful &= np.array([p.is_found and not p.is_expected for p in mass.peaks], dtype=bool)
+    if not is_doubtful.any():
+        return None
+    weakest = np.where(is_doubtful, significance, np.inf).argmin()
+    peaks = mass.peaks[:weakest] + mass.peaks[weakest + 1 :]
+    return replace(mass, peaks=peaks, rejected=(*mass.rejected, offsets[weakest]))
+
+
+def _with_further_peaks(
+    mass: Mass, equations: Equations, solution: Solution, significance: Floats
+) -> Mass | None:
+    """Forward selection from the `residual_significance`. None if no peak is significant."""
+    places = PLACES / equations.models[0].zoom_factor
+    distance = nearest(places, mass.offsets)
+    misfit = np.sqrt(max(equations.chi2_decrease(solution.step), 0)) * (distance < _INDEPENDENT)
+    side_lobes = np.maximum(_PEAK_SIDE_LOBE * np.abs(significance).max(), _SHAPE_SIDE_LOBE * misfit)
+    is_open = significance > np.maximum(_threshold(mass, places), side_lobes)
+    # A peak that was rejected twice is not tried again, so that the search ends.
+    rejections = (np.abs(places[:, None] - mass.rejected) < OVERLAPPING).sum(axis=1)
+    is_open &= (distance >= BLEND_PIXELS) & (rejections < 2)
+
+    peaks = list(mass.peaks)
+    while is_open.any() and len(peaks) < MAX_IONS_PER_MASS:
+        best = np.where(is_open, significance, 0).argmax()
+        # A found peak that stood for two lay between them, and makes room by a pixel.
+        away = mass.offsets - places[best]
+        for index in np.flatnonzero(mass.is_found & (np.abs(away) < OVERLAPPING)):
+            mz = mass.mz_at(mass.offsets[index] + np.sign(away[index]))
+            peaks[index] = replace(peaks[index], mz=float(mz))
+        peaks.append(Peak(float(mass.mz_at(places[best])), "", is_found=True))
+        is_open &= np.abs(places - places[best]) >= _INDEPENDENT
+    if len(peaks) == len(mass.peaks):
+        return None
+    grown = replace(mass, peaks=tuple(sorted(peaks, key=lambda peak: peak.mz)))
+    return grown if mass.peaks else of_unknown_composition(grown)
+
+
+def of_unknown_composition(mass: Mass) -> Mass:
+    """With priors that allow any number of ions, in any proportion."""
+    peaks = (replace(p, share=1 / len(mass.peaks), share_variance=0.5**2) for p in mass.peaks)
+    return replace(mass, peaks=tuple(peaks), ions_variance=UNKNOWN_VARIANCE)
+
+
+def inseparable(mass: Mass) -> list[tuple[Peak, Peak]]:
+    """The pairs of a listed and a found peak that are too close to be told apart."""
+    is_close = np.abs(mass.offsets[:, None] - mass.offsets) < INSEPARABLE
+    pairs = np.argwhere(is_close & np.outer(~mass.is_found, mass.is_found))
+    return [(mass.peaks[listed], mass.peaks[found]) for listed, found in pairs]
+
+
+def aligned_masses(instrument: Instrument) -> list[Mass]:
+    """Those whose listed ions must agree on p0. Heavy masses have optics of their own."""
+    return [mass for mass in instrument.masses.values() if mass.is_listed and not mass.is_heavy]
+
+
+def misassigned(masses: list[Mass]) -> dict[float, float]:
+    """Of the masses whose p0 lies too far from the others' median: by how many pixels."""
+    found = {}
+    for mass in masses:
+        others = [float(other.p0_offset) for other in masses if other is not mass]
+        distance = float(mass.p0_offset - np.median(others)) if others else 0.0
+        rivals = mass.offsets[mass.is_found & [peak.share > _RIVAL_SHARE for peak in mass.peaks]]
+        has_rival = (nearest(rivals, mass.offsets[~mass.is_found]) < NEIGHBOURING).any()
+        if abs(distance) > (MISASSIGNED_BESIDE if has_rival else MISASSIGNED):
+            found[mass.mass] = distance
+    return found
+
+
+def realigned(instrument: Instrument, wrong: Collection[float]) -> Instrument:
+    """With one p0 for all `aligned_masses`, and only the listed peaks at the `wrong` ones."""
+    masses, aligned = dict(instrument.masses), aligned_masses(instrument)
+    for mass in aligned:
+        masses[mass.mass] = replace(mass, p0_offset=0.0)
+        if mass.mass in wrong:
+            listed = tuple(replace(p, mz=p.exact_mz or p.mz) for p in mass.peaks if not p.is_found)
+            masses[mass.mass] = replace(mass, p0_offset=0.0, peaks=listed, rejected=())
+    common = np.median([float(mass.p0_offset) for mass in aligned])
+    return replace(instrument, masses=masses, p0=instrument.p0 + common)
+
+
+def beside_paper_ion(mass: Mass, places: Floats | Indices) -> Mask:
+    of_paper = np.array([peak.signal in PAPER_SIGNALS for peak in mass.peaks], dtype=bool)
+    return nearest(places, mass.offsets[of_paper]) < NEIGHBOURING
+
+
+def nearest(places: Floats | Indices, others: Floats | Indices) -> Floats:
+    """The distance from each place to the nearest of the others."""
+    return np.abs(places[:, None] - others).min(axis=1, initial=np.inf)
+
+
+def _threshold(mass: Mass, places: Floats) -> Floats:
+    """The significance that a peak needs at each place."""
+    is_resolved = nearest(places, mass.offsets[~mass.is_found]) > _MIMICKED
+    return np.where(beside_paper_ion(mass, places) & is_resolved, _FAINT_ION, CLEAR_ION)

@@ -6,8 +6,8 @@ import xarray as xr
 
 from ionmill.common.checks import Check, Status, grade
 from ionmill.dfms.aggregate.ratios import Paired
-from ionmill.dfms.flag.by_mass import mass_name
 from ionmill.dfms.flag.quality import Quality
+from ionmill.dfms.model.ions import mass_name
 
 # These say that a spectrum could not be measured, and not that it was not wanted.
 _LOST = (

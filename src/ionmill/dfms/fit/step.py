@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from ionmill.common.provenance import Rejection, described, inherit, note, reject, rejections
-from ionmill.dfms.calibrate.product import instrument_of
+from ionmill.dfms.calibrate.result.stored import instrument_of
 from ionmill.dfms.fit.layout import Areas, rate_variables
 from ionmill.dfms.model.arrays import Floats, Singles
 from ionmill.dfms.model.detector import INTEGRATION_TIME, ROWS

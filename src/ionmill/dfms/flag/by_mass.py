@@ -157,11 +157,6 @@ def label_of(name: str) -> str:
         return name
 
 
-def mass_name(mass: float) -> str:
-    """How a check names all the ions of a commanded mass."""
-    return f"m/z {mass:g}"
-
-
 @cache
 def _ion_or_none(name: str) -> Ion | None:
     try:

@@ -140,6 +140,11 @@ def by_mass(ions: Sequence[Ion]) -> list[MassGroup]:
     ]
 
 
+def mass_name(mass: float) -> str:
+    """How a check names all the ions of a commanded mass."""
+    return f"m/z {mass:g}"
+
+
 def signal_label(name: str) -> str:
     """The name of an ion, a blend or a ratio, with superscripts and subscripts."""
     if name == COMA:

@@ -17,6 +17,8 @@ WINDOW, BELOW_P0 = 160, 64
 #: The columns of `given`. BLUR is the variance of the position, and the priors are variances too.
 P0, ZOOM_FACTOR, CORE_WIDTH, WING_WIDTH, WING_SHARE, NOISE, ROW, GAIN_TABLE = range(8)
 BLUR, SHIFT_PRIOR, WIDENING_PRIOR, BASELINE_PRIOR = range(8, 12)
+#: In pixels². Pixels cannot sample a narrower electron cloud.
+LEAST_CLOUD_VARIANCE = 0.3
 
 # A peak is computed up to this distance, and rows of pixels are padded by twice as much.
 _REACH = 48
@@ -83,7 +85,8 @@ def draw_peaks(
         (given[CORE_WIDTH], 1 - given[WING_SHARE]),
         (given[WING_WIDTH], given[WING_SHARE]),
     ):
-        _add_gaussian(scratch, _CLOUD, PAD, max(width * width / 2 - beam_variance, 0.3), area)
+        cloud_variance = max(width * width / 2 - beam_variance, LEAST_CLOUD_VARIANCE)
+        _add_gaussian(scratch, _CLOUD, PAD, cloud_variance, area)
     variance, nearest_p0 = beam_variance + given[BLUR], round(given[P0])
     for peak in range(len(offsets)):
         from_p0 = given[P0] - nearest_p0 + offsets[peak] * given[ZOOM_FACTOR]

@@ -5,7 +5,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from ionmill.common.plotting import BLUE, TWO_COLUMNS, VERMILION, new_figure
-from ionmill.dfms.calibrate.product import instrument_of
+from ionmill.dfms.calibrate.result.stored import instrument_of
 from ionmill.dfms.model.detector import ROWS
 
 

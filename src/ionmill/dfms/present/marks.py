@@ -8,7 +8,7 @@ import xarray as xr
 
 from ionmill.common.checks import Check, checks_of, failed_for
 from ionmill.dfms.check.fragments import density_name
-from ionmill.dfms.flag.by_mass import mass_name
+from ionmill.dfms.model.ions import mass_name
 
 #: By result: the names under which a check may touch it.
 Grounds = dict[str, list[str]]

@@ -2,12 +2,11 @@
 
 from dataclasses import replace
 
-import numpy as np
 import pytest
 
 from ionmill.common.checks import checks_of
-from ionmill.dfms.calibrate import learn
-from ionmill.dfms.calibrate.sliding import slid_masses
+from ionmill.dfms.calibrate import fit
+from ionmill.dfms.calibrate.search import misassigned
 from ionmill.dfms.model.detector import pixels_from_p0
 from ionmill.dfms.model.instrument import Mass, Peak
 from ionmill.dfms.model.ions import mass_groups
@@ -35,15 +34,15 @@ def alignment(trial):
 )
 def test_an_ion_below_chlorine_is_found_at_its_place(seed, pixels, size, masses):
     trial = trial_with_a_neighbour(seed, pixels, size, masses)
-    learned = trial.calibration
-    lowest = learned.fitted_mz.values[learned.fitted_mass.values == 35][0]
+    calibration = trial.calibration
+    lowest = calibration.fitted_mz.values[calibration.fitted_mass.values == 35][0]
     assert pixels_from_p0(lowest, CHLORINE_35) == pytest.approx(pixels, abs=1)
     assert alignment(trial).status == "pass"
     assert all(abs(deviation) < 3 * error for deviation, error in trial.deviations().values())
 
 
-def test_a_slide_that_is_not_undone_fails_a_check(monkeypatch):
-    monkeypatch.setattr(learn, "_FURTHER_ATTEMPTS", 0)
+def test_a_misassignment_that_is_not_undone_fails_a_check(monkeypatch):
+    monkeypatch.setattr(fit, "_REALIGNMENTS", 0)
     trial = trial_with_a_neighbour(1017, -7.1, 1.0)
     deviation, error = trial.deviations()["35Cl+/H35Cl+"]
     assert abs(deviation) > 3 * error
@@ -52,13 +51,12 @@ def test_a_slide_that_is_not_undone_fails_a_check(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("pixels", "found_share", "has_slid"),
+    ("pixels", "found_share", "is_wrong"),
     [(2.0, 0.2, True), (0.5, 0.2, False), (2.0, 0.01, False), (-6.0, 0.01, True)],
 )
-def test_a_p0_of_its_own_is_a_slide_only_if_far_or_with_a_stand_in(pixels, found_share, has_slid):
+def test_a_p0_of_its_own_is_wrong_only_if_far_or_with_a_rival_peak(pixels, found_share, is_wrong):
     masses = {group.mass: Mass.listed(group) for group in mass_groups([]) if group.mass < 70}
-    moved = masses[35]
-    moved.p0_offset = np.full(2, pixels)
-    beside = float(moved.mz_at(moved.offsets[0] - 4))
-    moved.peaks.insert(0, Peak(beside, "", is_found=True, share=found_share))
-    assert slid_masses(list(masses.values())) == ({35: pixels} if has_slid else {})
+    mass = masses[35]
+    rival = Peak(float(mass.mz_at(mass.offsets[0] - 4)), "", is_found=True, share=found_share)
+    masses[35] = replace(mass, p0_offset=pixels, peaks=(rival, *mass.peaks))
+    assert misassigned(list(masses.values())) == ({35: pixels} if is_wrong else {})
