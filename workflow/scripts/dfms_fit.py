@@ -2,7 +2,7 @@ from functools import partial
 from pathlib import Path
 
 from ionmill.common.processes import in_processes
-from ionmill.dfms.fit.step import fit_share
+from ionmill.dfms.fit.step import fit_chunk
 from ionmill.dfms.read.stored import open_parts
 from ionmill.dfms.settings import DfmsSettings
 from ionmill.workflow.job import Job, run_job
@@ -10,7 +10,7 @@ from ionmill.workflow.job import Job, run_job
 
 def fit(job: Job, period: Path) -> None:
     gains, calibration = job.store["gains"], job.store["calibration"]
-    ions = fit_share(open_parts([period]), gains, calibration, job.settings(DfmsSettings))
+    ions = fit_chunk(open_parts([period]), gains, calibration, job.settings(DfmsSettings))
     name = job.outputs[0].relative_to(job.folder) / period.name
     job.store.add(name.as_posix(), ions, "Ions in the DFMS spectra of one period", [calibration])
 

@@ -10,7 +10,8 @@ def main(job: Job) -> None:
     spectra, settings = job.inputs_in("spectra"), job.settings(DfmsSettings)
     fitted = (path for chunk in job.inputs_in("chunks") for path in sorted(chunk.glob("[!.]*.nc")))
     parts, tally = open_parts(spectra), read_tally(spectra)
-    rejected = add_rates(job.store, map(open_product, fitted), parts, tally, settings)
+    chunks = (open_product(path, lazy=True) for path in fitted)
+    rejected = add_rates(job.store, chunks, parts, tally, settings)
     write_csv(rejected_table(rejected), job.folder / "rejected.csv")
 
 

@@ -4,7 +4,7 @@ import xarray as xr
 
 from ionmill.config import DfmsSettings
 from ionmill.dfms.calibrate.step import calibrate
-from ionmill.dfms.fit.step import collect, fit_share, fit_spectra
+from ionmill.dfms.fit.step import collect, fit_chunk, fit_spectra
 from ionmill.dfms.signal.gain_tables import find_gains
 from ionmill.simulate.dfms import as_spectra, write_tables
 from ionmill.simulate.dfms_mission import Mission, simulate_day
@@ -65,7 +65,7 @@ def test_results_do_not_depend_on_threads_or_on_how_the_archive_is_split(tmp_pat
         xr.testing.assert_identical(first, second)
 
 
-def test_shares_give_the_rates_of_the_whole_and_drop_each_others_copies(tmp_path):
+def test_chunks_give_the_rates_of_the_whole_and_drop_each_others_copies(tmp_path):
     mission = Mission(days=3, span_days=300, scans_per_day=6, faults=False)
     days = [simulate_day(mission, day, 0) for day in range(3)]
     write_tables(tmp_path, mission, [day.geometry for day in days])
@@ -74,7 +74,7 @@ def test_shares_give_the_rates_of_the_whole_and_drop_each_others_copies(tmp_path
     gains = find_gains([whole], settings)
     calibration = calibrate([whole], gains, settings)
     lots = [[as_spectra(days[:2])], [], [as_spectra(days[1:])]]
-    shares = [fit_share(parts, gains, calibration, settings) for parts in lots]
-    rates, left_out = collect(shares, gains, calibration, settings)
+    chunks = [fit_chunk(parts, gains, calibration, settings) for parts in lots]
+    rates, left_out = collect(chunks, gains, calibration, settings)
     xr.testing.assert_identical(rates, fit_spectra([whole], gains, calibration, settings)[0])
     assert len(left_out) == len(days[1].table)

@@ -42,11 +42,13 @@ def pair_series(paired: Paired, rates: xr.Dataset) -> xr.Dataset:
         _pair_table(paired, name, rates.distance.values).assign(ratio_index=np.int16(index))
         for index, name in enumerate(paired.ratios)
     )
-    return xr.Dataset(
+    series = xr.Dataset(
         {name: ("pair", table[name], described(*text)) for name, text in _DESCRIPTIONS.items()},
-        coords={"time": ("pair", table["time"]), "ratio": list(paired.ratios)},
+        coords={"time": ("pair", table["time"])},
         attrs={"integration_time_s": rates.attrs["integration_time_s"]},
     )
+    names = described("ratio, by `ratio_index`", None)
+    return series.assign(ratio=("ratio_number", list(paired.ratios), names))
 
 
 def _pair_table(paired: Paired, name: str, distances: Floats) -> pd.DataFrame:

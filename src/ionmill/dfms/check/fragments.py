@@ -4,6 +4,7 @@ import xarray as xr
 
 from ionmill.common.checks import Check
 from ionmill.dfms.check.chance import significance
+from ionmill.dfms.densities.step import ions_behind
 
 # The relative error below which an ion is fitted exactly, and so tests nothing.
 _SMALLEST_ERROR = 1e-4
@@ -22,8 +23,8 @@ def fragments_explained(densities: xr.Dataset) -> Check:
     doubtful = set(pulls.index[pulls > limit])
     touched = [
         density_name(parent)
-        for parent, ions in densities.rests_on.to_series().items()
-        if doubtful & set(ions.split("; "))
+        for parent, ions in ions_behind(densities).items()
+        if doubtful.intersection(ions)
     ]
     advice = "A parent of this ion is missing from dfms.sensitivities, or a fraction is wrong."
     return Check(

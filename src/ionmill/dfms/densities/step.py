@@ -13,6 +13,7 @@ from ionmill.dfms.densities.table import read_sensitivities
 from ionmill.dfms.flag.by_mass import BLENDED, find_signal
 from ionmill.dfms.settings import AverageSettings, DfmsSettings
 from ionmill.errors import ConfigError
+from ionmill.formats.text import says_synthetic
 
 _TIMES_AT_ONCE = 1024
 _BY_RECORD = {
@@ -54,7 +55,7 @@ def neutral_densities(rates: xr.Dataset, settings: DfmsSettings) -> xr.Dataset:
             unexplained |= left
 
     densities = _dataset(records, parents, unexplained)
-    densities["rests_on"] = ("parent", rests_on, described("ions behind the density", None))
+    densities["rests_on"] = ("parent_number", rests_on, described("ions behind the density", None))
     _describe(densities, table, modes)
     note(densities, "inputs", f"sensitivities from {settings.sensitivities}")
     return inherit(densities, [rates])
@@ -73,6 +74,12 @@ def density_table(densities: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
+def ions_behind(densities: xr.Dataset) -> dict[str, list[str]]:
+    """By parent: the signals on which its density rests."""
+    pairs = zip(densities.parent.values, densities.rests_on.values, strict=True)
+    return {str(parent): str(ions).split("; ") for parent, ions in pairs}
+
+
 def _signal_names(ions: pd.Series, fitted: np.ndarray) -> pd.Series:
     """The signal that holds each ion. A sum of ions serves only if the table has them all."""
     signal_of_ion = {ion: find_signal(ion, fitted) for ion in ions.unique()}
@@ -85,7 +92,7 @@ def _signal_names(ions: pd.Series, fitted: np.ndarray) -> pd.Series:
 def _signals(
     rates: xr.Dataset, names: np.ndarray, modes: list[int], settings: AverageSettings
 ) -> dict[str, Signal]:
-    signals, rates = {}, rates.drop_vars("file", errors="ignore").load()
+    signals = {}
     for name in names:
         measured = measurements(rates, [name], settings.pairing_minutes)
         if (used := np.isin(measured.mode, modes)).any():
@@ -164,10 +171,10 @@ def _dataset(
         {name: ("record", table[name], described(*text)) for name, text in _BY_RECORD.items()},
         coords={
             "time": ("record", table["time"]),
-            "parent": parents,
             "ion": np.array(list(unexplained), dtype=str),
         },
     )
+    densities["parent"] = "parent_number", parents, described("parent, by `parent_index`", None)
     shares = np.reshape(list(unexplained.values()), (-1, 2)).T
     for (name, long_name), values in zip(_BY_ION.items(), shares, strict=True):
         densities[name] = ("ion", values, described(long_name))
@@ -177,7 +184,7 @@ def _dataset(
 def _describe(densities: xr.Dataset, table: pd.DataFrame, modes: list[int]) -> None:
     in_modes = f"in mode {', '.join(map(str, modes))}"
     note(densities, "corrections_applied", f"ions shared among parents (equation 2), {in_modes}")
-    if table["origin"].str.contains("synthetic", case=False).any():
+    if any(map(says_synthetic, table["origin"])):
         mark_synthetic(densities)
         note(densities, "warnings", "the sensitivities and fragment fractions are invented")
     has_density = densities.parent.values[np.unique(densities.parent_index.values)]

@@ -1,16 +1,18 @@
-"""Fit every spectrum and LEDA row with the calibration, a share of the archive at a time."""
+"""Fit every spectrum and LEDA row with the calibration, a chunk of the archive at a time."""
 
 import json
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ionmill.common.blocks import is_large, lazy_variable
 from ionmill.common.provenance import Rejection, described, inherit, note, reject, rejections
 from ionmill.dfms.calibrate.result.stored import instrument_of
 from ionmill.dfms.fit.layout import Areas, rate_variables
-from ionmill.dfms.model.arrays import Floats, Singles
+from ionmill.dfms.model.arrays import Floats, Indices, Singles
 from ionmill.dfms.model.detector import INTEGRATION_TIME, ROWS
 from ionmill.dfms.model.gain import GainModel
 from ionmill.dfms.model.instrument import Instrument, Mass
@@ -58,9 +60,34 @@ def fit_spectra(
     settings: DfmsSettings,
     threads: int = 1,
 ) -> tuple[xr.Dataset, list[Rejection]]:
-    """The rate of each ion in each spectrum and row, and the products that were left out."""
-    share = fit_share(parts, gains, calibration, settings, threads)
-    return collect([share], gains, calibration, settings)
+    """Fit the ions of every spectrum and LEDA row.
+
+    Parameters
+    ----------
+    parts : sequence of xarray.Dataset
+        The spectra, from `read_archive`.
+    gains, calibration : xarray.Dataset
+        From `find_gains` and `calibrate`.
+    settings : DfmsSettings
+        Its `fit`, `ions` and `offset_pixels` are used.
+    threads : int, optional
+        The number of threads to fit in. The result does not depend on it.
+
+    Returns
+    -------
+    rates : xarray.Dataset
+        The content of fits.nc. `rate` and its errors (1σ) are in ions per second, by spectrum, row
+        and ion, and NaN for the ions of other masses. `shift` is in pixels.
+    left_out : list of (str, str)
+        The files that were not fitted, each with its reason.
+
+    Raises
+    ------
+    IonmillError
+        If no spectrum is at a mass that is fitted.
+    """
+    chunk = fit_chunk(parts, gains, calibration, settings, threads)
+    return collect([chunk], gains, calibration, settings)
 
 
 def fitted_masses(calibration: xr.Dataset, settings: DfmsSettings) -> tuple[Instrument, list[Mass]]:
@@ -74,14 +101,14 @@ def fitted_masses(calibration: xr.Dataset, settings: DfmsSettings) -> tuple[Inst
 def fitted_records(
     parts: Sequence[xr.Dataset], gain: GainModel, calibration: xr.Dataset, masses: list[float]
 ) -> Selection:
-    """The spectra of some masses, with a temperature that does not depend on the share."""
+    """The spectra of some masses, with a temperature that does not depend on the chunk."""
     chosen = select(parts, gain.level, masses)
     known = calibration.stack_time.values, calibration.stack_temperature.values
     chosen.records["known_temperature"] = filled_temperature(chosen.records, *known)
     return chosen
 
 
-def fit_share(
+def fit_chunk(
     parts: Sequence[xr.Dataset],
     gains: xr.Dataset,
     calibration: xr.Dataset,
@@ -120,48 +147,61 @@ def fit_share(
     for name in VARIABLES:
         variables[name] = "spectrum", records[name].to_numpy(), describe(name)
     passed_over = {_OTHER_LEVEL: chosen.at_other_level, _OTHER_MASS: chosen.at_other_masses}
-    share = xr.Dataset(variables, attrs={"passed_over": json.dumps(passed_over)})
-    reject(share, chosen.rejected)
-    return share
+    chunk = xr.Dataset(variables, attrs={"passed_over": json.dumps(passed_over)})
+    reject(chunk, chosen.rejected)
+    return chunk
 
 
 def collect(
-    shares: Sequence[xr.Dataset], gains: xr.Dataset, calibration: xr.Dataset, settings: DfmsSettings
+    chunks: Sequence[xr.Dataset], gains: xr.Dataset, calibration: xr.Dataset, settings: DfmsSettings
 ) -> tuple[xr.Dataset, list[Rejection]]:
-    """All the shares as rates, by time; and the products that were left out."""
+    """All the chunks as rates, by time; and the products that were left out."""
     gain = gain_model(gains, settings.fit.mcp_correction)
     instrument, masses = fitted_masses(calibration, settings)
-    left_out = rejections(*shares)
-    filled = [share for share in shares if share.sizes.get("spectrum")]
+    left_out = rejections(*chunks)
+    filled = [chunk for chunk in chunks if chunk.sizes.get("spectrum")]
     if not filled:
         listed = ", ".join(f"{mass.mass:g}" for mass in masses)
         reason = f"the archive has no level {gain.level} spectrum at m/z {listed}"
         raise NoUsableInputError(reason, left_out)
-    # A product and its copy may lie in different shares.
-    found = selection.catalogue(filled)
-    left_out += [
-        (file, REPEATED) for file in selection.file_names(filled, found[found["repeated"]])
-    ]
-    starts = np.cumsum([0, *(share.sizes["spectrum"] for share in filled)])
-    order = (starts[found["part"]] + found["position"].to_numpy())[~found["repeated"]]
-    del found
+    part, position, repeated = _in_order(filled)
+    left_out += [(file, REPEATED) for file in repeated]
+    order = np.cumsum([0, *(chunk.sizes["spectrum"] for chunk in filled)])[part] + position
 
     def joined(name: str) -> np.ndarray:
-        return np.concatenate([share.variables[name].values for share in filled])
+        return np.concatenate([chunk.variables[name].values for chunk in filled])
 
-    rates = xr.Dataset(attrs=_attributes(shares, gains, gain))
-    for name in ("time", "file", *VARIABLES, *_BY_ROW):
+    @cache
+    def areas() -> Areas:
+        counts = joined("peaks")
+        return Areas(joined("ions"), joined("variance"), (np.cumsum(counts) - counts)[order])
+
+    def file_names(at: Indices) -> np.ndarray:
+        records = pd.DataFrame({"part": part[at], "position": position[at]})
+        return selection.file_names(filled, records)
+
+    rates = xr.Dataset(attrs=_attributes(chunks, gains, gain))
+    for name in ("time", *VARIABLES, *_BY_ROW):
         like = filled[0].variables[name]
         rates[name] = like.dims, joined(name)[order], like.attrs
-    counts = joined("peaks")
-    areas = Areas(joined("ions"), joined("variance"), (np.cumsum(counts) - counts)[order])
-    rates.update(rate_variables(rates, areas, masses, calibration, is_ragged=settings.survey))
+    # A whole survey's rates and file names stay in the chunks until they are used.
+    rates.update(rate_variables(rates, areas, masses, calibration))
+    files = lazy_variable(("spectrum",), order.shape, object, file_names, filled[0].file.attrs)
+    rates["file"] = files if is_large(rates.rate) else files.load()
     identified = calibration.is_identified.values[instrument.epoch_of(rates.time.values)]
     rates["is_identified"] = ("spectrum", "row"), identified, calibration.is_identified.attrs
     rates["row"] = "row", ROWS, {"long_name": "LEDA row"}
     rates = rates.set_coords([name for name in _LABELS if name in rates])
     _describe(rates, gain, instrument)
     return inherit(rates, [calibration]), left_out
+
+
+def _in_order(chunks: Sequence[xr.Dataset]) -> tuple[Indices, Indices, list[str]]:
+    """The chunk and position of each spectrum, by time; and the files that repeat one of them."""
+    found = selection.catalogue(chunks)
+    repeated = found["repeated"].to_numpy()
+    part, position = (found[name].to_numpy(np.int32)[~repeated] for name in ("part", "position"))
+    return part, position, list(selection.file_names(chunks, found[repeated]))
 
 
 def _by_signal(fit: PeakFit, membership: Floats) -> tuple[Floats, Singles]:
@@ -183,8 +223,8 @@ def _diagnostics(batch: Batch, fit: PeakFit) -> list[Floats]:
     ]
 
 
-def _attributes(shares: Sequence[xr.Dataset], gains: xr.Dataset, gain: GainModel) -> dict:
-    counts = pd.DataFrame([json.loads(share.attrs["passed_over"]) for share in shares]).sum()
+def _attributes(chunks: Sequence[xr.Dataset], gains: xr.Dataset, gain: GainModel) -> dict:
+    counts = pd.DataFrame([json.loads(chunk.attrs["passed_over"]) for chunk in chunks]).sum()
     return {
         "integration_time_s": INTEGRATION_TIME,
         "gain_source": gains.attrs["gain_source"],
@@ -196,7 +236,7 @@ def _attributes(shares: Sequence[xr.Dataset], gains: xr.Dataset, gain: GainModel
 def _describe(rates: xr.Dataset, gain: GainModel, instrument: Instrument) -> None:
     applied = ["LEDA offset, as a cubic in pixel", "MCP step gain (equation 1)"]
     if instrument.readout.pattern.any():
-        applied.append("the offset's fixed pattern, as learned from the archive")
+        applied.append("the offset's fixed pattern, as fitted to the archive")
     if correction := describe_correction(gain):
         applied.append(correction)
     else:

@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 import xarray as xr
 
+from ionmill.common.blocks import DIMENSIONS, blocks_of, is_large
 from ionmill.common.provenance import described
 from ionmill.dfms.model.arrays import Floats, Indices
 from ionmill.dfms.model.ions import Ion, parse_ion, signal_label
@@ -15,8 +16,7 @@ from ionmill.errors import ConfigError
 #: Joins the ions of a signal that DFMS cannot separate.
 BLENDED = " & "
 
-
-_BY_PEAK = ("rate", "rate_random_error", "rate_fit_error")
+_BY_ION = ("rate", "rate_random_error", "rate_fit_error")
 
 
 @dataclass(frozen=True)
@@ -80,30 +80,26 @@ class MassRates:
 def by_mass(rates: xr.Dataset, ions: Collection[str] | None = None) -> Iterator[MassRates]:
     """Every commanded mass that has ions, or those that hold one of the named ions."""
     names, ion_mass = rates.ion.values, ion_list(rates).commanded_mass.values
-    commanded, seconds, learned = rates.commanded_mass.values, durations(rates), learned_of(rates)
-    stored = [rates[name].values for name in _BY_PEAK]
-    peak_spectrum = rates.peak_spectrum.values if "peak" in rates.dims else None
-    for mass in np.unique(ion_mass if ions is None else ion_mass[np.isin(names, list(ions))]):
-        spectra, columns = np.flatnonzero(commanded == mass), np.flatnonzero(ion_mass == mass)
-        if peak_spectrum is None:
-            taken = [values[spectra][..., columns] for values in stored]
-        else:
-            first = np.searchsorted(peak_spectrum, spectra.astype(peak_spectrum.dtype))
-            peaks = first[:, None] + np.arange(len(columns))
-            taken = [values[peaks].transpose(0, 2, 1) for values in stored]
-        rate, error, fit_error = (values.astype(float) for values in taken)
-        if len(spectra):
-            yield MassRates(
-                mass=float(mass),
-                ions=names[columns].tolist(),
-                spectra=spectra,
-                seconds=seconds[spectra],
-                rate=rate,
-                error=error,
-                fit_error=fit_error,
-                total=np.nansum(rate, axis=2),
-                learned=learned.of(columns),
-            )
+    seconds, learned = durations(rates), learned_of(rates)
+    stored = [rates[name].variable.transpose(*DIMENSIONS) for name in _BY_ION]
+    # Scattered values of a small variable are read faster all at once.
+    stored = [each if is_large(each) else each.compute() for each in stored]
+    if ions is not None:
+        ion_mass = np.where(np.isin(ion_mass, ion_mass[np.isin(names, list(ions))]), ion_mass, -1)
+    for block in blocks_of(rates.commanded_mass.values, ion_mass):
+        at = block.spectra, slice(None), block.ions
+        rate, error, fit_error = (each[at].values.astype(float, order="C") for each in stored)
+        yield MassRates(
+            mass=block.mass,
+            ions=names[block.ions].tolist(),
+            spectra=block.spectra,
+            seconds=seconds[block.spectra],
+            rate=rate,
+            error=error,
+            fit_error=fit_error,
+            total=np.nansum(rate, axis=2),
+            learned=learned.of(block.ions),
+        )
 
 
 def learned_of(rates: xr.Dataset) -> Learned:

@@ -16,7 +16,7 @@ from ionmill.dfms.read.gain_files import read_pixel_gain, read_step_gain
 from ionmill.dfms.read.literature import read_literature
 from ionmill.errors import InputError
 from ionmill.formats.delimited import Table
-from ionmill.formats.text import first_lines, read_text
+from ionmill.formats.text import first_lines, read_text, says_synthetic
 
 _HEADERS = {
     "geometry": ["time", *COLUMNS],
@@ -45,9 +45,7 @@ def inspect_table(path: Path) -> Inspection | None:
     if key is None:
         return None
     text = read_text(path)
-    found = Inspection(
-        f"table for dfms.{key}", synthetic="synthetic" in first_lines(path).casefold()
-    )
+    found = Inspection(f"table for dfms.{key}", synthetic=says_synthetic(first_lines(path)))
     if is_meta_kernel(text):
         from ionmill.dfms.flag.spice import listed_kernels
 

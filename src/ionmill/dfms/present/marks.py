@@ -8,6 +8,7 @@ import xarray as xr
 
 from ionmill.common.checks import Check, checks_of, failed_for
 from ionmill.dfms.check.fragments import density_name
+from ionmill.dfms.densities.step import ions_behind
 from ionmill.dfms.model.ions import mass_name
 
 #: By result: the names under which a check may touch it.
@@ -25,9 +26,9 @@ def ion_grounds(ions: xr.Dataset) -> Grounds:
 
 def density_grounds(densities: xr.Dataset, ions: xr.Dataset) -> Grounds:
     of_ion, grounds = ion_grounds(ions), {}
-    for parent, names in densities.rests_on.to_series().items():
-        behind = [each for name in names.split("; ") for each in of_ion.get(name, [])]
-        grounds[str(parent)] = [density_name(parent), *behind]
+    for parent, names in ions_behind(densities).items():
+        behind = [each for name in names for each in of_ion.get(name, [])]
+        grounds[parent] = [density_name(parent), *behind]
     return grounds
 
 

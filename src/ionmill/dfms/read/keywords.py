@@ -15,6 +15,7 @@ from ionmill.dfms.model.arrays import Floats, Indices, Mask, Times
 from ionmill.dfms.model.detector import INTEGRATION_TIME
 from ionmill.dfms.settings import ReadSettings
 from ionmill.formats.dates import DateError, parse_times
+from ionmill.formats.text import says_synthetic
 
 LABEL_KEYWORDS = (
     *("START_TIME", "STOP_TIME", "DATA_QUALITY_ID", "SPACECRAFT_ALTITUDE"),
@@ -110,7 +111,7 @@ def note_origin(spectra: xr.Dataset, label: Mapping[str, Texts], untimed: Mask) 
     """Record the data sets, whether they are simulated, and what their labels lack."""
     data_sets = sorted(set(label["DATA_SET_ID"].tolist()) - {b""})
     note(spectra, "inputs", *(f"data set {name.decode('latin-1')}" for name in data_sets))
-    if any(b"SYNTHETIC" in text.upper() for text in set(label["NOTE"].tolist())):
+    if any(says_synthetic(text.decode("latin-1")) for text in set(label["NOTE"].tolist())):
         mark_synthetic(spectra)
     if untimed.any():
         note(spectra, "warnings", UNTIMED_WARNING)

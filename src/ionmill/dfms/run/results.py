@@ -11,7 +11,7 @@ from ionmill.common.provenance import Rejection
 from ionmill.common.summary import Summary
 from ionmill.common.tables import Tables, rejected_table
 from ionmill.dfms.aggregate import ion_series
-from ionmill.dfms.fit.step import fit_share
+from ionmill.dfms.fit.step import fit_chunk
 from ionmill.dfms.read.archive import read_archive
 from ionmill.dfms.run.averages import add_averages
 from ionmill.dfms.run.calibration import add_calibration
@@ -113,7 +113,7 @@ def process(settings: DfmsSettings | None = None, **keys: Any) -> DfmsResults:
     # As in a job of the workflow, so that the last digits agree.
     with threadpool_limits(1):
         add_calibration(store, parts, tally, settings, threads)
-        chunk = fit_share(parts, store["gains"], store["calibration"], settings, threads)
+        chunk = fit_chunk(parts, store["gains"], store["calibration"], settings, threads)
         rejected = add_rates(store, [chunk], parts, tally, settings)
         add_averages(store, settings)
     return DfmsResults(store, settings, rejected)
