@@ -2,7 +2,7 @@
 
 Both read level 2 products, take off a cubic offset, divide by the gains, and fit each row with
 double Gaussians, a shift, a width and a baseline. Both are given the calibration and the list of
-ions for free, and learn nothing, check nothing, and make no flags, products or figures.
+ions for free, and calibrate nothing, check nothing, and make no flags, products or figures.
 """
 
 import re

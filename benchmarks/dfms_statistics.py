@@ -8,6 +8,7 @@ each:     every effect alone, against a control with the same ions
 switches: all effects on, and one correction off
 crowded:  all effects on, with an unlisted ion as large as its neighbour, and twice as large
 sources:  all effects on, from level 3 and with recovered gains
+widths:   the calibration from half and twice the usual initial widths, against the usual ones
 """
 
 import argparse
@@ -18,7 +19,7 @@ from typing import Any
 import pandas as pd
 
 from ionmill.dfms.model.ions import COMA, GAMMA_35
-from ionmill.dfms.settings.fitting import LearnSettings
+from ionmill.dfms.settings.fitting import FitSettings, LearnSettings
 from ionmill.errors import IonmillError
 from ionmill.simulate.dfms_effects import EFFECTS, NEED_THE_USER, Effects
 from ionmill.simulate.dfms_mission import MASSES
@@ -36,13 +37,18 @@ class Case:
     ions: int = 15
     masses: tuple[int, ...] = WITH_FURTHER_MASSES
     settings: dict[str, Any] = field(default_factory=dict)
+    #: The factor on the widths at which the calibration starts.
+    start: float = 1.0
 
 
 CLEAN = Case("clean", Effects())
-MISSIONS = {"rates": 100, "effects": 300, "each": 4, "switches": 4, "crowded": 40, "sources": 20}
+MISSIONS = {"rates": 100, "effects": 300, "each": 4, "switches": 4, "crowded": 40}
+MISSIONS |= {"sources": 20, "widths": 20}
+EFFECTS_CASES = [CLEAN, Case("all effects"), Case("all effects, six masses", masses=MASSES)]
 CASES = {
     "rates": [replace(CLEAN, ions=ions, masses=MASSES) for ions in (15, 50, 200)],
-    "effects": [CLEAN, Case("all effects"), Case("all effects, six masses", masses=MASSES)],
+    "effects": EFFECTS_CASES,
+    "widths": [replace(case, start=factor) for case in EFFECTS_CASES for factor in (1, 0.5, 2)],
     "each": [CLEAN, *(Case(*each) for each in EFFECTS.items() if each[0] not in NEED_THE_USER)],
     "switches": [
         *(Case(name, settings={"fit": {"learn": {name: False}}}) for name, _ in LearnSettings()),
@@ -54,10 +60,12 @@ CASES = {
 
 
 def one_mission(case: Case, seed: int) -> list[dict[str, Any]]:
-    keys = {"ions": case.ions, "case": case.name, "seed": seed}
+    keys = {"ions": case.ions, "case": case.name, "seed": seed, "start": case.start}
+    widths = [case.start * width for width in FitSettings().initial_widths_px]
+    fit = case.settings.get("fit", {}) | {"initial_widths_px": widths}
     mission = replace(random_mission(case.ions, seed, case.effects), masses=case.masses)
     try:
-        trial = run_trial(mission, seed, **case.settings)
+        trial = run_trial(mission, seed, **case.settings | {"fit": fit})
     except IonmillError as error:
         print(f"{keys} gives no result: {error}")
         return []
@@ -100,6 +108,21 @@ def against_the_control(table: pd.DataFrame) -> pd.DataFrame:
     return (100 * pd.DataFrame(shares)).round(1).assign(missions=groups["move"].count())
 
 
+def against_the_usual_start(table: pd.DataFrame) -> pd.DataFrame:
+    table = table[(table["estimator"] == "counts") & table["ratio"].isin([COMA, GAMMA_35])]
+    usual = table[table["start"] == 1]
+    both = table.drop(usual.index).merge(usual, on=["case", "seed", "ratio"], suffixes=("", "0"))
+    both["move"] = ((both["miss"] - both["miss0"]) / both["error0"]).abs()
+    groups = both.groupby(["case", "start"], sort=False)
+    columns = {
+        "median move, in σ": groups["move"].median(),
+        "largest move, in σ": groups["move"].max(),
+        "a check fails %": 100 * groups["fails"].mean(),
+        "from the usual start %": 100 * groups["fails0"].mean(),
+    }
+    return pd.DataFrame(columns).round(2)
+
+
 def unmarked_misses(table: pd.DataFrame) -> pd.DataFrame:
     """How far off the ratios are where no check fails, and so none is marked."""
     table = table[(table["estimator"] == "counts") & table["ratio"].isin([COMA, GAMMA_35])]
@@ -107,7 +130,7 @@ def unmarked_misses(table: pd.DataFrame) -> pd.DataFrame:
     groups = table.assign(unmarked=unmarked).groupby("case", sort=False)
     columns = {
         "a check fails %": 100 * groups["fails"].mean(),
-        "else the largest miss, in random errors": groups["unmarked"].max(),
+        "else the largest miss, in σ": groups["unmarked"].max(),
     }
     return pd.DataFrame(columns).round(1)
 
@@ -129,11 +152,12 @@ def main() -> None:
         "each": against_the_control,
         "switches": unmarked_misses,
         "crowded": unmarked_misses,
+        "widths": against_the_usual_start,
     }
     print(summaries.get(arguments.trial, against_the_truth)(table).to_string())
     if arguments.table:
         table.to_csv(arguments.table, index=False)
-    missions = table.drop_duplicates(["ions", "case", "seed"]).query("alarms != ''")
+    missions = table.drop_duplicates(["ions", "case", "seed", "start"]).query("alarms != ''")
     print("\nMissions in which checks warn or fail:")
     print(missions.value_counts(["case", "alarms"]).to_string() if len(missions) else "none")
 

@@ -1,6 +1,7 @@
 """The two promises: programs written against a release still work, and what it stored opens."""
 
 import inspect
+import json
 import tarfile
 from collections import defaultdict
 from importlib import import_module
@@ -65,6 +66,9 @@ def test_every_stored_product_opens_whole(stored):
             assert set(raw.ncattrs()) - {"coordinates"} <= set(product.attrs), path
             for name, variable in raw.variables.items():
                 ours, theirs = product[name.removesuffix("_label")].values, variable[...]
+                if variable.dimensions == ("peak", "row") and name.startswith("rate"):
+                    assert np.isfinite(ours).sum() == np.isfinite(theirs).sum()
+                    ours = ours[product.peak_spectrum, :, product.peak_ion]
                 if ours.dtype.kind == "M":
                     ours = ours.astype("datetime64[us]").astype("int64")
                 np.testing.assert_array_equal(ours, theirs, f"{path} {name}")
@@ -77,6 +81,29 @@ def test_stored_dfms_rates_give_the_stored_ratios(stored):
     ours = aggregate(open_product(folder / "ion_rates.nc"), settings)
     theirs = open_product(folder / "ratios.nc")
     np.testing.assert_allclose(ours.value.sel(theirs.value.indexes), theirs.value, rtol=1e-6)
+
+
+@pytest.mark.parametrize("release", ["1966644", "571b24d"])
+def test_an_ion_of_stored_dfms_rates_is_that_ion(stored, release):
+    rates = open_product(stored / release / "dfms" / "ion_rates.nc")
+    for ion in ("35Cl+", "37Cl+"):
+        series = offered("ionmill.dfms.aggregate", "ion_series")(rates, ion)
+        np.testing.assert_allclose(rates.sel(ion=ion).rate.to_series().dropna(), series["rate"])
+
+
+def test_the_stored_fits_of_a_dfms_survey_give_the_stored_flags_and_ratios(stored):
+    fits, geometry, rates, theirs = (
+        open_product(stored / "571b24d" / "dfms" / f"{name}.nc")
+        for name in ("fits", "geometry", "ion_rates", "ratios")
+    )
+    keys = json.loads(theirs.configuration)
+    settings = offered("ionmill.dfms.settings", "DfmsSettings")(
+        archive=stored, **{key: keys[key] for key in ("flags", "ratios")}
+    )
+    flagged = offered("ionmill.dfms.flag", "flag_spectra")(fits, geometry, settings)
+    np.testing.assert_array_equal(flagged.qc, rates.qc)
+    ours = offered("ionmill.dfms.aggregate", "aggregate")(flagged, settings)
+    np.testing.assert_allclose(ours.value_error, theirs.value_error, rtol=1e-6)
 
 
 def test_stored_gain_steps_are_read(stored):

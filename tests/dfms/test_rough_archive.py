@@ -80,7 +80,6 @@ def test_the_survey_finds_every_clear_ion_and_invents_none(folder, runs):
         assert abs(found.mean_rate - rate) < 0.05 * rate + 3 * found.error, name
 
 
-def test_a_surveys_rates_take_room_by_the_ions_of_each_spectrum(runs):
-    rates, _ = runs[True]
-    assert rates.sizes["ion"] > 40
-    assert rates.rate.size < 10 * rates.sizes["spectrum"]
+def test_selecting_an_ion_of_the_survey_gives_that_ion(runs):
+    listed, survey = (runs[each][0].sel(ion="35Cl+").rate.mean() for each in (False, True))
+    assert float(survey) == pytest.approx(float(listed), rel=0.01)

@@ -62,7 +62,7 @@ def test_the_effects_have_their_sizes(control):
         return day_with(effect).counts - control.counts
 
     assert added("fixed pattern").std() == pytest.approx(30, rel=0.1)
-    assert added("bulge").mean(axis=(0, 1)).max() == pytest.approx(15, abs=0.2)
+    assert added("baseline").mean(axis=(0, 1)).max() == pytest.approx(15, abs=0.2)
     assert np.flatnonzero(added("hot pixel").any(axis=(0, 1))).tolist() == [287 - 30 - 1]
     usual = centroids(peak(control, 34))
     assert (centroids(peak(day_with("p0 scatter"), 34)) - usual).std() == pytest.approx(2, rel=0.3)

@@ -1,5 +1,5 @@
 pooled: >-
-  The mean of the pooled spectra of each mass, aligned on their peaks, with the fitted ions. Below each,
+  The co-added spectra of each mass, aligned on their peaks, with the fitted ions. Below each,
   the residuals over their errors, which should stay in the grey band of ±3. At a few ions a spectrum,
   only these sums show a wrong model. Further masses are in the folder dfms/pooled.
 figure1: >-
@@ -30,11 +30,11 @@ figureA1: >-
   CS₂²⁺, the signal at m/z 38 less the H³⁷Cl⁺ that the isotope ratio implies, against CS₂⁺. Drawn as
   the figure of ³⁷Cl⁺ against ³⁵Cl⁺. After Figure A1.
 calibration: >-
-  The calibration learned from the archive (lines) and the sums of spectra behind it (points): the
+  The calibration fitted to the archive (lines) and the sums of spectra behind it (points): the
   position p₀ against time, magnet temperature and mass, each with the other two taken out, and the
   width of the peak's core. Points far from their line mean peaks that the list of ions does not explain.
 mean_spectrum: >-
-  The mission's mean spectrum, from the pooled spectra of each commanded mass in both rows, with its ions
+  The mission's mean spectrum, from the co-added spectra of each commanded mass in both rows, with its ions
   named. The empty stretches between the masses are cut out, and each strip ends at its noise.
 ions: >-
   The rates of the ions of dfms.plot_ions against time, in both rows and every mode, with their random

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 UNLISTED = "unlisted"
 #: Ions that no fit expects, one at each of the paper's masses.
-INTRUDERS = ("PH3+", "H3O2+", "H3[33S]+", "H3[34S]+", "C2N+", "C2H4OS+")
+UNEXPECTED_IONS = ("PH3+", "H3O2+", "H3[33S]+", "H3[34S]+", "C2N+", "C2H4OS+")
 
 
 @dataclass(frozen=True)

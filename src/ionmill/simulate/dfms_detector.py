@@ -135,8 +135,8 @@ def offset(random: np.random.Generator, effects: Effects, p0: float) -> Floats:
     """The counts without a signal, by row and pixel."""
     x = PIXEL / PIXELS
     cubic = _OFFSET_LEVEL[:, None] - 550 * x + 800 * x**2 - 400 * x**3
-    from_bulge = (PIXEL - p0 - effects.bulge_at) / effects.bulge_width_px
-    bulge = effects.bulge_counts * np.exp(-(from_bulge**2) / 2)
+    from_baseline = (PIXEL - p0 - effects.baseline_at) / effects.baseline_width_px
+    baseline = effects.baseline_counts * np.exp(-(from_baseline**2) / 2)
     pattern = effects.pattern_counts * random.standard_normal((len(ROWS), PIXELS))
     hot = effects.hot_pixel_counts * (round(p0) + effects.hot_pixel_at == PIXEL)
-    return cubic + bulge + pattern + hot
+    return cubic + baseline + pattern + hot

@@ -25,10 +25,10 @@ class Effects:
     #: then begins with days that have no others.
     background_ions: float = 0.0
 
-    #: A Gaussian bulge in the offset.
-    bulge_counts: float = 0.0
-    bulge_at: float = -30.0
-    bulge_width_px: float = 20.0
+    #: A smooth baseline that the cubic lacks: a Gaussian.
+    baseline_counts: float = 0.0
+    baseline_at: float = -30.0
+    baseline_width_px: float = 20.0
     #: The standard deviation of an offset that is fixed, and differs from pixel to pixel.
     pattern_counts: float = 0.0
     hot_pixel_counts: float = 0.0
@@ -82,8 +82,8 @@ class Effects:
             self,
             unlisted_beside=beside,
             unlisted_px=float(side * random.uniform(5, 10)),
-            bulge_at=random.uniform(-45, -10),
-            bulge_width_px=random.uniform(10, 40),
+            baseline_at=random.uniform(-45, -10),
+            baseline_width_px=random.uniform(10, 40),
             hot_pixel_at=hot,
             dead_pixel_at=dead,
             tail_px=float(random.choice([-1, 1]) * random.uniform(4, 8)),
@@ -95,7 +95,7 @@ EFFECTS = {
     "sulfur ions": Effects(sulfur_ions=True),
     "argon": Effects(argon=0.3),
     "unlisted ion": Effects(unlisted_ion=0.5),
-    "bulge": Effects(bulge_counts=15),
+    "baseline": Effects(baseline_counts=15),
     "fixed pattern": Effects(pattern_counts=30),
     "hot pixel": Effects(hot_pixel_counts=300),
     "dead pixel": Effects(dead_pixel=True),

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ionmill.dfms.model.arrays import Floats, Indices, Times
 from ionmill.dfms.model.detector import ELECTRONS_PER_COUNT, PIXELS, ROWS, pixels_from_p0
 from ionmill.simulate import dfms_detector as detector
-from ionmill.simulate.dfms_coma import INTRUDERS, Coma, background, place_of, stream
+from ionmill.simulate.dfms_coma import UNEXPECTED_IONS, Coma, background, place_of, stream
 from ionmill.simulate.dfms_effects import Effects
 
 START = np.datetime64("2014-08-08T00:00:00", "ms")
@@ -189,7 +189,7 @@ def _expected_ions(
         expected[ion] = in_coma * np.column_stack([mean * row_a, mean])
     if (fails := fault == "failed_fit").any():
         overwhelming = 300 * (mission.chlorine_ions + by_scan["H34S+"].max())
-        expected |= dict.fromkeys(INTRUDERS, np.outer(fails, [overwhelming] * len(ROWS)))
+        expected |= dict.fromkeys(UNEXPECTED_IONS, np.outer(fails, [overwhelming] * len(ROWS)))
     return expected
 
 

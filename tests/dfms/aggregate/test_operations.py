@@ -80,16 +80,16 @@ def test_pairs_at_one_step_show_how_far_the_table_is_off(wrong_by):
     assert float(result.gain_step_relative_error) == pytest.approx(off_by, rel=0.1, abs=0.002)
 
 
-def test_learned_errors_do_not_average_down_and_cancel_where_the_ions_share_them():
+def test_calibration_errors_do_not_average_down_and_cancel_where_the_ions_share_them():
     rates = rates_of(steady(1000, 50, 100))
     offset, leak = np.zeros((2, 2, 2)), np.full((2, 2, 1), 0.05)
     # One ion of 35Cl+ in each row, independently; and 5 % of both ions together.
     offset[0] = np.eye(2)
     rates["learned_offset_error"] = (("ion", "row", "offset_mode"), offset)
     rates["learned_leak_error"] = (("ion", "row", "shape_mode"), leak)
-    learned, counting = 1 / 50 / np.sqrt(2), np.sqrt(1 / 1e5 + 1 / 2e5)
+    shared, counting = 1 / 50 / np.sqrt(2), np.sqrt(1 / 1e5 + 1 / 2e5)
     by_counts, by_wla = (averaged(rates, estimator=name) for name in ("counts", "wla"))
-    assert float(by_counts.raw_random_error) == pytest.approx(0.5 * np.hypot(learned, counting))
+    assert float(by_counts.raw_random_error) == pytest.approx(0.5 * np.hypot(shared, counting))
     assert float(by_wla.raw_random_error) == pytest.approx(0.5 * counting)
     assert float(by_wla.value_error) == pytest.approx(float(by_counts.value_error))
     expected = np.sqrt([50 / 2000 + 1 / 2 + 2.5**2, 100 / 2000 + 5**2])

@@ -12,24 +12,24 @@ from ionmill.simulate.dfms_trial import run_trial
 SMALL = Mission(days=10, span_days=500, scans_per_day=4, faults=False)
 
 
-def test_the_planted_optics_are_learned(faulty):
-    learned, mission = faulty.calibration, faulty.mission
-    warming = float(learned.reference_temperature) + 5
-    stepped = learned.epoch_start.values[:, None] >= np.datetime64("2016-01-27")
+def test_the_planted_optics_are_recovered(faulty):
+    fitted, mission = faulty.calibration, faulty.mission
+    warming = float(fitted.reference_temperature) + 5
+    stepped = fitted.epoch_start.values[:, None] >= np.datetime64("2016-01-27")
     p0 = (
         mission.p0
         + np.array([0, 1.7])
         + mission.p0_per_degree * warming
         + mission.p0_step * stepped
     )
-    np.testing.assert_allclose(learned.p0, p0, atol=0.15)
-    np.testing.assert_allclose(learned.p0_slope, mission.p0_per_degree, atol=0.01)
-    np.testing.assert_allclose(learned.zoom, mission.zoom, rtol=0.004)
+    np.testing.assert_allclose(fitted.p0, p0, atol=0.15)
+    np.testing.assert_allclose(fitted.p0_slope, mission.p0_per_degree, atol=0.01)
+    np.testing.assert_allclose(fitted.zoom, mission.zoom, rtol=0.004)
     np.testing.assert_allclose(
-        learned.core_width, mission.core_width * (1 + 0.004 * warming), rtol=0.005
+        fitted.core_width, mission.core_width * (1 + 0.004 * warming), rtol=0.005
     )
-    np.testing.assert_allclose(learned.core_width_slope, 0.004, atol=0.001)
-    np.testing.assert_allclose(learned.wing_width, mission.wing_width, rtol=0.02)
+    np.testing.assert_allclose(fitted.core_width_slope, 0.004, atol=0.001)
+    np.testing.assert_allclose(fitted.wing_width, mission.wing_width, rtol=0.02)
 
 
 @pytest.mark.parametrize("anchor", [(34,), ()], ids=["with m/z 34", "without"])
@@ -141,7 +141,7 @@ def test_a_weak_neighbour_outweighs_the_rounding_of_p0(p0):
     mission = replace(
         SMALL, masses=(35, 36), p0=p0, p0_per_degree=0, h34s_to_chlorine=10, chlorine_ions=1000
     )
-    learned = run_trial(mission, 1).calibration
+    fitted = run_trial(mission, 1).calibration
     np.testing.assert_allclose(
-        learned.p0, np.broadcast_to([p0, p0 + 1.7], learned.p0.shape), atol=0.2
+        fitted.p0, np.broadcast_to([p0, p0 + 1.7], fitted.p0.shape), atol=0.2
     )

@@ -43,7 +43,7 @@ def test_an_ion_below_chlorine_is_found_at_its_place(seed, pixels, size, masses)
 
 def test_a_misassignment_that_is_not_undone_fails_a_check(monkeypatch):
     monkeypatch.setattr(fit, "_REALIGNMENTS", 0)
-    trial = trial_with_a_neighbour(1017, -7.1, 1.0)
+    trial = trial_with_a_neighbour(5, -8.0, 2.0)
     deviation, error = trial.deviations()["35Cl+/H35Cl+"]
     assert abs(deviation) > 3 * error
     assert alignment(trial).status == "fail"

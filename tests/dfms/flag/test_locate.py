@@ -10,17 +10,44 @@ from ionmill.dfms.flag.locate import locate
 from ionmill.dfms.settings import DfmsSettings
 from ionmill.errors import InputError
 
-ROSETTA, COMET = -226, 1000012
+ROSETTA, COMET, SUN = -226, 1000012, 10
 META_KERNEL = """KPL/MK
 KERNELS_TO_LOAD = ( 'only a comment' )
 \\begindata
 PATH_VALUES = ( 'ker+' 'nels' )
 PATH_SYMBOLS = ( 'K' )
-KERNELS_TO_LOAD = ( '$K/naif0012.tls', '$K/ROS_160929_STEP.TSC' '$K/ROS_V38.TF'
-                    '$K/CORB_DV_141_01_______00212.BSP' )
+KERNELS_TO_LOAD = ( '$K/time.tls', '$K/clock.tsc' '$K/frames.tf'
+                    '$K/comet.bsp' )
 KERNELS_TO_LOAD += ( '$K/orbit.bsp' '$K/attitude.bc' )
 \\begintext
 """
+# No leap second but the last before the mission, a clock of whole seconds, and DFMS along +Z.
+TEXT_KERNELS = {
+    "time.tls": """DELTET/DELTA_T_A = 32.184
+DELTET/K = 0
+DELTET/EB = 0
+DELTET/M = ( 0 0 )
+DELTET/DELTA_AT = ( 35 @2012-JUL-1 36 @2015-JUL-1 )""",
+    "clock.tsc": """SCLK_DATA_TYPE_226 = 1
+SCLK01_N_FIELDS_226 = 1
+SCLK01_MODULI_226 = 1E10
+SCLK01_OFFSETS_226 = 0
+SCLK01_OUTPUT_DELIM_226 = 1
+SCLK_PARTITION_START_226 = 0
+SCLK_PARTITION_END_226 = 1E10
+SCLK01_COEFFICIENTS_226 = ( 0 0 1 )""",
+    "frames.tf": """FRAME_ROS_ROSINA_DFMS = -226000
+FRAME_-226000_NAME = 'ROS_ROSINA_DFMS'
+FRAME_-226000_CLASS = 3
+FRAME_-226000_CLASS_ID = -226000
+FRAME_-226000_CENTER = -226""",
+}
+REAL_KERNELS = {
+    "time.tls": "naif0012.tls",
+    "clock.tsc": "ROS_160929_STEP.TSC",
+    "frames.tf": "ROS_V38.TF",
+    "comet.bsp": "CORB_DV_141_01_______00212.BSP",
+}
 
 
 def located(times, geometry, **settings):
@@ -31,39 +58,31 @@ def located(times, geometry, **settings):
     return locate(rates, DfmsSettings(archive=".", geometry=geometry, **settings))
 
 
+def write_resting_body(path, body, centre, position):
+    """It stays at a position, in km, for the days around 2015-08-13."""
+    times, states = [4.926e8, 4.929e8], [[*position, 0, 0, 0]] * 2
+    handle = spiceypy.spkopn(str(path), "test", 0)
+    spiceypy.spkw09(handle, body, centre, "J2000", *times, "test", 1, 2, states, times)
+    spiceypy.spkcls(handle)
+
+
 @pytest.fixture(scope="module")
 def meta_kernel(tmp_path_factory):
-    """The real kernels, with Rosetta 30 km sunward of the comet. It looks 12° past the comet until
-    noon on 2015-08-13, and 40° past it until 18:00."""
-    folder = tmp_path_factory.mktemp("spice") / "données 1"
-    kernels = shutil.copytree(
-        sample("real/spice"), folder / "kernels", copy_function=shutil.copyfile
-    )
-    kernels.chmod(0o755)
+    (kernels := tmp_path_factory.mktemp("spice") / "données 1" / "kernels").mkdir(parents=True)
+    for name, text in TEXT_KERNELS.items():
+        (kernels / name).write_text(f"\\begindata\n{text}\n")
+    write_resting_body(kernels / "comet.bsp", COMET, SUN, [1e8, -1.5e8, 4e7])
+    return with_rosetta(kernels)
+
+
+def with_rosetta(kernels):
+    """A meta-kernel with Rosetta 30 km sunward of the comet. It looks 12° past the comet until noon
+    on 2015-08-13, and 40° past it until 18:00."""
     for path in kernels.iterdir():
         spiceypy.furnsh(str(path))
-    start, noon, evening, end = (
-        spiceypy.str2et(f"2015-08-{time}")
-        for time in ("13T00:00", "13T12:00", "13T18:00", "14T00:00")
-    )
-    to_sun = spiceypy.spkgps(10, noon, "J2000", COMET)[0]
-    assert np.linalg.norm(to_sun) / 149_597_870.7 == pytest.approx(1.243, abs=5e-4)
-    sunward = to_sun / np.linalg.norm(to_sun)
-    handle = spiceypy.spkopn(str(kernels / "orbit.bsp"), "test", 0)
-    spiceypy.spkw09(
-        handle,
-        ROSETTA,
-        COMET,
-        "J2000",
-        start,
-        end,
-        "test",
-        1,
-        2,
-        [[*30 * sunward, 0, 0, 0]] * 2,
-        [start, end],
-    )
-    spiceypy.spkcls(handle)
+    start, noon, evening = (spiceypy.str2et(f"2015-08-13T{hour}:00") for hour in ("00", 12, 18))
+    sunward = spiceypy.vhat(spiceypy.spkgps(SUN, noon, "J2000", COMET)[0])
+    write_resting_body(kernels / "orbit.bsp", ROSETTA, COMET, 30 * sunward)
     handle = spiceypy.ckopn(str(kernels / "attitude.bc"), "test", 0)
     sideways = spiceypy.vhat(np.cross(sunward, [0, 0, 1]))
     for angle, times in ((12, (start, noon)), (40, (noon, evening))):
@@ -86,8 +105,9 @@ def meta_kernel(tmp_path_factory):
         )
     spiceypy.ckcls(handle)
     spiceypy.kclear()
-    (folder / "rosetta.tm").write_text(META_KERNEL, encoding="utf-8-sig", newline="\r\n")
-    return folder / "rosetta.tm"
+    path = kernels.with_name("rosetta.tm")
+    path.write_text(META_KERNEL, encoding="utf-8-sig", newline="\r\n")
+    return path
 
 
 def test_spice_gives_the_written_angles(meta_kernel):
@@ -100,6 +120,15 @@ def test_spice_gives_the_written_angles(meta_kernel):
     np.testing.assert_allclose(geometry.solar_aspect_change[:3], [0, 28, 0], atol=0.05)
     np.testing.assert_allclose(geometry.distance, [30, 30, 30, 30, 77])
     assert spiceypy.ktotal("ALL") == 0
+
+
+def test_the_real_frames_clock_and_orbit_give_them_too(tmp_path):
+    (kernels := tmp_path / "kernels").mkdir()
+    for ours, theirs in REAL_KERNELS.items():
+        shutil.copyfile(sample("real/spice") / theirs, kernels / ours)
+    geometry = located(["2015-08-13T11:00", "2015-08-13T13:00"], with_rosetta(kernels))
+    np.testing.assert_allclose(geometry.off_pointing, [12, 40], atol=1e-6)
+    np.testing.assert_allclose(geometry.solar_aspect, [168, 140], atol=0.05)
 
 
 def test_the_boresight_is_a_setting(meta_kernel):

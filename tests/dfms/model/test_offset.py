@@ -28,6 +28,6 @@ def test_the_offset_is_numpys_cubic_and_a_step_shows():
 def test_a_bad_pixel_reaches_neither_the_cubic_nor_the_signal():
     readout, counts = Readout(), readouts(3)
     readout.faults[0, [0, 100, 101, 280]] = HOT
-    model, spoiled = OffsetModel(RANGES, readout), counts + 1e6 * ~readout.good
-    for ours, clean in zip(*(model.remove(c, np.ones(1)) for c in (spoiled, counts)), strict=True):
+    model, corrupt = OffsetModel(RANGES, readout), counts + 1e6 * ~readout.good
+    for ours, clean in zip(*(model.remove(c, np.ones(1)) for c in (corrupt, counts)), strict=True):
         np.testing.assert_allclose(ours, clean, atol=0.01)

@@ -10,7 +10,7 @@ from ionmill.dfms.aggregate import ion_series
 from ionmill.dfms.aggregate.ions import chosen_ions, ion_table, mean_rates
 from ionmill.dfms.flag import flag_spectra
 from ionmill.dfms.flag.quality import Quality
-from ionmill.dfms.present.pooled_figures import pooled_pages
+from ionmill.dfms.present.coadded_figures import coadded_pages
 from ionmill.dfms.present.thinning import visible
 from ionmill.dfms.run.figures import drawing_of
 from ionmill.simulate.dfms_mission import MASSES, Mission
@@ -55,15 +55,15 @@ def test_densities_are_the_planted_ones(survey, tmp_path):
 def test_rows_that_differ_at_a_further_mass_flag_that_mass_alone(survey):
     rates = survey.rates.copy(deep=True)
     at_28 = rates.commanded_mass.values == 28
-    rates.rate.values[at_28[rates.peak_spectrum.values], 1] *= 2
+    rates.rate.values[at_28, 1] *= 2
     geometry = rates[["distance", "off_pointing", "solar_aspect_change"]]
     qc = flag_spectra(rates, geometry.assign_attrs(has_pointing="yes"), survey.settings).qc.values
     assert (qc[at_28] & Quality.LEDA_RATIO_RANGE).all()
     np.testing.assert_array_equal(qc[~at_28], survey.rates.qc.values[~at_28])
 
 
-def test_every_mass_has_its_pooled_spectrum_and_the_mean_spectrum_names_the_ions(survey, tmp_path):
-    assert pooled_pages(survey.calibration) == [list(MASSES), list(FURTHER)]
+def test_every_mass_has_its_coadded_spectrum_and_the_mean_spectrum_names_the_ions(survey, tmp_path):
+    assert coadded_pages(survey.calibration) == [list(MASSES), list(FURTHER)]
     draw = drawing_of("mean_spectrum", {"calibration": survey.calibration}, survey.settings).draw
     names = {text.get_text() for axes in draw().axes for text in axes.texts}
     assert {"H₂O⁺", "CO⁺", "³⁵Cl⁺", "CS₂²⁺ + H³⁷Cl⁺"} <= names
@@ -72,7 +72,7 @@ def test_every_mass_has_its_pooled_spectrum_and_the_mean_spectrum_names_the_ions
     draw = drawing_of("pooled", {"calibration": of_release}, survey.settings).draw
     save_figure(draw, [tmp_path / "pooled.png"], synthetic=True)
     with Image.open(tmp_path / "pooled.png") as image:
-        assert "no pooled spectra" in image.info[NOT_DRAWN_KEY]
+        assert "no co-added spectra" in image.info[NOT_DRAWN_KEY]
 
 
 def test_thinning_keeps_every_point_that_stands_alone():

@@ -14,6 +14,8 @@ import pytest
 import xarray as xr
 from support import sample
 
+from ionmill.common.provenance import is_synthetic
+from ionmill.dfms.inspect import inspect_file
 from ionmill.dfms.read.archive import read_archive
 from ionmill.dfms.read.periods import find_periods
 from ionmill.dfms.settings import ReadSettings
@@ -232,6 +234,17 @@ def test_a_label_without_a_duration_is_warned_of(one_product, stop):
 def test_an_absurd_duration_is_refused(one_product, stop):
     with pytest.raises(NoUsableInputError, match="STOP_TIME is before START_TIME, or over an hour"):
         read_archive(with_stop_time(one_product, stop))
+
+
+@pytest.mark.parametrize("declared", [True, False])
+def test_only_a_declaration_marks_a_product_or_a_table_as_synthetic(one_product, declared):
+    words = "SYNTHETIC DATA FROM THE" if declared else "PHOTOSYNTHETICALLY IN A"
+    content = one_product.read_bytes().replace(b"SYNTHETIC DATA FROM THE", words.encode())
+    one_product.write_bytes(content)
+    assert is_synthetic(read_archive(one_product.parents[1])[0][0]) == declared
+    table = one_product.with_name("periods.csv")
+    table.write_text(f"start,end,reason\n2015-01-01,2015-01-02,{words} LAB\n")
+    assert inspect_file(table).synthetic == declared
 
 
 def test_the_real_housekeeping_gives_its_p0(twins, tmp_path):

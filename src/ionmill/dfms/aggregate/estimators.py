@@ -121,8 +121,8 @@ def _can_average(measured: Measurements, pairs: Pairs, coefficient: Estimate | N
         return False
     _, y = pairs.rates(measured, coefficient.value if coefficient else 0.0)
     noise = np.linalg.norm(pairs.weight * measured.error[pairs.denominator])
-    learned = pairs.weight @ measured.learned_error[pairs.denominator]
-    return bool(pairs.weight @ y > 3 * np.hypot(noise, learned))
+    of_calibration = pairs.weight @ measured.calibration_error[pairs.denominator]
+    return bool(pairs.weight @ y > 3 * np.hypot(noise, of_calibration))
 
 
 def _gradient(

@@ -56,7 +56,27 @@ def ion_table(ions: xr.Dataset) -> pd.DataFrame:
 
 
 def ion_series(rates: xr.Dataset, ion: str) -> pd.DataFrame:
-    """One ion's rate in each spectrum and row, with its errors and flags. No background is off."""
+    """Give one ion's rate against time, with its errors and flags.
+
+    Parameters
+    ----------
+    rates : xarray.Dataset
+        From `flag_spectra`, or ion_rates.nc of any release.
+    ion : str
+        Its name in ions.csv or its formula, such as `"35Cl+"` or `"H2[34S]+"`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each spectrum at the ion's mass and each LEDA row. `rate`, `random_error` and the
+        calibration's `learned_error` (1σ) are in ions per second; `qc` is 0 where no flag is set.
+        No background is subtracted.
+
+    Raises
+    ------
+    IonmillError
+        If the ion was not fitted.
+    """
     name = find_signal(ion, rates.ion.values)
     if name is None:
         raise ConfigError(f"{ion!r:.60} is not among the fitted ions, which ions.csv lists")
@@ -67,7 +87,7 @@ def ion_series(rates: xr.Dataset, ion: str) -> pd.DataFrame:
         "row": np.tile(rates.row.values, len(block.spectra)),
         "rate": block.rate.ravel(),
         "random_error": block.error.ravel(),
-        "learned_error": block.learned_error.ravel(),
+        "learned_error": block.calibration_error.ravel(),
         "qc": rates.qc.transpose("spectrum", "row").values[block.spectra].ravel(),
         "mode": modes(rates)[block.spectra].repeat(2),
     }
@@ -128,8 +148,8 @@ def _means(block: MassRates, qc: Indices, mode: Indices, commonest: int) -> pd.D
     # An error of the offset is in the background too, and goes with it.
     by_offset = by_row(~background.known / block.seconds[:, None, None])
     by_leak = by_row(np.broadcast_to(block.total[..., None], used.shape))
-    learned = [
-        block.learned.of(ion).error(by_offset[:, ion], by_leak[:, ion])
+    of_calibration = [
+        block.calibration.of(ion).error(by_offset[:, ion], by_leak[:, ion])
         for ion in range(len(block.ions))
     ]
     variance = (by_row(block.error**2) + by_row(background.error) ** 2).sum(axis=0)
@@ -137,7 +157,7 @@ def _means(block: MassRates, qc: Indices, mode: Indices, commonest: int) -> pd.D
     columns = {
         "n": n,
         "mean_rate": by_row(block.rate - background.rate).sum(axis=0) / divisor,
-        "mean_rate_error": np.hypot(np.sqrt(variance), learned) / divisor,
+        "mean_rate_error": np.hypot(np.sqrt(variance), of_calibration) / divisor,
         "mode": chosen,
         "background": by_row(background.rate).sum(axis=0) / divisor,
     }

@@ -8,14 +8,21 @@ import numpy as np
 import xarray as xr
 
 from ionmill.dfms.aggregate.background import background_of
-from ionmill.dfms.flag.by_mass import Learned, MassRates, by_mass, durations, learned_of, modes
+from ionmill.dfms.flag.by_mass import (
+    CalibrationErrors,
+    MassRates,
+    by_mass,
+    calibration_errors,
+    durations,
+    modes,
+)
 from ionmill.dfms.model.arrays import Floats, Indices, Mask, Times
 
 _EPOCH = np.datetime64(0, "us")
 _FLAT: dict[str, type] = {
     **dict.fromkeys(["ion", "row", "spectrum"], np.intp),
     **dict.fromkeys(["rate", "error", "fit_error", "total"], float),
-    **dict.fromkeys(["learned_error", "background_error"], float),
+    **dict.fromkeys(["calibration_error", "background_error"], float),
     "has_background": bool,
 }
 
@@ -39,10 +46,10 @@ class Measurements:
     rate: Floats
     error: Floats
     fit_error: Floats
-    #: The rate of all ions of the spectrum, and the errors of the learned calibration by ion.
+    #: The rate of all ions of the spectrum, and the calibration's errors by ion.
     total: Floats
-    learned: Learned
-    learned_error: Floats
+    calibration: CalibrationErrors
+    calibration_error: Floats
     #: Shared by an ion's measurements in one row and mode.
     background_error: Floats
     has_background: Mask
@@ -74,12 +81,12 @@ class Measurements:
         return found
 
     def shared_error(self, gradient: Floats) -> float:
-        """What the errors of the learned calibration and of the background do to a result."""
+        """What the errors of the calibration and of the background do to a result."""
         by_offset, by_leak = np.zeros((2, 2 * len(self.names)))
         for channel, own in enumerate(self._channels):
             by_offset[channel] = gradient[own] @ self._rate_per_offset_ion[own]
             by_leak[channel] = gradient[own] @ self.total[own]
-        error = self.learned.error(by_offset.reshape(-1, 2), by_leak.reshape(-1, 2))
+        error = self.calibration.error(by_offset.reshape(-1, 2), by_leak.reshape(-1, 2))
         if not self.has_background.any():
             return error
         in_mode = 2 * self.ion + self.row + 2 * len(self.names) * self.mode
@@ -129,7 +136,9 @@ def measurements(rates: xr.Dataset, ions: Sequence[str], pairing_minutes: float)
     return Measurements(
         names=names,
         masses=masses,
-        learned=learned_of(rates).of(np.maximum(rates.indexes["ion"].get_indexer(names), 0)),
+        calibration=calibration_errors(rates).of(
+            np.maximum(rates.indexes["ion"].get_indexer(names), 0)
+        ),
         time=time,
         mode=mode[spectrum],
         gain_step=np.fmax(rates.gain_step.values[spectrum], 0).astype(np.intp),
@@ -155,7 +164,7 @@ def _flat(
         "error": block.error[at],
         "fit_error": block.fit_error[at],
         "total": block.total[position, row],
-        "learned_error": block.learned_error[at],
+        "calibration_error": block.calibration_error[at],
         "background_error": background.error[at],
         "has_background": background.known[at],
     }

@@ -25,7 +25,7 @@ _DESCRIPTIONS = {
     "value_systematic_error": "systematic error",
     "value_error": "total error: the random and systematic ones in quadrature",
     "learned_relative_error": (
-        "relative error from the learned calibration and the background; it is part of the random "
+        "relative error from the calibration and the background; it is part of the random "
         "error of counts, and of the total error of wla"
     ),
     "gain_step_relative_error": (
@@ -37,7 +37,27 @@ _RESPONSE_NOTE = "transmission and secondary-electron yield, in `value` (section
 
 
 def aggregate(rates: xr.Dataset, settings: DfmsSettings) -> xr.Dataset:
-    """Each ratio by subset, LEDA row and estimator. It is NaN where `n` is 0."""
+    """Pair the unflagged spectra, and average each ratio over the mission.
+
+    Parameters
+    ----------
+    rates : xarray.Dataset
+        From `flag_spectra`, or ion_rates.nc of any release.
+    settings : DfmsSettings
+        Its `average` and `ratios` are used.
+
+    Returns
+    -------
+    xarray.Dataset
+        The content of ratios.nc, by ratio, subset, LEDA row and estimator. `raw` is the ratio of
+        areas, and `value` has the transmission and yield factor. Ratios have no unit, and errors
+        are 1σ. They are NaN where `n`, the number of pairs, is 0.
+
+    Raises
+    ------
+    IonmillError
+        If a line of `ratios` is not a ratio of two ions.
+    """
     return inherit(mission_ratios(pair_up(rates, settings)), [rates])
 
 
@@ -55,7 +75,7 @@ def mission_ratios(paired: Paired) -> xr.Dataset:
                 ratios.variables[name].values[place] = number
 
     responses = {key: asdict(each.response) for key, each in paired.ratios.items() if each.response}
-    ratios.attrs.update(responses=json.dumps(responses), rests_on=json.dumps(_grounds(paired)))
+    ratios.attrs.update(responses=json.dumps(responses), rests_on=json.dumps(_dependencies(paired)))
     note(ratios, "corrections_applied", _RESPONSE_NOTE)
     if HCL in paired.coefficients["counts"]:
         note(ratios, "corrections_applied", "CS2++ removed from m/z 38 (Appendix A)")
@@ -76,7 +96,7 @@ def ratio_table(ratios: xr.Dataset) -> pd.DataFrame:
     return table[[*INDEX, *numbers, *table.columns.drop([*INDEX, *numbers])]]
 
 
-def _grounds(paired: Paired) -> dict[str, list[str]]:
+def _dependencies(paired: Paired) -> dict[str, list[str]]:
     """By ratio: the ratios, ions and masses that it rests on, as checks name them."""
     own = {}
     for name, ratio in paired.ratios.items():
@@ -87,19 +107,19 @@ def _grounds(paired: Paired) -> dict[str, list[str]]:
     own[COMA] = [COMA, *own[CL], *own[HCL]]
     own[HCL] += own[CS2]
     own[GAMMA_37] += own[CS2]
-    return {name: list(dict.fromkeys(grounds)) for name, grounds in own.items()}
+    return {name: list(dict.fromkeys(dependencies)) for name, dependencies in own.items()}
 
 
 def _numbers(result: Result, paired: Paired) -> dict[str, float]:
     raw, value = result.raw, result.value
     size = abs(raw.value) or np.nan
-    learned = paired.measured.shared_error(raw.gradient) / size
+    of_calibration = paired.measured.shared_error(raw.gradient) / size
     steps = paired.step_errors.of(raw, paired.measured) / size
     systematic = abs(value.value) * (result.systematic + np.nan_to_num(steps))
     error = np.hypot(value.error, systematic)
     if raw.scatter is None:
         # The random error of wla stays the paper's, which is Poisson's alone.
-        error = np.hypot(error, value.value * learned)
+        error = np.hypot(error, value.value * of_calibration)
     return {
         "raw": raw.value,
         "raw_random_error": raw.error,
@@ -107,7 +127,7 @@ def _numbers(result: Result, paired: Paired) -> dict[str, float]:
         "value_random_error": value.error,
         "value_systematic_error": systematic,
         "value_error": error,
-        "learned_relative_error": learned,
+        "learned_relative_error": of_calibration,
         "gain_step_relative_error": steps,
         "n": raw.n,
     }

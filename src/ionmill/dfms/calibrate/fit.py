@@ -2,8 +2,7 @@
 
 An iteration fits every spectrum with the present model, and co-adds the residuals. From them it
 updates p0 (`position`), the fixed pattern (`readout`), the parameters of the table
-(`gauss_newton`), and the list of peaks (`search`). The stages of the fit differ only in what they
-hold fixed.
+(`gauss_newton`), and the list of peaks (`search`). Stages differ only in what they hold fixed.
 """
 
 from collections.abc import Sequence
@@ -27,8 +26,8 @@ from ionmill.dfms.signal.prepared import Raw, prepare
 
 #: All stages but the last use so many spectra of each mass, which show most of what is wrong.
 SUBSAMPLE = 160
-#: A step has converged if it changes the model of a mass by less than this χ², on average.
-STEP_TOLERANCE = 10.0
+#: The χ² by which the last step may change the model of any mass: 5σ over its hundreds of pixels.
+STEP_TOLERANCE = 25.0
 # The design matrices of so many spectra stand for all of a mass, as they vary only with the gain.
 _DESIGNS = 20
 # The widths are near enough to seek tails and ions once a step is this fraction of `max_step`.
@@ -51,9 +50,11 @@ _IONS_SD, _ODDS_SD, _LEAST_SHARE_SD, _MOST_SHARE_SD = 0.32, 0.4, 0.01, 0.02
 class Stage:
     """What an iteration holds fixed. By default, nothing."""
 
-    #: Far from the right widths, tails and further peaks would make up for them, and a listed ion
-    #: would widen and move to cover its unlisted neighbour.
+    #: Far from the right widths, tails, further peaks and dead pixels would make up for them, and
+    #: a listed ion would widen and move to cover its unlisted neighbour.
     widths_first: bool = False
+    #: Without it, each spectrum is fitted at the model's p0, blurred by the scatter of that.
+    locates: bool = True
     #: Masses whose peaks are sought anew, at the common p0.
     realigning: frozenset[float] = frozenset()
 
@@ -111,18 +112,22 @@ def fit_instrument(
     """The model that best explains the spectra of some masses. None if none can be fitted."""
     few = [raw.head(SUBSAMPLE) for raw in spectra]
 
+    def fit_masses(model: Instrument, sample: Sequence[Raw], stage: Stage) -> list[MassFit]:
+        offset = OffsetModel(settings.offset_pixels, model.readout)
+        with ThreadPoolExecutor(threads) as pool:
+            fits = pool.map(partial(_fit_mass, model, offset, stage, settings.fit), sample)
+            return [fit for fit in fits if fit.coadded]
+
     def converge(model: Instrument, sample: Sequence[Raw], stage: Stage) -> FitResult:
         for _ in range(settings.fit.max_iterations):
-            # Spectra that locate themselves would confirm a misassignment.
-            fits = _fit_masses(model, sample, settings, threads, locate=not stage.realigning)
-            result = iterate(model, fits, stage, settings.fit)
+            result = iterate(model, fit_masses(model, sample, stage), stage, settings.fit)
             if result.converged:
                 break
             model = result.revised
         return result
 
     for _ in range(_STARTS):
-        fits = _fit_masses(initial, few, settings, threads, locate=False)
+        fits = fit_masses(initial, few, Stage(locates=False))
         if not any(fit.mass.peaks for fit in fits):
             return None
         model, needed = _with_heavy_dispersions(initial, fits, settings.fit)
@@ -133,7 +138,9 @@ def fit_instrument(
     result = converge(result.revised, few, Stage())
     for _ in range(_REALIGNMENTS):
         if wrong := frozenset(search.misassigned(search.aligned_masses(result.model))):
-            result = converge(search.realigned(result.model, wrong), few, Stage(realigning=wrong))
+            # Spectra that locate themselves would confirm the misassignment.
+            stage = Stage(locates=False, realigning=wrong)
+            result = converge(search.realigned(result.model, wrong), few, stage)
             result = converge(result.revised, few, Stage())
     model = result.revised
     if settings.survey and settings.fit.learn.isotopic_companions:
@@ -162,16 +169,16 @@ def iterate(
 
     solution = gauss_newton.solve(model, [f.coadded for f in fits], settings.learn, stage.fixes)
     model = search.assess_peaks(gauss_newton.take_step(model, solution), solution)
-    significance = search.residual_significance(solution)
 
-    revised = model
+    revised, significance = model, {}
     for each in solution.equations:
         mass = model.masses[each.mass.mass]
-        may_change = stage.searches(mass) and (settings.learn.further_ions or not mass.is_listed)
-        if may_change and (other := search.revise_peaks(mass, each, solution, significance)):
-            revised = revised.with_masses([other])
-    sums = np.sum([fit.response_sums for fit in fits], axis=0)
-    is_dead = readout.dead_pixels(sums) & detector.good & (not stage.widths_first)
+        residual = significance[mass.mass] = search.residual_significance(each, solution)
+        if stage.searches(mass) and (settings.learn.further_ions or not mass.is_listed):
+            other = search.without_weakest_peak(mass)
+            if other := other or search.with_further_peaks(mass, each, solution, residual):
+                revised = revised.with_masses([other])
+    is_dead = readout.dead_pixels(np.sum([f.response_sums for f in fits], axis=0)) & detector.good
     if is_dead.any():
         needed.add("bad_pixels")
     if is_dead.any() and settings.learn.bad_pixels:
@@ -181,43 +188,34 @@ def iterate(
     if stage.widths_first:
         converged = solution.relative_step(solution.places("log_shape")) < _WIDTH_TOLERANCE
     else:
-        step_size = np.mean([each.step_size(solution.step) for each in solution.equations])
+        step_size = max(each.step_size(solution.step) for each in solution.equations)
         is_steady = abs(model.p0_scatter - start.p0_scatter) < _SCATTER_TOLERANCE
         converged = bool(revised is model and is_steady and step_size < STEP_TOLERANCE)
     needed |= solution.needed
     return FitResult(model, revised, converged, solution, fits, significance, modes, needed)
 
 
-def _fit_masses(
-    model: Instrument, sample: Sequence[Raw], settings: DfmsSettings, threads: int, *, locate: bool
-) -> list[MassFit]:
-    """Without `locate`, each spectrum is fitted at the model's p0, blurred by its scatter."""
-    offset = OffsetModel(settings.offset_pixels, model.readout)
-    with ThreadPoolExecutor(threads) as pool:
-        fits = pool.map(partial(_fit_mass, model, offset, settings.fit, locate), sample)
-        return [fit for fit in fits if fit.coadded]
-
-
 def _fit_mass(
-    model: Instrument, offset: OffsetModel, settings: FitSettings, locate: bool, raw: Raw
+    model: Instrument, offset: OffsetModel, stage: Stage, settings: FitSettings, raw: Raw
 ) -> MassFit:
     batch, mass = prepare(raw, offset), model.masses[raw.mass]
-    fit = fit_peaks(batch, model, settings, is_guided=locate, designs=_DESIGNS)
+    fit = fit_peaks(batch, model, settings, is_guided=stage.locates, designs=_DESIGNS)
     robust = robust_weights(batch, fit, settings.linear_counts)
     rows = [each for row in range(len(ROWS)) if (each := coadd(batch, fit, robust, row))]
     if mass.peaks and rows:
-        mass = _with_composition(mass, fit, robust, locate)
+        mass = _with_composition(mass, fit, robust, stage.locates)
     coadded = [CoaddedModel(each, mass, model) for each in rows]
     equations = [
         readout.pattern_equations(each, batch, fit, robust)
         for each in coadded
-        if locate and model.detector.pattern_variance[each.data.row].any()
+        if stage.locates and model.detector.pattern_variance[each.data.row].any()
     ]
-    if not (locate and mass.peaks):
-        return MassFit(mass, coadded, equations, None, np.zeros((len(ROWS), 5, PIXELS)))
-    centres = position.measure_centres(batch, fit, robust, model)
-    sums = [readout.response_sums(batch, fit, row, 2 * SUBSAMPLE) for row in range(len(ROWS))]
-    return MassFit(mass, coadded, equations, centres, np.array(sums))
+    has_peaks = stage.locates and bool(mass.peaks)
+    centres = position.measure_centres(batch, fit, robust, model) if has_peaks else None
+    sums = np.zeros((len(ROWS), 5, PIXELS))
+    for row in range(len(ROWS)) if has_peaks and not stage.widths_first else ():
+        sums[row] = readout.response_sums(batch, fit, row, 2 * SUBSAMPLE)
+    return MassFit(mass, coadded, equations, centres, sums)
 
 
 def _with_composition(mass: Mass, fit: PeakFit, robust: Floats, is_located: bool) -> Mass:

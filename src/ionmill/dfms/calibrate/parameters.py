@@ -113,8 +113,8 @@ PARAMETERS = (
               prior_sd=0.3, candidate_sds=(0, 0.01, 0.03, 0.1, 0.3, 1, 3), switch="offset_pattern"),
 
     # In pixels. The search gives a peak's place to about half its width.
-    PeakPositions("peaks", lambda m: m.d_positions[_is_movable(m.mass)], masses=lambda _: True,
-                  prior_sd=1.5, max_step=1.5),
+    PeakPositions("peaks", lambda m: m.d_positions[_is_movable(m.mass)] * m.zoom_factor,
+                  masses=lambda _: True, prior_sd=1.5, max_step=1.5),
     # The widths go with this power of m/z, and each mass has a factor of its own on that. That of
     # a heavy mass, whose optics differ, may be larger.
     Parameter("width_exponent", lambda m: d_width(m) * m.mass.log_mass,

@@ -50,20 +50,8 @@ def assess_peaks(instrument: Instrument, solution: Solution) -> Instrument:
     )
 
 
-def residual_significance(solution: Solution) -> dict[float, Floats]:
-    """By mass: of one more peak at each of PLACES, in σ, with all parameters free."""
-    return {each.mass.mass: _matched_filter(each, solution) for each in solution.equations}
-
-
-def revise_peaks(
-    mass: Mass, equations: Equations, solution: Solution, significance: dict[float, Floats]
-) -> Mass | None:
-    """With one doubtful peak less, or else with the significant ones more; or None."""
-    fewer = _without_weakest_peak(mass)
-    return fewer or _with_further_peaks(mass, equations, solution, significance[mass.mass])
-
-
-def _matched_filter(equations: Equations, solution: Solution) -> Floats:
+def residual_significance(equations: Equations, solution: Solution) -> Floats:
+    """Of one more peak at each of PLACES, in σ: a matched filter, with all parameters free."""
     step = solution.step[equations.places]
     match, power = np.zeros((2, len(PLACES)))
     coupling = np.zeros((len(step), len(PLACES)))
@@ -105,7 +93,7 @@ def _kept_apart(mass: Mass) -> Mass:
     return replace(mass, peaks=tuple(peaks))
 
 
-def _without_weakest_peak(mass: Mass) -> Mass | None:
+def without_weakest_peak(mass: Mass) -> Mass | None:
     """Backward elimination. None if all found peaks are significant, in range and resolved."""
     offsets, significance = mass.offsets, np.array([peak.significance for peak in mass.peaks])
     gaps = np.abs(offsets[:, None] - offsets) + np.diag(np.full(len(offsets), np.inf))
@@ -120,7 +108,7 @@ def _without_weakest_peak(mass: Mass) -> Mass | None:
     return replace(mass, peaks=peaks, rejected=(*mass.rejected, offsets[weakest]))
 
 
-def _with_further_peaks(
+def with_further_peaks(
     mass: Mass, equations: Equations, solution: Solution, significance: Floats
 ) -> Mass | None:
     """Forward selection from the `residual_significance`. None if no peak is significant."""
@@ -182,14 +170,14 @@ def misassigned(masses: list[Mass]) -> dict[float, float]:
 
 def realigned(instrument: Instrument, wrong: Collection[float]) -> Instrument:
     """With one p0 for all `aligned_masses`, and only the listed peaks at the `wrong` ones."""
-    masses, aligned = dict(instrument.masses), aligned_masses(instrument)
-    for mass in aligned:
-        masses[mass.mass] = replace(mass, p0_offset=0.0)
+    masses = aligned_masses(instrument)
+    common = np.median([float(mass.p0_offset) for mass in masses])
+    for index, mass in enumerate(masses):
         if mass.mass in wrong:
             listed = tuple(replace(p, mz=p.exact_mz or p.mz) for p in mass.peaks if not p.is_found)
-            masses[mass.mass] = replace(mass, p0_offset=0.0, peaks=listed, rejected=())
-    common = np.median([float(mass.p0_offset) for mass in aligned])
-    return replace(instrument, masses=masses, p0=instrument.p0 + common)
+            masses[index] = replace(mass, peaks=listed, rejected=())
+    instrument = instrument.with_masses(replace(mass, p0_offset=0.0) for mass in masses)
+    return replace(instrument, p0=instrument.p0 + common)
 
 
 def beside_paper_ion(mass: Mass, places: Floats | Indices) -> Mask:

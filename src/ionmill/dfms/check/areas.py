@@ -41,8 +41,8 @@ def no_negative_area(ions: xr.Dataset, paired: Paired) -> Check:
     return Check(
         name,
         "fail" if doubtful else "pass",
-        f"lowest mean: {lowest}, at {pulls[lowest]:+.1f} errors",
-        f"−{limit:.1f} errors",
+        f"lowest mean: {lowest}, at {pulls[lowest]:+.1f}σ",
+        f"−{limit:.1f}σ",
         advice if doubtful else "",
         tuple(ion for ion, mass in masses.items() if mass in doubtful),
     )
@@ -60,9 +60,9 @@ def scatter_matches_errors(paired: Paired) -> Check:
         lacking = f"No ratio has {_FEWEST_PAIRS} pairs that are unflagged in both rows."
         return Check(name, "not_run", advice=lacking)
     # The factor, either way, that is left when chance has been allowed for.
-    errors = significance(len(factors))
+    sigmas = significance(len(factors))
     certain = {
-        ratio: max(factor / (1 + errors * margins[ratio]), (1 - errors * margins[ratio]) / factor)
+        ratio: max(factor / (1 + sigmas * margins[ratio]), (1 - sigmas * margins[ratio]) / factor)
         for ratio, factor in factors.items()
     }
     worst = max(certain, key=certain.__getitem__)
@@ -75,7 +75,7 @@ def scatter_matches_errors(paired: Paired) -> Check:
     return Check(
         name,
         status,
-        f"{worst}: the rows scatter by {factors[worst]:.2f} errors",
+        f"{worst}: the rows scatter by {factors[worst]:.2f}σ",
         f"a factor of {_SCATTER_WARN:.1f}, beyond chance",
         "" if status == "pass" else advice,
         tuple(ratio for ratio, factor in certain.items() if factor > _SCATTER_FAIL),

@@ -7,5 +7,5 @@ FALSE_ALARMS = 0.002
 
 
 def significance(comparisons: int, sides: int = 2) -> float:
-    """The standard errors that the largest of so many comparisons seldom exceeds (Bonferroni)."""
+    """The σ that the largest of so many comparisons seldom exceeds (Bonferroni)."""
     return -NormalDist().inv_cdf(FALSE_ALARMS / sides / max(comparisons, 1))

@@ -1,4 +1,4 @@
-"""A ratio must not depend on how DFMS measured it: row, count rate, gain step, warmth or mode."""
+"""A ratio must not depend on the LEDA row, the count rate, gain step, temperature or mode."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -35,8 +35,8 @@ class _Difference:
     size: float
     error: float
 
-    def status(self, errors: float, *, may_be_real: bool) -> Status:
-        if abs(self.size) <= max(errors * self.error, _WARN):
+    def status(self, sigmas: float, *, may_be_real: bool) -> Status:
+        if abs(self.size) <= max(sigmas * self.error, _WARN):
             return "pass"
         return "fail" if abs(self.size) > _FAIL and not may_be_real else "warn"
 
@@ -105,11 +105,11 @@ def _check(
     if not differences:
         lacking = f"There are no two groups of {_FEWEST_PAIRS} or more pairs to compare."
         return Check(name, "not_run", advice=lacking)
-    errors = significance(len(differences))
+    sigmas = significance(len(differences))
     graded = []
     for each in differences:
         is_constant = each.ratio == CS2 or isotope_ratio(each.ratio)[0]
-        graded.append((each.status(errors, may_be_real=follows_the_coma and not is_constant), each))
+        graded.append((each.status(sigmas, may_be_real=follows_the_coma and not is_constant), each))
     status, worst = min(
         graded, key=lambda item: (STATUSES.index(item[0]), -abs(item[1].size) / item[1].error)
     )
@@ -117,7 +117,7 @@ def _check(
         name,
         status,
         f"{worst.ratio}, {worst.sides}: {100 * worst.size:+.1f} ± {100 * worst.error:.1f} %",
-        f"{errors:.1f} errors, or {_WARN:.0%}",
+        f"{sigmas:.1f}σ, or {_WARN:.0%}",
         "" if status == "pass" else advice,
         tuple(dict.fromkeys(each.ratio for grade, each in graded if grade == "fail")),
     )

@@ -31,7 +31,7 @@ def fragments_explained(densities: xr.Dataset) -> Check:
         name,
         "fail" if doubtful else "pass",
         f"{worst} is {share:+.1f} ± {error:.1f} % from what the parents explain",
-        f"{limit:.1f} errors",
+        f"{limit:.1f}σ",
         advice if doubtful else "",
         tuple(touched),
     )

@@ -12,7 +12,20 @@ from ionmill.dfms.settings import DfmsSettings
 
 
 def check_results(rates: xr.Dataset, settings: DfmsSettings) -> list[Check]:
-    """The checks that the flagged rates carry from earlier steps, and those of the results."""
+    """Test the rates and their ratios against what they assume.
+
+    Parameters
+    ----------
+    rates : xarray.Dataset
+        From `flag_spectra`, in ions per second.
+    settings : DfmsSettings
+        Its `average` and `ratios` are used.
+
+    Returns
+    -------
+    list of Check
+        The rows of checks.csv: those that the rates carry from the calibration, then the rest.
+    """
     return checks_of(rates) + result_checks(rates, pair_up(rates, settings), mean_rates(rates))
 
 

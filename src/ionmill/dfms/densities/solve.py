@@ -17,7 +17,7 @@ class Signal:
     time: Times
     rate: Floats
     variance: Floats
-    #: From the learned calibration and the background.
+    #: From the calibration and the background.
     shared_error: Floats
     #: Seconds of integration, summed over the rows.
     exposure: Floats
@@ -47,7 +47,7 @@ def signal_of(measured: Measurements, used: Mask) -> Signal:
         return sums(which, values[used])
 
     # The rows may share it.
-    shared = np.hypot(measured.learned_error, measured.background_error)
+    shared = np.hypot(measured.calibration_error, measured.background_error)
     return Signal(
         time=measured.time[used][first],
         rate=total(measured.rate) / rows,

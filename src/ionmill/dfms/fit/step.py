@@ -39,7 +39,7 @@ _BY_ROW = {
     "shift_prior": "standard deviation of the shift, as the calibration expects it",
     "width_factor": "peak width over the calibrated one",
     "noise": "readout noise in ions per pixel; none if the gain step has no gain",
-    "offset_step": "significance of the largest step in the offset, in standard errors",
+    "offset_step": "significance of the largest step in the offset, in standard deviations",
     "peak_counts": "highest reading of any pixel, in ADC counts; none at level 3",
     "days_outside_gains": "days by which the spectrum lies outside the epochs of the gain tables",
 }

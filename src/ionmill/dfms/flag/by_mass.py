@@ -20,10 +20,10 @@ _BY_ION = ("rate", "rate_random_error", "rate_fit_error")
 
 
 @dataclass(frozen=True)
-class Learned:
-    """What one error of each independent thing that the calibration learned does to the ions.
+class CalibrationErrors:
+    """What 1σ of each independent error of the calibration does to the ions.
 
-    The last axis runs over those things, and the others over ions and rows.
+    The last axis runs over those errors, and the others over ions and rows.
     """
 
     #: In ions per spectrum.
@@ -37,8 +37,8 @@ class Learned:
         leak = np.tensordot(by_leak, self.leak, by_leak.ndim)
         return float(np.hypot(np.linalg.norm(offset), np.linalg.norm(leak)))
 
-    def of(self, ions: int | Indices) -> "Learned":
-        return Learned(self.offset[ions], self.leak[ions])
+    def of(self, ions: int | Indices) -> "CalibrationErrors":
+        return CalibrationErrors(self.offset[ions], self.leak[ions])
 
 
 @dataclass(frozen=True)
@@ -55,13 +55,13 @@ class MassRates:
     fit_error: Floats
     #: By spectrum and row: the rate of all ions of the mass.
     total: Floats
-    learned: Learned
+    calibration: CalibrationErrors
 
     @property
-    def learned_error(self) -> Floats:
+    def calibration_error(self) -> Floats:
         """Of each rate. All spectra share it, so it does not average down."""
-        offset = np.linalg.norm(self.learned.offset, axis=-1).T / self.seconds[:, None, None]
-        leak = np.linalg.norm(self.learned.leak, axis=-1).T * self.total[..., None]
+        offset = np.linalg.norm(self.calibration.offset, axis=-1).T / self.seconds[:, None, None]
+        leak = np.linalg.norm(self.calibration.leak, axis=-1).T * self.total[..., None]
         return np.hypot(offset, leak)
 
     def only(self, column: int) -> "MassRates":
@@ -73,14 +73,14 @@ class MassRates:
             rate=self.rate[..., one],
             error=self.error[..., one],
             fit_error=self.fit_error[..., one],
-            learned=self.learned.of(one),
+            calibration=self.calibration.of(one),
         )
 
 
 def by_mass(rates: xr.Dataset, ions: Collection[str] | None = None) -> Iterator[MassRates]:
     """Every commanded mass that has ions, or those that hold one of the named ions."""
     names, ion_mass = rates.ion.values, ion_list(rates).commanded_mass.values
-    seconds, learned = durations(rates), learned_of(rates)
+    seconds, of_calibration = durations(rates), calibration_errors(rates)
     stored = [rates[name].variable.transpose(*DIMENSIONS) for name in _BY_ION]
     # Scattered values of a small variable are read faster all at once.
     stored = [each if is_large(each) else each.compute() for each in stored]
@@ -98,18 +98,18 @@ def by_mass(rates: xr.Dataset, ions: Collection[str] | None = None) -> Iterator[
             error=error,
             fit_error=fit_error,
             total=np.nansum(rate, axis=2),
-            learned=learned.of(block.ions),
+            calibration=of_calibration.of(block.ions),
         )
 
 
-def learned_of(rates: xr.Dataset) -> Learned:
+def calibration_errors(rates: xr.Dataset) -> CalibrationErrors:
     """For every ion. A product of an earlier release has none."""
     nothing = np.zeros((rates.sizes["ion"], rates.sizes["row"], 0))
     offset, leak = (
         np.nan_to_num(rates[name].values) if name in rates else nothing
         for name in ("learned_offset_error", "learned_leak_error")
     )
-    return Learned(offset, leak)
+    return CalibrationErrors(offset, leak)
 
 
 def ion_list(rates: xr.Dataset) -> xr.Dataset:

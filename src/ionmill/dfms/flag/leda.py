@@ -10,10 +10,10 @@ from ionmill.dfms.model.arrays import Floats, Indices, Mask
 from ionmill.dfms.model.ions import mass_groups
 from ionmill.dfms.settings import FlagSettings
 
-# A ratio fails a test only by this many standard errors, or chance would select among weak spectra.
+# A ratio fails a test only by this many σ, or chance would select among weak spectra.
 _SIGNIFICANCE = 4.0
 # A day passes, as opposed to being too weak to fail, if two ions give B/A to this precision.
-_TELLING_PRECISION = 0.15
+_NEEDED_PRECISION = 0.15
 # The rows have their own offset pattern and peak shape. What the fit gets wrong of them does not
 # average out over a day, and is allowed for: a share of the area that readout noise can make, and
 # a share of the other ions of the spectrum.
@@ -21,7 +21,7 @@ _PATTERN_ALLOWANCE, _NEIGHBOUR_ALLOWANCE = 0.5, 0.01
 
 
 @dataclass
-class LedaVerdict:
+class LedaFlags:
     """The arrays run over spectra."""
 
     out_of_range: Mask
@@ -30,7 +30,7 @@ class LedaVerdict:
     break_time: np.datetime64 | None
 
 
-def compare_rows(rates: xr.Dataset, usable: Mask, settings: FlagSettings) -> LedaVerdict:
+def compare_rows(rates: xr.Dataset, usable: Mask, settings: FlagSettings) -> LedaFlags:
     """Test each spectrum, and each day's sum over the `usable` spectra.
 
     The paper's masses speak for the whole day, and any other for itself. A survey so leaves the
@@ -39,16 +39,16 @@ def compare_rows(rates: xr.Dataset, usable: Mask, settings: FlagSettings) -> Led
     times = rates.time.values
     _, first, day = np.unique(times.astype("datetime64[D]"), return_index=True, return_inverse=True)
     low, high = settings.leda_ratio_range
-    verdict = LedaVerdict(np.zeros(len(times), bool), np.zeros(len(times), bool), None)
+    flags = LedaFlags(np.zeros(len(times), bool), np.zeros(len(times), bool), None)
     sums, spectra = {}, {}
     for block in by_mass(rates):
         rate, variance, bias = _with_allowance(block, usable[block.spectra])
-        verdict.out_of_range[block.spectra] = _outside(rate, variance + bias**2, low, high)
+        flags.out_of_range[block.spectra] = _outside(rate, variance + bias**2, low, high)
         daily = [_by_day(each, day[block.spectra], len(first)) for each in (rate, variance, bias)]
         sums[block.mass] = daily[0], daily[1] + daily[2] ** 2
         spectra[block.mass] = block.spectra
     if not sums:
-        return verdict
+        return flags
 
     leading = [group.mass for group in mass_groups() if group.mass in sums] or list(sums)
     rate, variance = np.concatenate([sums[mass] for mass in leading], axis=-1)
@@ -59,13 +59,13 @@ def compare_rows(rates: xr.Dataset, usable: Mask, settings: FlagSettings) -> Led
         out = _outside(rate, variance, low, high)
         differs = testable & _outside(rate, variance, common / spread, common * spread)
         affected = slice(None) if mass in leading else spectra[mass]
-        verdict.out_of_range[affected] |= out[day[affected]]
-        verdict.ions_differ[affected] |= differs[day[affected]]
+        flags.out_of_range[affected] |= out[day[affected]]
+        flags.ions_differ[affected] |= differs[day[affected]]
         if mass in leading:
             failed |= out | differs
     if (start := _break_day(failed, testable & ~failed)) is not None:
-        verdict.break_time = times[first[start]]
-    return verdict
+        flags.break_time = times[first[start]]
+    return flags
 
 
 def _with_allowance(block: MassRates, usable: Mask) -> tuple[Floats, Floats, Floats]:
@@ -88,9 +88,9 @@ def _common_ratio(rate: Floats, variance: Floats) -> tuple[Floats, Mask]:
     """Each day's median B/A of the ions that give it well, and whether two ions do."""
     with np.errstate(all="ignore"):
         precision = np.sqrt(variance.sum(axis=1)) / rate.mean(axis=1)
-    telling = (precision > 0) & (precision < _TELLING_PRECISION)
-    ratios = np.ma.masked_array(rate[:, 1] / np.maximum(rate[:, 0], 1e-9), ~telling)
-    return np.ma.median(ratios, axis=1).filled(1.0)[:, None], telling.sum(axis=1) >= 2
+    precise = (precision > 0) & (precision < _NEEDED_PRECISION)
+    ratios = np.ma.masked_array(rate[:, 1] / np.maximum(rate[:, 0], 1e-9), ~precise)
+    return np.ma.median(ratios, axis=1).filled(1.0)[:, None], precise.sum(axis=1) >= 2
 
 
 def _outside(rate: Floats, variance: Floats, low: Floats | float, high: Floats | float) -> Mask:

@@ -21,7 +21,27 @@ _SAMPLING = np.timedelta64(2, "m")
 
 
 def locate(rates: xr.Dataset, settings: DfmsSettings) -> xr.Dataset:
-    """Distance, off-pointing and the recent change of solar aspect, from a table or from SPICE."""
+    """Find where Rosetta was, and where DFMS looked, for each spectrum.
+
+    Parameters
+    ----------
+    rates : xarray.Dataset
+        From `fit_spectra`.
+    settings : DfmsSettings
+        Its `geometry` names a table or a SPICE meta-kernel. Without one, only the labels' distance
+        is known.
+
+    Returns
+    -------
+    xarray.Dataset
+        The content of geometry.nc, by spectrum: `distance` from the comet's centre in km, and
+        `off_pointing`, `solar_aspect` and `solar_aspect_change` in degrees. NaN is not known.
+
+    Raises
+    ------
+    IonmillError
+        If the table or a kernel cannot be used.
+    """
     times = rates.time.values.astype("datetime64[us]")
     geometry = xr.Dataset(coords={"time": rates.time.variable})
     if settings.geometry is None:

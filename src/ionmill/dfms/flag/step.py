@@ -37,7 +37,28 @@ def largest_off_pointing(distance_km: Any) -> Any:
 
 
 def flag_spectra(rates: xr.Dataset, geometry: xr.Dataset, settings: DfmsSettings) -> xr.Dataset:
-    """The rates with their geometry and the bit mask `qc`."""
+    """Give each spectrum and LEDA row its quality flags. Nothing is removed.
+
+    Parameters
+    ----------
+    rates : xarray.Dataset
+        From `fit_spectra`.
+    geometry : xarray.Dataset
+        From `locate`.
+    settings : DfmsSettings
+        Its `flags`, `excluded_periods` and `background` are used.
+
+    Returns
+    -------
+    xarray.Dataset
+        The content of ion_rates.nc: the rates in ions per second, the geometry in km and degrees,
+        and the bit mask `qc`, which is 0 where no flag is set.
+
+    Raises
+    ------
+    IonmillError
+        If the table of excluded periods is wrong, or the background period has no sound spectrum.
+    """
     limits, times = settings.flags, rates.time.values.astype("datetime64[us]")
     path = settings.excluded_periods
     excluded = read_periods(path, settings.date_order) if path else []

@@ -19,7 +19,7 @@ _ELEMENTS = _RULES["elements"] | _RULES["rare_elements"]
 _MOST_HEAVY_ISOTOPES = 2
 # Two atoms of 36S add 8 to the mass number, but are too rare to list.
 _MOST_ADDED_MASS = 4
-# A formula fits within this many errors of the mass and of the isotopes' abundance.
+# A formula fits within this many σ of the mass and of the isotopes' abundance.
 _FIT_SIGMAS = 3.5
 # A formula that is e⁶ = 400 times less likely than the best is not listed beside it.
 _LISTED_COSTS = 6.0

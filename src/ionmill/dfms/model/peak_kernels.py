@@ -126,8 +126,8 @@ def locate(
                 matches[index, peak] = dot(rows, peak, data, index - reach)
                 matched += weight * composition[peak, 0] * matches[index, peak]
         blurred_power = power / math.sqrt(1 + 2 * prior * steepness / power)
-        trust = ions_variance / (ions_variance + known[NOISE] ** 2 / blurred_power)
-        guess = usual_ions + trust * (matched / total_weight / blurred_power - usual_ions)
+        shrinkage = ions_variance / (ions_variance + known[NOISE] ** 2 / blurred_power)
+        guess = usual_ions + shrinkage * (matched / total_weight / blurred_power - usual_ions)
         guess = max(guess, 0.1 * known[NOISE])
 
         # The scatter of the ions' own positions acts as further noise.

@@ -1,4 +1,4 @@
-"""The diagnostic figure of the calibration: each sum of spectra against what was learned."""
+"""The diagnostic figure of the calibration: each sum of spectra against the fitted model."""
 
 import numpy as np
 import xarray as xr
@@ -19,7 +19,7 @@ def calibration_figure(calibration: xr.Dataset) -> Figure:
     reference = float(calibration.reference_temperature)
     grid = np.linspace(temperature.min(), temperature.max(), 50)
     for index, (row, colour, marker) in enumerate(zip(ROWS, (BLUE, VERMILION), "o^", strict=True)):
-        learned = calibration.isel(row=index).sel(commanded_mass=masses)
+        fitted = calibration.isel(row=index).sel(commanded_mass=masses)
         points = {
             "color": colour,
             "marker": marker,
@@ -28,19 +28,17 @@ def calibration_figure(calibration: xr.Dataset) -> Figure:
             "linestyle": "",
             "rasterized": True,
         }
-        thermal = np.polynomial.Polynomial(
-            [0, float(learned.p0_slope), float(learned.p0_curvature)]
-        )
+        thermal = np.polynomial.Polynomial([0, float(fitted.p0_slope), float(fitted.p0_curvature)])
         terms = [
-            learned.p0.values[epoch],
+            fitted.p0.values[epoch],
             thermal(temperature - reference),
-            learned.p0_offset.values[mass],
+            fitted.p0_offset.values[mass],
         ]
-        residual = learned.stack_p0.values - sum(terms)
+        residual = fitted.stack_p0.values - sum(terms)
         by_time.plot(times, terms[0] + residual, **points)
         by_time.step(
             calibration.epoch_start,
-            learned.p0,
+            fitted.p0,
             where="post",
             color=colour,
             linewidth=0.7,
@@ -51,21 +49,20 @@ def calibration_figure(calibration: xr.Dataset) -> Figure:
         by_mass.plot(mass + 0.24 * index - 0.12, terms[2] + residual, **points)
         by_mass.plot(
             np.arange(len(masses)) + 0.24 * index - 0.12,
-            learned.p0_offset,
+            fitted.p0_offset,
             "_",
             color="black",
             markersize=8,
         )
-        core = float(learned.core_width) * np.exp(
-            float(learned.core_width_slope) * (temperature - reference)
+        core = float(fitted.core_width) * np.exp(
+            float(fitted.core_width_slope) * (temperature - reference)
         )
-        widths.plot(temperature, core * learned.stack_width_factor.values, **points)
-        wing = f"wing {learned.wing_width:.1f} px, {learned.wing_share:.0%} of the area"
-        label = f"{row}: {wing}; zoom {learned.zoom:.3f}"
+        widths.plot(temperature, core * fitted.stack_width_factor.values, **points)
+        wing = f"wing {fitted.wing_width:.1f} px, {fitted.wing_share:.0%} of the area"
+        label = f"{row}: {wing}; zoom {fitted.zoom:.3f}"
         widths.plot(
             grid,
-            float(learned.core_width)
-            * np.exp(float(learned.core_width_slope) * (grid - reference)),
+            float(fitted.core_width) * np.exp(float(fitted.core_width_slope) * (grid - reference)),
             color=colour,
             linewidth=0.7,
             label=label,

@@ -12,38 +12,40 @@ from ionmill.dfms.densities.step import ions_behind
 from ionmill.dfms.model.ions import mass_name
 
 #: By result: the names under which a check may touch it.
-Grounds = dict[str, list[str]]
+Dependencies = dict[str, list[str]]
 
 
-def ratio_grounds(ratios: xr.Dataset) -> Grounds:
+def ratio_dependencies(ratios: xr.Dataset) -> Dependencies:
     return json.loads(ratios.attrs.get("rests_on", "{}"))
 
 
-def ion_grounds(ions: xr.Dataset) -> Grounds:
+def ion_dependencies(ions: xr.Dataset) -> Dependencies:
     masses = ions.commanded_mass.to_series()
     return {str(ion): [str(ion), mass_name(mass)] for ion, mass in masses.items()}
 
 
-def density_grounds(densities: xr.Dataset, ions: xr.Dataset) -> Grounds:
-    of_ion, grounds = ion_grounds(ions), {}
+def density_dependencies(densities: xr.Dataset, ions: xr.Dataset) -> Dependencies:
+    of_ion, dependencies = ion_dependencies(ions), {}
     for parent, names in ions_behind(densities).items():
         behind = [each for name in names for each in of_ion.get(name, [])]
-        grounds[parent] = [density_name(parent), *behind]
-    return grounds
+        dependencies[parent] = [density_name(parent), *behind]
+    return dependencies
 
 
 def marked(
-    table: pd.DataFrame, column: str, grounds: Grounds, checks: Sequence[Check]
+    table: pd.DataFrame, column: str, dependencies: Dependencies, checks: Sequence[Check]
 ) -> pd.DataFrame:
     """The table with `failed_checks`, for the result that `column` names in each row."""
     failed = {
-        name: "; ".join(failed_for(grounds.get(name, [name]), checks))
+        name: "; ".join(failed_for(dependencies.get(name, [name]), checks))
         for name in table[column].unique()
     }
     return table.assign(failed_checks=table[column].map(failed).astype(str))
 
 
-def doubts(names: Iterable[str], grounds: Grounds, *products: xr.Dataset) -> list[str]:
+def failed_checks_of(
+    names: Iterable[str], dependencies: Dependencies, *products: xr.Dataset
+) -> list[str]:
     """The failed checks of the products that touch any of the named results."""
-    quantities = [each for name in names for each in grounds.get(name, [name])]
+    quantities = [each for name in names for each in dependencies.get(name, [name])]
     return failed_for(quantities, checks_of(*products))

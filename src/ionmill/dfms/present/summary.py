@@ -12,7 +12,7 @@ from ionmill.common.tables import as_printed, with_error
 from ionmill.dfms.flag.by_mass import label_of
 from ionmill.dfms.model.ions import COMA, CS2, GAMMA_35, PAPER_RATIOS, PAPER_SIGNALS
 from ionmill.dfms.model.response import delta_37cl
-from ionmill.dfms.present.marks import density_grounds, ratio_grounds
+from ionmill.dfms.present.marks import density_dependencies, ratio_dependencies
 from ionmill.dfms.present.tables import published, ratio_results
 from ionmill.flags import count_flags
 
@@ -42,7 +42,7 @@ def summarise(
     further = [name for name in ratios.ratio.values if name not in PAPER_RATIOS]
     results = ratio_results(ratios).query("subset == 'all' and row == 'A+B'")
     results = results.set_index(["ratio", "estimator"])
-    grounds = ratio_grounds(ratios)
+    dependencies = ratio_dependencies(ratios)
     shown = [
         (COMA, "counts", "table2"),
         (GAMMA_35, "counts", "table3"),
@@ -51,8 +51,8 @@ def summarise(
         (GAMMA_35, "wla", "table3"),
         (CS2, "counts", "tableA1"),
     ]
-    headlines = [_ratio(results, *each, grounds.get(each[0], [])) for each in shown]
-    headlines.insert(2 + len(further), _delta(ratios, grounds.get(COMA, [])))
+    headlines = [_ratio(results, *each, dependencies.get(each[0], [])) for each in shown]
+    headlines.insert(2 + len(further), _delta(ratios, dependencies.get(COMA, [])))
     if densities is not None:
         headlines += _densities(densities, ions)
     if not ratios.n.sel(ratio=list(PAPER_RATIOS)).any():
@@ -133,7 +133,7 @@ def _delta(ratios: xr.Dataset, rests_on: list[str]) -> Headline:
 
 
 def _densities(densities: xr.Dataset, ions: xr.Dataset) -> list[Headline]:
-    grounds, headlines = density_grounds(densities, ions), []
+    dependencies, headlines = density_dependencies(densities, ions), []
     for index, parent in enumerate(densities.parent.values):
         own = densities.isel(record=densities.parent_index.values == index)
         if n := own.sizes["record"]:
@@ -145,7 +145,7 @@ def _densities(densities: xr.Dataset, ions: xr.Dataset) -> list[Headline]:
                     name=f"Density of {parent}",
                     value=f"{value} cm⁻³",
                     remark=f"mean of {n} spectra",
-                    rests_on=grounds[parent],
+                    rests_on=dependencies[parent],
                 )
             )
     return headlines

@@ -13,7 +13,7 @@ from ionmill.dfms.aggregate.estimators import ESTIMATORS
 from ionmill.dfms.aggregate.step import ratio_table
 from ionmill.dfms.model.ions import GAMMA_35, signal_label
 from ionmill.dfms.model.response import EXTRAPOLATED, Response, isotope_ratio
-from ionmill.dfms.present.marks import doubts, marked, ratio_grounds
+from ionmill.dfms.present.marks import failed_checks_of, marked, ratio_dependencies
 
 _KEYS, _NUMBERS = ["ratio", "subset", "row"], ["value", "error", "raw", "raw_error", "n"]
 _SUBSETS = {
@@ -49,18 +49,18 @@ def ratio_results(ratios: xr.Dataset) -> pd.DataFrame:
     budgets = json.loads(ratios.attrs["responses"])
     extrapolated = [name for name, known in budgets.items() if EXTRAPOLATED in known["errors"]]
     table["yield_is_extrapolated"] = table["ratio"].isin(extrapolated)
-    return marked(table, "ratio", ratio_grounds(ratios), checks_of(ratios))
+    return marked(table, "ratio", ratio_dependencies(ratios), checks_of(ratios))
 
 
 def paper_tables(ratios: xr.Dataset) -> dict[str, PaperTable]:
-    ours, grounds, checks = ratio_table(ratios), ratio_grounds(ratios), checks_of(ratios)
+    ours, dependencies, checks = ratio_table(ratios), ratio_dependencies(ratios), checks_of(ratios)
     tables = {}
     for name in ("table2", "table3", "tableA1"):
         table = _beside_published(ours, name)
-        tables[name] = _with_marks(table, marked(table.numbers, "ratio", grounds, checks))
+        tables[name] = _with_marks(table, marked(table.numbers, "ratio", dependencies, checks))
     table = _parents(ours)
     of_this_run = table.numbers["source"].str.startswith("this run")
-    failed = "; ".join(doubts([GAMMA_35], grounds, ratios))
+    failed = "; ".join(failed_checks_of([GAMMA_35], dependencies, ratios))
     numbers = table.numbers.assign(failed_checks=np.where(of_this_run, failed, ""))
     return tables | {"table4": _with_marks(table, numbers)}
 
@@ -88,9 +88,9 @@ def error_budget(ratios: xr.Dataset) -> pd.DataFrame:
             }
             errors = known.average_errors | errors | sums
         rows += [(name, "error_percent", item, round(100 * v, 4)) for item, v in errors.items()]
-        if (learned := averages["learned_relative_error"].get(name, 0.0)) > 0:
+        if (error := averages["learned_relative_error"].get(name, 0.0)) > 0:
             item = "learned calibration and background, within the random error"
-            rows.append((name, "random_error_percent", item, round(100 * learned, 4)))
+            rows.append((name, "random_error_percent", item, round(100 * error, 4)))
     return pd.DataFrame(rows, columns=["ratio", "kind", "item", "value"])
 
 

@@ -26,7 +26,29 @@ from ionmill.formats import volumes
 def read_archive(
     archive: str | Path, settings: ReadSettings | None = None
 ) -> tuple[list[xr.Dataset], Tally]:
-    """Every spectrum of a small archive, in memory and in parts, and the files that gave none."""
+    """Read every spectrum of an archive into memory, at 4 kB each.
+
+    Parameters
+    ----------
+    archive : str or pathlib.Path
+        A folder of level 2 or level 3 products at any depth, unpacked or as .tar, .tgz or .zip.
+    settings : ReadSettings, optional
+        `dfms.read`: the modes to take, and the names of columns and housekeeping rows.
+
+    Returns
+    -------
+    parts : list of xarray.Dataset
+        `signal` by spectrum, row and pixel, in ADC counts at level 2 and ions at level 3. Each
+        spectrum has its time (UTC), commanded mass (u/e), mode, gain step, integration time (s) and
+        magnet temperature (°C).
+    tally : Tally
+        Its `rejected` lists the files that could not be read, each with its reason.
+
+    Raises
+    ------
+    IonmillError
+        If no file gives a spectrum.
+    """
     reader = Reader(Path(archive), settings or ReadSettings())
     parts = list(reader.read_periods(find_periods(Path(archive))))
     if not parts:

@@ -12,9 +12,14 @@ from ionmill.common.provenance import is_synthetic
 from ionmill.dfms.aggregate.ions import ions_to_draw
 from ionmill.dfms.flag.by_mass import find_signal
 from ionmill.dfms.model.ions import CL, COMA, CS2, GAMMA_35, GAMMA_37, HCL, PAPER_SIGNALS
-from ionmill.dfms.present import figures, pooled_figures, survey_figures
+from ionmill.dfms.present import coadded_figures, figures, survey_figures
 from ionmill.dfms.present.calibration_figure import calibration_figure
-from ionmill.dfms.present.marks import density_grounds, doubts, ion_grounds, ratio_grounds
+from ionmill.dfms.present.marks import (
+    density_dependencies,
+    failed_checks_of,
+    ion_dependencies,
+    ratio_dependencies,
+)
 from ionmill.dfms.settings import DfmsSettings
 from ionmill.store import Store
 
@@ -27,8 +32,8 @@ _CORRELATIONS = {
 }
 _OF_SPECTRA: dict[str, tuple[Callable[[xr.Dataset], Figure], str]] = {
     "calibration": (calibration_figure, "calibration"),
-    "pooled": (pooled_figures.first_page, "calibration"),
-    "mean_spectrum": (pooled_figures.mean_spectrum, "calibration"),
+    "pooled": (coadded_figures.first_page, "calibration"),
+    "mean_spectrum": (coadded_figures.mean_spectrum, "calibration"),
     "figure1": (figures.sum_spectra, "example_spectra"),
 }
 # What draws a figure, and the names of its failed checks.
@@ -49,9 +54,9 @@ def further_pages(calibration: xr.Dataset) -> dict[str, Drawing]:
     """The co-added spectra of the masses that the figure `pooled` has no room for, by name."""
     return {
         f"mz-{masses[0]:03g}-to-{masses[-1]:03g}": Drawing(
-            partial(pooled_figures.pooled_spectra, calibration, masses), is_synthetic(calibration)
+            partial(coadded_figures.coadded_spectra, calibration, masses), is_synthetic(calibration)
         )
-        for masses in pooled_figures.pooled_pages(calibration)[1:]
+        for masses in coadded_figures.coadded_pages(calibration)[1:]
     }
 
 
@@ -60,16 +65,16 @@ def _of_ions(name: str, store: Store, settings: DfmsSettings) -> _Marked:
     if name == "densities":
         if name not in store:
             return _without_sensitivities, []
-        grounds = density_grounds(store[name], ions)
+        dependencies = density_dependencies(store[name], ions)
         draw = partial(survey_figures.densities_against_time, store[name])
-        return draw, doubts(grounds, grounds, ions, store[name])
+        return draw, failed_checks_of(dependencies, dependencies, ions, store[name])
     if name == "figure2":
         shown, draw = list(PAPER_SIGNALS), partial(figures.rates, store["ion_series"])
     else:
         shown = ions_to_draw(ions, settings)
         draw = partial(survey_figures.ions_against_time, store["ion_series"], shown)
         shown = [find_signal(name, ions.ion.values) or name for name in shown]
-    return draw, doubts(shown, ion_grounds(ions), ions)
+    return draw, failed_checks_of(shown, ion_dependencies(ions), ions)
 
 
 def _without_sensitivities() -> Figure:
@@ -86,4 +91,4 @@ def _of_a_ratio(name: str, store: Store, settings: DfmsSettings) -> _Marked:
     else:
         ratio = _CORRELATIONS[name]
         draw = partial(figures.correlation, ratio, store["pairs"], ratios)
-    return draw, doubts([ratio], ratio_grounds(ratios), ratios)
+    return draw, failed_checks_of([ratio], ratio_dependencies(ratios), ratios)

@@ -7,7 +7,12 @@ from ionmill.common.tables import Tables, labelled
 from ionmill.dfms.aggregate.ions import ion_table
 from ionmill.dfms.aggregate.series import moving_average
 from ionmill.dfms.densities.step import density_table
-from ionmill.dfms.present.marks import density_grounds, ion_grounds, marked, ratio_grounds
+from ionmill.dfms.present.marks import (
+    density_dependencies,
+    ion_dependencies,
+    marked,
+    ratio_dependencies,
+)
 from ionmill.dfms.present.summary import summarise
 from ionmill.dfms.present.tables import error_budget, paper_tables, passed_over, ratio_results
 from ionmill.dfms.settings import DfmsSettings
@@ -22,16 +27,16 @@ def tables_of(store: Store, settings: DfmsSettings) -> Tables:
     tables: Tables = {
         "ratios": ratio_results(ratios),
         "error_budget": error_budget(ratios),
-        "moving_average": marked(averages, "ratio", ratio_grounds(ratios), checks),
-        "ions": marked(ion_table(ions), "ion", ion_grounds(ions), checks),
+        "moving_average": marked(averages, "ratio", ratio_dependencies(ratios), checks),
+        "ions": marked(ion_table(ions), "ion", ion_dependencies(ions), checks),
         "passed_over": passed_over(store["ion_rates"]),
         "gain_steps": gain_table(store["gains"], "step_gain"),
         "pixel_gain": gain_table(store["gains"], "pixel_gain"),
         **{f"tables/{name}": table for name, table in paper_tables(ratios).items()},
     }
     if (densities := store.get("densities")) is not None:
-        grounds = density_grounds(densities, ions)
-        tables["densities"] = marked(density_table(densities), "parent", grounds, checks)
+        dependencies = density_dependencies(densities, ions)
+        tables["densities"] = marked(density_table(densities), "parent", dependencies, checks)
     return labelled(tables, is_synthetic(ratios))
 
 

@@ -96,6 +96,17 @@ class BackgroundSettings(Settings):
 
 
 class DfmsSettings(Settings):
+    """The `dfms` section of a configuration.
+
+    Parameters
+    ----------
+    archive : str or pathlib.Path
+        The folder of the PDS3 products.
+    **keys
+        The other keys, whose defaults are the paper's choices. docs/configuration.md describes
+        each. Times are UTC, and a key with a unit has it in its name, as in `gain_epoch_days`.
+    """
+
     archive: InputPath
     """Folder of level 2 or level 3 products at any depth, unpacked or as .tar, .tgz or .zip."""
     geometry: InputPath | None = None

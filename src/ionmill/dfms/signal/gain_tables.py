@@ -41,7 +41,26 @@ _WAYS_IN = (
 
 
 def find_gains(parts: Sequence[xr.Dataset], settings: DfmsSettings) -> xr.Dataset:
-    """The gains, and the `level` of the products to which they apply, by `settings.source`."""
+    """Read the MCP's gains from their tables, or recover them from level 2 and level 3 twins.
+
+    Parameters
+    ----------
+    parts : sequence of xarray.Dataset
+        The spectra, from `read_archive`.
+    settings : DfmsSettings
+        Its `source` chooses the way, and `gain_steps` and `pixel_gain` name the tables.
+
+    Returns
+    -------
+    xarray.Dataset
+        The content of gains.nc: `step_gain` in electrons per ion and the relative `pixel_gain`, by
+        epoch and row. Level 3 needs neither. It also says to which `level` of products they apply.
+
+    Raises
+    ------
+    IonmillError
+        If a table is wrong, or level 2 has neither tables nor twins.
+    """
     levels = np.bincount(np.concatenate([part.level.values for part in parts]), minlength=4)
     source: str = settings.source
     if source == "auto":

@@ -128,7 +128,7 @@ def fit_peaks(
 
 
 def baseline_pull(fit: PeakFit) -> Floats:
-    """How far the baseline under the peaks is from the offset, in standard errors. It shows a step
+    """How far the baseline under the peaks is from the offset, in σ. It shows a step
     between the offset's pixel ranges, most of which the cubic takes up."""
     baseline, variance = fit.solution[..., -1], fit.covariance[..., -1, -1]
     expected = np.maximum(fit.baseline_error**2 - variance, 0.1 * fit.baseline_error**2)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ionmill.common.checks import Check, Status, grade
+from ionmill.common.checks import Check, grade
 from ionmill.dfms.calibrate import search
 from ionmill.dfms.calibrate.fit import STEP_TOLERANCE, FitResult
 from ionmill.dfms.calibrate.parameters import DETECTED
@@ -13,8 +13,8 @@ from ionmill.dfms.settings import FitSettings
 # In σ, of the largest residual among the thousands of places of a survey, which chance passes in
 # under one run in a hundred. Beside an ion of the paper there are few places, so less suffices.
 _WARN, _FAIL, _LESS_BESIDE = 5.0, 5.5, 1.0
-# What the pattern adds to an ion, over that ion, from which level 3 cannot measure it.
-_LARGEST_PATTERN = 3.0
+# What the pattern adds to an ion, over that ion, from which simulated level 3 ratios are 3σ off.
+_LARGEST_PATTERN = 2.0
 
 
 def calibration_checks(
@@ -22,7 +22,7 @@ def calibration_checks(
 ) -> list[Check]:
     """`masses` are those whose ions are reported."""
     return [
-        _convergence(result, settings),
+        _convergence(result),
         _residuals(result, masses),
         _corrections(result, settings),
         _separation(masses),
@@ -31,7 +31,7 @@ def calibration_checks(
     ]
 
 
-def _convergence(result: FitResult, settings: FitSettings) -> Check:
+def _convergence(result: FitResult) -> Check:
     solution = result.solution
     steps = {each.mass.mass: each.step_size(solution.step) for each in solution.equations}
     changing = [
@@ -39,10 +39,9 @@ def _convergence(result: FitResult, settings: FitSettings) -> Check:
         for mass, step in steps.items()
         if step >= STEP_TOLERANCE or result.revised.masses[mass] is not result.model.masses[mass]
     ]
-    measured = f"the last step has a χ² of {np.mean(list(steps.values())):.1f} a mass"
+    measured = f"the last step has a χ² of up to {max(steps.values()):.1f} at a mass"
     if not result.converged:
-        where = ", ".join(changing) or "the detector"
-        measured += f"; after {settings.max_iterations} iterations, {where} still changes"
+        measured += f"; still changing: {', '.join(changing) or 'the detector'}"
     return Check(
         "calibration converged",
         "pass" if result.converged else "fail",
@@ -50,7 +49,7 @@ def _convergence(result: FitResult, settings: FitSettings) -> Check:
         f"{STEP_TOLERANCE:g}, with no change of the peaks, bad pixels or scatter of p0",
         "Raise dfms.fit.max_iterations. If that does not help, the model does not suit the "
         "spectra: see the figure `pooled`, and list the ions that it shows in dfms.ions.",
-        () if result.converged else tuple(changing),
+        tuple(changing),
     )
 
 
@@ -83,9 +82,8 @@ def _corrections(result: FitResult, settings: FitSettings) -> Check:
         measured = f"needed, but switched off: {', '.join(lacking)}"
     else:
         measured = f"needed and made: {', '.join(needed)}" if needed else "none is needed"
-    status: Status = "fail" if lacking else "pass"
-    advice = "Switch it on in dfms.fit.learn."
-    return Check("learned corrections", status, measured, "none needed is off", advice)
+    limit, advice = "none needed is off", "Switch it on in dfms.fit.learn."
+    return Check("learned corrections", "fail" if lacking else "pass", measured, limit, advice)
 
 
 def _separation(masses: list[Mass]) -> Check:
@@ -124,25 +122,23 @@ def _alignment(result: FitResult) -> Check:
 
 def _level3_offset(result: FitResult) -> Check:
     """Level 3 has divided the pattern by a pixel gain that changes with time, and is not given."""
-    sizes, pattern = {}, result.model.readout.pattern
+    sizes, pattern = [], result.model.readout.pattern
     for fit in result.masses:
         rows = [model.data for model in fit.coadded]
         added = sum(abs(each.response @ each.of_offset(pattern[each.row])) for each in rows)
         relative = added / np.maximum(sum(r.ions for r in rows), 1e-9)
         for peak, size in zip(fit.mass.peaks, relative, strict=True):
             if peak.signal in PAPER_SIGNALS and peak.significance > DETECTED:
-                sizes[peak.signal] = size
-    lost = tuple(ion for ion, size in sizes.items() if size > _LARGEST_PATTERN)
+                sizes.append((size, peak.signal))
     has_pattern = "offset_pattern" in result.needed
     measured = "a pattern is removed at its mean size only" if has_pattern else "no pattern is left"
-    if has_pattern and sizes:
-        measured += f"; it is {max(sizes.values()):.1f} times {max(sizes, key=sizes.__getitem__)}"
+    largest, ion = max(sizes, default=(0, ""))
+    measured += f"; it is {largest:.1f} times {ion}" if largest else ""
     return Check(
         "level 3 offset",
-        "fail" if lost else "warn" if has_pattern else "pass",
+        "fail" if largest > _LARGEST_PATTERN else "warn" if has_pattern else "pass",
         measured,
         f"no pattern; it fails at {_LARGEST_PATTERN:g} times an ion of the paper",
         "Level 3 has divided the offset's pattern by the pixel gain, so it grows as the MCP wears, "
         "which is not followed. Add level 2; see dfms.source.",
-        lost,
     )
