@@ -1,5 +1,6 @@
 """What the tests share: the sample data, whole runs, and the checks that every product passes."""
 
+import json
 import os
 import subprocess
 import sys
@@ -10,22 +11,22 @@ import yaml
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 SAMPLES = CHECKOUT.parent / "shared" / "data"
+RELEASES = CHECKOUT / "tests" / "releases"
+WITHOUT_SAMPLES = "they compare with other people's files, which are not in ../shared/data"
 BIN = Path(sys.executable).parent
 
 
 def sample(name):
     """A path under the sample data. The test is skipped where they are absent."""
     if not SAMPLES.is_dir():
-        pytest.skip("the sample data, ../shared/data, are not beside the checkout")
+        pytest.skip(WITHOUT_SAMPLES)
     return SAMPLES / name
 
 
 def released(kind):
-    """What the releases offered of one kind (import, argument, key, product), as lists of words."""
-    surfaces = sorted(sample("../releases").glob("*/surface.txt"))
-    lines = [line.split() for path in surfaces for line in path.read_text().splitlines()]
-    offered = [words[1:] for words in lines if words[:1] == [kind]]
-    assert offered
+    """What each release offered of one kind: functions, keys, options or products."""
+    offered = [json.loads(path.read_text())[kind] for path in sorted(RELEASES.glob("*/names.json"))]
+    assert len(offered) >= 2
     return offered
 
 
@@ -98,4 +99,4 @@ def write_species(path, organics=5):
 
 def released_products(commit):
     """The archive of what a release stored."""
-    return sample(f"../releases/{commit}/products.tar.xz")
+    return RELEASES / commit / "products.tar.xz"

@@ -3,15 +3,15 @@
 import inspect
 import json
 import tarfile
-from collections import defaultdict
 from importlib import import_module
 
 import netCDF4
 import numpy as np
 import pandas as pd
 import pytest
-from support import released, sample
+from support import RELEASES, released, sample
 
+from ionmill.cli.main import main
 from ionmill.cli.reference import group_of
 from ionmill.config import Config
 from ionmill.dfms.read.gain_files import read_step_gain
@@ -22,38 +22,61 @@ def offered(module, name):
     return getattr(import_module(module), name)
 
 
-@pytest.fixture(scope="module")
-def stored(tmp_path_factory):
-    """The products of every release, unpacked in a folder of its name."""
-    folder = tmp_path_factory.mktemp("stored")
-    for archive in sample("../releases").glob("*/products.tar.xz"):
+def unpack(releases, folder):
+    """The products of every release, each in a folder of its name."""
+    for archive in releases.glob("*/products.tar.xz"):
         with tarfile.open(archive) as packed:
             packed.extractall(folder / archive.parent.name, filter="data")
     return folder
 
 
-def test_every_name_imports():
-    for module, name in released("import"):
-        assert callable(offered(module, name)), (module, name)
+@pytest.fixture(scope="module")
+def stored(tmp_path_factory):
+    return unpack(RELEASES, tmp_path_factory.mktemp("stored"))
 
 
-def test_arguments_keep_their_names_and_places_and_new_ones_are_optional():
-    known = defaultdict(set)
-    for module, function, place, name in released("argument"):
-        names = list(inspect.signature(offered(module, function)).parameters)
-        assert names[int(place)] == name, (module, function)
-        known[module, function].add(name)
-    for (module, function), names in known.items():
-        for parameter in inspect.signature(offered(module, function)).parameters.values():
-            assert parameter.name in names or parameter.default is not parameter.empty, function
+def test_functions_keep_their_names_and_arguments_and_new_arguments_are_optional():
+    for functions in released("functions"):
+        for name, arguments in functions.items():
+            function = offered(*name.split(":"))
+            assert callable(function), name
+            if inspect.isfunction(function):
+                parameters = list(inspect.signature(function).parameters.values())
+                old, new = parameters[: len(arguments)], parameters[len(arguments) :]
+                assert [parameter.name for parameter in old] == arguments, name
+                assert all(parameter.default is not parameter.empty for parameter in new), name
 
 
 def test_every_key_is_still_a_setting():
-    for (key,) in released("key"):
+    for key in set().union(*released("keys")):
         model = Config
         for name in key.split("."):
             assert name in model.model_fields, key
             model = group_of(model.model_fields[name].annotation)
+
+
+def test_every_command_keeps_its_options(capsys):
+    for commands in released("options"):
+        for command, options in commands.items():
+            with pytest.raises(SystemExit):
+                main([*command.split(), "--help"])
+            assert set(options) <= set(capsys.readouterr().out.split()), command
+
+
+def test_the_records_here_agree_with_those_kept_apart(tmp_path):
+    releases = sample("../releases")
+    lines = "\n".join(path.read_text() for path in releases.glob("*/surface.txt")).splitlines()
+    words = [line.split() for line in lines if line and "/.records/" not in line]
+    ours = {kind: set().union(*released(kind)) for kind in ("functions", "keys", "products")}
+    assert {":".join(rest) for kind, *rest in words if kind == "import"} <= ours["functions"]
+    assert {name for kind, name, *_ in words if kind == "key"} <= ours["keys"]
+    assert {name for kind, name, *_ in words if kind == "product"} <= ours["products"]
+    stored = unpack(releases, tmp_path)
+    test_every_stored_product_opens_whole(stored)
+    test_stored_dfms_rates_give_the_stored_ratios(stored)
+    test_the_stored_fits_of_a_dfms_survey_give_the_stored_flags_and_ratios(stored)
+    test_stored_sam_signals_and_constants_give_the_stored_mixing_ratios(stored)
+    test_stored_acsm_species_give_the_stored_means_and_diagnosis(stored)
 
 
 def test_every_stored_product_opens_whole(stored):

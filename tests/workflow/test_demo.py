@@ -57,8 +57,7 @@ def test_every_figure_is_drawn(checkout):
 
 
 def test_every_product_of_the_releases_is_still_made(checkout):
-    # The records are the bookkeeping of each release's own jobs.
-    names = [name for (name,) in released("product") if "/.records/" not in name]
+    names = [name for products in released("products") for name in products]
     assert [name for name in names if not (checkout / "results" / name).is_file()] == []
 
 

@@ -186,8 +186,9 @@ def test_netcdf_is_read_where_files_cannot_be_locked(tmp_path):
     path = tmp_path / "a.nc"
     xr.Dataset({"x": ("x", [1])}).to_netcdf(path, engine="netcdf4")
     # Whatever a job imports first, HDF5 must not try: here its lock would be refused.
-    program = "import ionmill.acsm.read, netCDF4, sys; netCDF4.Dataset(sys.argv[1])"
+    program = "import ionmill.acsm.read, netCDF4, sys; print(netCDF4.Dataset(sys.argv[1])['x'][0])"
     environment = {name: value for name, value in os.environ.items() if "HDF5" not in name}
     with path.open("rb") as file:
         fcntl.flock(file, fcntl.LOCK_EX)
-        subprocess.run([sys.executable, "-c", program, path], env=environment, check=True)
+        said = subprocess.check_output([sys.executable, "-c", program, path], env=environment)
+    assert said == b"1\n"
