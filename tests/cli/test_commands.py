@@ -136,6 +136,28 @@ def test_inspect_knows_each_instrument(say, simulated, tmp_path, instrument, pat
     assert Image.open(tmp_path / "plot.png").width > 900
 
 
+def test_feedback_has_the_layout_of_a_file_and_none_of_its_measurements(say, tmp_path):
+    rows = [f"2021-03-14T0{hour}:30Z,7.3125,2.25E-01,1.125,1.5,-0.012" for hour in range(8)]
+    Path("ours.csv").write_text("\n".join(["acsm_utc_time,Org,NO3,SO4,NH4,Chl", *rows]))
+    Path("theirs.csv").write_text("\n".join(["Zeit,a,b,c,d,e", *rows]))
+    for name, verdict in (("ours", "Taken for: ACSM"), ("theirs", "Refused: is not a DFMS")):
+        say("inspect", tmp_path / f"{name}.csv", "--feedback", f"{name}.txt")
+        note = Path(f"{name}.txt").read_text()
+        assert verdict in note
+        assert "9999-99-99T99:99Z,9.9999,9.99E-99,9.999,9.9,-9.999   [and 7 like it]" in note
+        assert not re.search(rf"2021|3125|\.25|{re.escape(str(tmp_path))}", note)
+    assert "acsm_utc_time,Org,NO3,SO4,NH4,Chl" in Path("ours.txt").read_text()
+    assert "exists" in say("inspect", "ours.csv", "--feedback", "ours.csv", status=1)
+
+
+def test_feedback_keeps_the_layout_of_a_label(say, simulated):
+    path = max(sorted((simulated / "simulated" / "dfms").rglob("[Mm][Cc]_*")), key=os.path.getsize)
+    say("inspect", path, "--feedback", "note.txt")
+    note = Path("note.txt").read_text()
+    assert re.search(r"ROWS += 512", note)
+    assert re.search(r"START_TIME += 9999-99-99T", note)
+
+
 def test_traces_writes_the_files_that_it_names(say, simulated):
     path = max(sorted((simulated / "simulated" / "sam").rglob("*.tab")), key=os.path.getsize)
     said = say("traces", path, "--mz", 40, 44, "--out", "here")

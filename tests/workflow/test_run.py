@@ -87,3 +87,11 @@ def test_strict_runs_the_checks_and_ends_with_3_when_one_fails(tmp_path):
     assert done.returncode == 3, done.stderr
     assert "--strict: failed checks: ACSM" in done.stderr
     assert "FAILED ion balance" in done.stdout
+
+
+def test_feedback_on_a_run_has_its_checks_and_rejections_but_no_result(small_run, tmp_path):
+    ionmill("inspect", small_run.output, "--feedback", tmp_path / "note.txt")
+    note = (tmp_path / "note.txt").read_text()
+    assert "\n  rejected 1 × the file is empty" in note
+    assert "0.95" not in note
+    assert "Zoë" not in note

@@ -104,6 +104,13 @@ def _add_inspect(commands: Any) -> None:
     add = _command(commands, "inspect", purpose, "inspect:inspect").add_argument
     add("path", type=Path, metavar="FILE", help="a DFMS, SAM or ACSM file, or an ionmill product")
     add("--plot", type=Path, metavar="OUT", help="also draw it, as .png, .pdf or .svg")
+    add(
+        "--feedback",
+        type=Path,
+        metavar="OUT",
+        help="write a note for the developers, without your measurements; "
+        "FILE may then also be a run's output folder",
+    )
 
 
 def _add_traces(commands: Any) -> None:
