@@ -12,6 +12,7 @@ from PIL import Image
 from support import CHECKOUT, assert_cf_compliant, released, snakemake
 
 import ionmill
+from ionmill.acsm.present.sources import FIGURES as SOURCE_FIGURES
 from ionmill.common.plotting import NOT_DRAWN_KEY
 from ionmill.common.resources import captions
 from ionmill.config import INSTRUMENTS, load_config
@@ -49,7 +50,8 @@ def checkout(tmp_path_factory):
 
 def test_every_figure_is_drawn(checkout):
     for instrument in INSTRUMENTS:
-        for name in captions(instrument):
+        # The demo has no `acsm.sources`.
+        for name in captions(instrument).keys() - set(SOURCE_FIGURES):
             figure = checkout / "results" / instrument / "figures" / f"{name}.png"
             with Image.open(figure) as image:
                 assert NOT_DRAWN_KEY not in image.info, figure

@@ -37,3 +37,25 @@ calibration: >-
   (b–e) The signals of cation and anion in NH₄NO₃, (NH₄)₂SO₄ and NH₄Cl; lines are fits through the
   origin, one for each calibration. Titles give the mean and standard deviation. (f) The RIE of revised
   chloride in each calibration, with its standard error.
+source_shares: >-
+  Each factor's share of the fitted organic mass (dot), and its range among the solutions that fit
+  equally well (bar). If the runs span several seasons: (a) in all runs, (b) in each season.
+source_profiles: >-
+  The mass spectrum of each factor, which sums to 1. Thin lines are the ranges among the solutions
+  that fit equally well, and black dashes the anchor.
+source_series: >-
+  The mass of each factor (line), and its range among the solutions that fit equally well (band).
+source_daily_cycles: >-
+  The mean mass of each factor by the local hour of the middle of a run. The band is the mean of the
+  runs' ranges.
+source_tracers: >-
+  Pearson's correlation of each factor with the inorganic species and the columns of the external
+  tables; of many tracers, the 16 strongest.
+rolling_profiles: >-
+  Rolling PMF: for each factor, the three m/z whose shares change most from window to window. Lines
+  are means of the kept fits, and bands the ranges among the solutions that fit equally well.
+factor_scan: >-
+  Choosing the number of factors. (a) Q over its expected value, which levels off near 1 when the
+  factors suffice. (b) Each free factor is joined to the one that it follows most closely with one
+  factor less; a thicker line is a higher correlation. (c, d) The residuals by m/z and by time, which
+  lie near 1 where the fit is as good as the errors allow.

@@ -1,20 +1,36 @@
+from ionmill.acsm.present.sources import FIGURES as SOURCES_FIGURES
+
 ACSM = plan.config.acsm
 ACSM_PRODUCTS = [
     *named("acsm", "nc", "runs", "diagnosis"),
     *named("acsm", "nc csv", "species", "hourly", "daily", "pmf/organics"),
-    *named("acsm", "csv", "conflicts", "daily_cycles", "files", "checks", "rejected"),
+    *named("acsm", "csv", "conflicts", "daily_cycles", "files", "rejected"),
     *named("acsm/pmf", "csv", "errors", "weighted_errors", "columns", "left_out"),
     *named("acsm/tables", "csv tex", "table1", "diagnosis", "statistics"),
-    *plan.files("acsm", "pmf/organics.itx", "summary.json"),
+    plan.file("acsm/pmf/organics.itx"),
 ]
+# Written by the last step that has checks.
+ACSM_SUMMARY = plan.files("acsm", "checks.csv", "summary.json")
 if ACSM.calibration:
     ACSM_PRODUCTS += plan.files("acsm", "calibration.nc", "calibrations.csv")
     ACSM_PRODUCTS += named("acsm/tables", "csv tex", "calibration")
 if ACSM.valve_switching:
     ACSM_PRODUCTS += named("acsm", "nc csv", "switching")
     ACSM_PRODUCTS += named("acsm/tables", "csv tex", "switching")
-ACSM_FIGURES = figure_files("acsm")
-PRODUCTS += ACSM_PRODUCTS + ACSM_FIGURES
+if ACSM.sources:
+
+    include: "acsm_sources.smk"
+
+    ACSM_LATER = SOURCES_PRODUCTS + ACSM_SUMMARY
+    ACSM_OMITTED = [] if ACSM.sources.window_days else ["rolling_profiles"]
+
+else:
+    ACSM_PRODUCTS += ACSM_SUMMARY
+    ACSM_LATER = []
+    ACSM_OMITTED = SOURCES_FIGURES
+ACSM_KEYS = [key for key in every_key("acsm") if key != "sources"]
+ACSM_FIGURES = figure_files("acsm", ACSM_OMITTED)
+PRODUCTS += ACSM_PRODUCTS + ACSM_LATER + ACSM_FIGURES
 
 if plan.config.simulate:
 
@@ -41,7 +57,7 @@ if plan.config.simulate:
 rule acsm_quantify:
     input:
         plan.simulated("acsm"),
-        plan.stamp("acsm_quantify", *every_key("acsm")),
+        plan.stamp("acsm_quantify", *ACSM_KEYS, summarises=not ACSM.sources),
     output:
         ACSM_PRODUCTS,
     log:
@@ -62,6 +78,7 @@ rule acsm_quantify:
 rule acsm_draw:
     input:
         ACSM_PRODUCTS,
+        ACSM_LATER,
         plan.stamp("acsm_draw"),
     output:
         ACSM_FIGURES,

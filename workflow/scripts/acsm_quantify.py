@@ -11,7 +11,8 @@ def main(job: Job) -> None:
     run_steps(job.store, settings)
     write_matrices(job.store["pmf/organics"], job.folder / "pmf")
     write_tables(tables_of(job.store, settings), job.folder)
-    job.write_summary(summary_of(job.store))
+    if job.told["summarises"]:
+        job.write_summary(summary_of(job.store))
 
 
 if __name__ == "__main__":

@@ -129,7 +129,7 @@ def _add_simulate(commands: Any) -> None:
         nargs="*",
         type=str.lower,
         metavar="INSTRUMENT",
-        help="dfms, sam or acsm (default: all)",
+        help="dfms, sam or acsm (default: all); or sources, an ACSM's organic matrix for PMF",
     )
     add(
         "--out",

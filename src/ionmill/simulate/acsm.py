@@ -56,7 +56,7 @@ def _pattern(ions: dict[int, float]) -> NDArray[np.float64]:
     return spectrum
 
 
-def _organics(reach: float, crest: int, peaks: dict[int, float]) -> NDArray[np.float64]:
+def organic_spectrum(reach: float, crest: int, peaks: dict[int, float]) -> NDArray[np.float64]:
     """Series of CH2 with their crest at one m/z, which fade over `reach`, and single peaks."""
     series = 1.1 + np.cos(2 * np.pi * (_MZ - crest) / 14)
     spectrum = np.exp(-_MZ / reach) * series * (_MZ >= 24)
@@ -81,9 +81,9 @@ def _sulfate() -> NDArray[np.float64]:
 
 #: The spectra of three invented kinds of organics, by m/z from 0. Each sums to 1.
 ORGANIC_FACTORS = {
-    "traffic": _organics(38, 42, {43: 1.7, 44: 0.2, 55: 1.5, 57: 1.3, 60: 0.02, 69: 0.7}),
-    "wood": _organics(30, 41, {29: 1.7, 43: 0.9, 44: 0.5, 60: 0.55, 73: 0.25}),
-    "aged": _organics(22, 42, {43: 0.6, 44: 2.4, 57: 0.03, 60: 0.03}),
+    "traffic": organic_spectrum(38, 42, {43: 1.7, 44: 0.2, 55: 1.5, 57: 1.3, 60: 0.02, 69: 0.7}),
+    "wood": organic_spectrum(30, 41, {29: 1.7, 43: 0.9, 44: 0.5, 60: 0.55, 73: 0.25}),
+    "aged": organic_spectrum(22, 42, {43: 0.6, 44: 2.4, 57: 0.03, 60: 0.03}),
 }
 _PATTERNS = {
     "NO3": _pattern(
@@ -283,7 +283,7 @@ def _write_rows(file: TextIO, rows: NDArray[np.float64]) -> None:
     file.writelines(line % tuple(row.tolist()) for row in rows)
 
 
-def _write_table(path: Path, tables: Iterable[pd.DataFrame]) -> None:
+def write_table(path: Path, tables: Iterable[pd.DataFrame]) -> None:
     text = pd.concat(tables).to_csv(index=False, float_format="%.6g", lineterminator="\n")
     write_text(path, f"# {LABEL}\n{text}")
 
@@ -309,7 +309,7 @@ def simulate(folder: Path, seed: int) -> None:
     """Write `campaign.itx` with its three calibrations, `counter.csv` and `switching.csv`."""
     made = campaign(seed)
     write_igor_text(folder / "campaign.itx", made.waves)
-    _write_table(folder / "counter.csv", [made.counter])
+    write_table(folder / "counter.csv", [made.counter])
     write_text(folder / PLANTED_FILE, json.dumps(_planted(made), indent=1) + "\n")
     rng = np.random.default_rng([seed, 1])
     series = [
@@ -322,4 +322,4 @@ def simulate(folder: Path, seed: int) -> None:
     for index, table in enumerate(tables):
         seconds = 3600 * index + np.arange(len(table))
         table.insert(0, "time", [f"{START + np.timedelta64(61, 'D') + s}Z" for s in seconds])
-    _write_table(folder / "switching.csv", tables)
+    write_table(folder / "switching.csv", tables)

@@ -1,9 +1,10 @@
 """The ACSM from Python."""
 
+import os
 from typing import TYPE_CHECKING, Any
 
 from ionmill.acsm.run.steps import run_steps
-from ionmill.acsm.run.tables import summary_of, tables_of
+from ionmill.acsm.run.tables import source_tables_of, summary_of, tables_of
 from ionmill.acsm.settings import AcsmSettings
 from ionmill.common.summary import Summary
 from ionmill.common.tables import Tables
@@ -25,6 +26,9 @@ class AcsmResults(Results):
         The means of the valid runs, in µg m⁻³.
     organics : xarray.Dataset
         The organic matrix and its errors by time and m/z, in µg m⁻³.
+    sources, factor_scan : xarray.Dataset
+        With the setting `sources`: the shares, profiles and series of the PMF factors, each with
+        its range, and the solutions with other numbers of factors.
     diagnosis : xarray.Dataset
         Whether, and from when, the instrument gives negative chloride.
     runs : xarray.Dataset
@@ -39,7 +43,7 @@ class AcsmResults(Results):
         return summary_of(self._store)
 
     def _tabulate(self) -> Tables:
-        return tables_of(self._store, self.settings)
+        return tables_of(self._store, self.settings) | source_tables_of(self._store)
 
     def _drawing(self, name: str) -> "Drawing":
         from ionmill.acsm.run.figures import drawing_of
@@ -71,4 +75,9 @@ def process(settings: AcsmSettings | None = None, **keys: Any) -> AcsmResults:
     settings = settings_of(AcsmSettings, settings, keys)
     store = new_store(settings)
     run_steps(store, settings)
+    if settings.sources:
+        # Only this needs numba, which is slow to import.
+        from ionmill.acsm.run.sources import add_sources
+
+        add_sources(store, settings.sources, threads=os.cpu_count() or 1)
     return AcsmResults(store, settings)

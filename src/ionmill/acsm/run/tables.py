@@ -6,6 +6,8 @@ import pandas as pd
 
 from ionmill.acsm.aggregate import daily_cycles
 from ionmill.acsm.present import tables
+from ionmill.acsm.present.sources.summary import with_sources
+from ionmill.acsm.present.sources.tables import source_tables
 from ionmill.acsm.present.summary import summarise
 from ionmill.acsm.read import files_table
 from ionmill.acsm.settings import AcsmSettings
@@ -43,12 +45,19 @@ def tables_of(store: Store, settings: AcsmSettings) -> Tables:
     return every | {"rejected": rejected_table(_rejected(store))}
 
 
+def source_tables_of(store: Store) -> Tables:
+    sources = store.get("sources/sources")
+    return {} if sources is None else source_tables(sources, store["sources/factor_scan"])
+
+
 def summary_of(store: Store) -> Summary:
     names = ("species", "diagnosis", "calibration", "switching")
     species, diagnosis, calibration, switching = map(store.get, names)
     assert species is not None and diagnosis is not None
     rejected, runs = len(_rejected(store)), store["runs"]
     summary = summarise(species, diagnosis, calibration, switching, rejected, runs)
+    if "sources/sources" in store:
+        summary = with_sources(summary, store["sources/sources"])
     return with_provenance(
         summary, species, diagnosis, calibration, switching, store["pmf/organics"]
     )

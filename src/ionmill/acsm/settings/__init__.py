@@ -15,6 +15,7 @@ from ionmill.acsm.settings.quality import (
     Span,
 )
 from ionmill.acsm.settings.reading import ReadingSettings
+from ionmill.acsm.settings.sources import SourcesSettings
 from ionmill.common.settings import InputPath, Number, Settings, Time, Zone
 
 Efficiency = Annotated[Number, Field(gt=0, le=1)]
@@ -199,6 +200,8 @@ class AcsmSettings(ReadingSettings):
     """Periods with a particle filter on the inlet. They give the detection limits."""
     random_errors: RandomErrorSettings = RandomErrorSettings()
     pmf: PmfSettings = PmfSettings()
+    sources: SourcesSettings | None = None
+    """Apportion the organics to their sources, by PMF."""
     local_timezone: Zone | None = None
     """Zone of the daily cycles. Default: `timezone`, else UTC."""
 

@@ -14,8 +14,6 @@ from ionmill.acsm.sources.anchors import mz_text
 from ionmill.acsm.sources.starts import matching
 from ionmill.common.checks import Check, Status, grade
 
-#: What the checks of the sources touch, and what their numbers rest on.
-TOUCHES, RESTS_ON = ("sources",), ("sources", "Org", "errors")
 _Q_LOW, _Q_WARN, _Q_FAIL = 0.5, 2, 4
 _ANCHOR_FAIL, _PATTERN_FAIL = 0.1, 0.25
 # Times what noise gives. The margin is for errors that are off more at some m/z than at others.
@@ -41,7 +39,7 @@ def check_sources(sources: xr.Dataset, settings: SourcesSettings) -> list[Check]
 
 
 def _check(name: str, status: Status, measured: str, limit: str, advice: str) -> Check:
-    return Check(name, status, measured, limit, "" if status == "pass" else advice, TOUCHES)
+    return Check(name, status, measured, limit, "" if status == "pass" else advice, ("sources",))
 
 
 def _median(variable: xr.DataArray) -> np.ndarray:

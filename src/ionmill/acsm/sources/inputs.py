@@ -1,0 +1,48 @@
+"""What a run's products give to the apportionment: the matrix, the local time and the tracers."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ionmill.acsm.model.noise import run_lengths
+from ionmill.acsm.model.species import CONCENTRATION_UNITS, SPECIES
+from ionmill.acsm.sources.analysis import Measurements
+from ionmill.errors import ConfigError
+from ionmill.formats.dates import parse_zone
+
+
+def measurements(
+    matrix: xr.Dataset, species: xr.Dataset, external: xr.Dataset | None
+) -> Measurements:
+    if "organics" not in matrix:
+        raise ConfigError(f"acsm.sources needs an organic matrix, but {matrix.attrs['no_matrix']}")
+    values, errors = (
+        matrix[name].transpose("time", "mz").to_pandas().astype(float)
+        for name in ("organics", "organics_random_error")
+    )
+    rows = species.indexes["time"].get_indexer(values.index)
+    return Measurements(
+        values=pd.DataFrame(values),
+        errors=errors.to_numpy(),
+        downweighting=matrix["downweighting"].values,
+        local_time=_local_time(species)[rows],
+        tracers=_tracers(species, external).iloc[rows].dropna(axis=1, how="all"),
+        units=CONCENTRATION_UNITS,
+    )
+
+
+def _local_time(species: xr.Dataset) -> pd.DatetimeIndex:
+    """Of the middle of each run, as for the daily cycles of the species."""
+    half_run = pd.to_timedelta(np.nan_to_num(run_lengths(species["time"].values), nan=1) / 2, "s")
+    middle = pd.DatetimeIndex(species["time"].values, tz="UTC") - half_run
+    zone = parse_zone(species.attrs.get("local_timezone", "UTC"))
+    return middle.tz_convert(zone).tz_localize(None)
+
+
+def _tracers(species: xr.Dataset, external: xr.Dataset | None) -> pd.DataFrame:
+    """The inorganic species, and each column of numbers in the external tables."""
+    columns = {name: species[name].values for name in SPECIES if name != "Org"}
+    for name, variable in external.data_vars.items() if external else ():
+        if variable.dims == ("time",) and variable.dtype.kind == "f":
+            columns[str(name)] = variable.values
+    return pd.DataFrame(columns, species["time"].values)
