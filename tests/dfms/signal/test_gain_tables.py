@@ -19,10 +19,10 @@ from ionmill.dfms.signal.gain_tables import find_gains, gain_model, gain_table, 
 from ionmill.errors import ConfigError, InputError
 from ionmill.flags import count_flags
 from ionmill.products import write_product
-from ionmill.simulate.dfms import simulate
+from ionmill.simulate.dfms import as_spectra, simulate
 from ionmill.simulate.dfms_detector import pixel_gain, step_gain
 from ionmill.simulate.dfms_effects import EFFECTS
-from ionmill.simulate.dfms_mission import START, Mission
+from ionmill.simulate.dfms_mission import START, Mission, simulate_days
 
 LEVEL2, LEVEL3 = (f"RO-C-ROSINA-{level}-SYNTHETIC-V2.0" for level in (2, 3))
 
@@ -83,6 +83,34 @@ def test_gains_are_recovered_from_a_few_twins(twins, by_tables, tmp_path):
     for name, path in zip(("step_gain", "pixel_gain"), tables(tmp_path).values(), strict=True):
         write_csv(gain_table(gains, name), path)
     np.testing.assert_allclose(read_gains(*tables(tmp_path).values()).pixel_gain, gains.pixel_gain)
+
+
+DAMAGE = {
+    "scaled": lambda counts: 1.3 * counts,
+    "shifted": lambda counts: np.roll(counts, 2, axis=-1),
+    "spike": lambda counts: counts + 4e5 * (np.arange(512) == 230),
+    "zeroed": lambda counts: counts * (np.abs(np.arange(512) - 260) > 3),
+}
+
+
+@pytest.mark.parametrize("damage", DAMAGE)
+@pytest.mark.parametrize(("every", "quality"), [(7, 3), (2, 0)])
+def test_damaged_twins_are_outvoted_or_known_by_their_label(damage, every, quality):
+    days = simulate_days(Mission(days=2, faults=False), 5)
+    level2, level3 = as_spectra(days, 2), as_spectra(days, 3)
+    settings = DfmsSettings(archive=".", source="recovered")
+    sound = find_gains([level2, level3], settings)
+    assert not sound.attrs.get("warnings")
+
+    chosen = np.s_[1::every]
+    level2.signal.values[chosen] = DAMAGE[damage](level2.signal.values[chosen])
+    level2.label_quality.values[chosen] = quality
+    gains = find_gains([level2, level3], settings)
+    np.testing.assert_allclose(gains.step_gain, sound.step_gain, rtol=1e-3)
+    np.testing.assert_allclose(gains.pixel_gain, sound.pixel_gain, rtol=5e-3)
+    assert (
+        "36 twins left out" in gains.calibration if quality == 0 else "11 twins" in gains.warnings
+    )
 
 
 def test_the_gains_of_each_source_are_cf(twins, tmp_path):

@@ -10,7 +10,7 @@ import xarray as xr
 
 from ionmill.common.provenance import described, note
 from ionmill.common.settings import DateOrder
-from ionmill.dfms.model.arrays import Floats, Mask, days
+from ionmill.dfms.model.arrays import Floats, Mask, Singles, days
 from ionmill.dfms.model.detector import ELECTRONS_PER_COUNT, INTEGRATION_TIME, PIXELS, ROWS
 from ionmill.dfms.model.gain import GainModel, History, gaussian_smooth
 from ionmill.dfms.model.offset import OffsetModel
@@ -23,6 +23,11 @@ from ionmill.errors import ConfigError
 _MAX_TWINS = 200
 # Of the whole archive, to bound the memory.
 _ENOUGH_TWINS = 200_000
+# A twin is damaged if a pixel departs from the other twins' gain by more than this share, which is
+# far more than the MCP wears in an epoch, and by more than this share of the noise.
+_GAIN_TOLERANCE, _NOISE_TOLERANCE = 0.05, 0.5
+# Or, where all twins depart, by this many times their median.
+_OUTLIER_FACTOR = 5.0
 _BY_STEPS = "pixel_gain_by_steps"
 _LONG_NAMES = {
     "step_gain": "electrons from the MCP for each ion",
@@ -105,6 +110,11 @@ def recover_gains(parts: Sequence[xr.Dataset], settings: DfmsSettings) -> xr.Dat
     twins = level2.merge(level3, on="observation", suffixes=("", "3"))
     if twins.empty:
         raise ConfigError(f"dfms: no level 3 spectrum has the time of a level 2 one. {_WAYS_IN}")
+    # The archive repaired damaged level 2 products before it made level 3. -1 is no label.
+    is_sound = twins["label_quality"].isin([-1, *settings.twin_quality])
+    if not is_sound.any():
+        raise ConfigError(f"dfms: no twin has a DATA_QUALITY_ID of dfms.twin_quality. {_WAYS_IN}")
+    twins, outliers = twins[is_sound], 0
     offset = OffsetModel(settings.offset_pixels)
     first_steps = np.array(sorted({0, *settings.read.gain_step_groups}))
     group = first_steps[np.searchsorted(first_steps[1:], twins["gain_step"], side="right")]
@@ -114,7 +124,9 @@ def recover_gains(parts: Sequence[xr.Dataset], settings: DfmsSettings) -> xr.Dat
         time = epoch["time"].mean().floor("s")
         for first_step, of_group in epoch.groupby("first_step"):
             of_step = dict(list(of_group.groupby("step")))
-            sums = np.array([_twin_sums(parts, each, offset) for each in of_step.values()])
+            summed = [_twin_sums(parts, each, offset) for each in of_step.values()]
+            sums = np.array([each for each, _ in summed])
+            outliers += sum(count for _, count in summed)
             for index, row in enumerate(ROWS):
                 by_step, by_pixel = _factorise(sums[:, 0, index], sums[:, 1, index], offset.used)
                 if (by_pixel > 0).all():
@@ -130,6 +142,14 @@ def recover_gains(parts: Sequence[xr.Dataset], settings: DfmsSettings) -> xr.Dat
         pd.concat(pixels, names=["time", "row", "first_step", "pixel"]),
     )
     note(gains, "calibration", f"gains recovered from {len(twins)} level 2 and level 3 twins")
+    if not is_sound.all():
+        note(gains, "calibration", f"{(~is_sound).sum()} twins left out by their DATA_QUALITY_ID")
+    if outliers:
+        note(
+            gains,
+            "warnings",
+            f"{outliers} twins disagree with others on the gain, and are left out",
+        )
     return gains
 
 
@@ -194,19 +214,45 @@ def _warn_of_duration(gains: xr.Dataset, parts: Sequence[xr.Dataset], usual: flo
         )
 
 
-def _twin_sums(parts: Sequence[xr.Dataset], twins: pd.DataFrame, offset: OffsetModel) -> Floats:
-    """Σ level 2 × level 3 and Σ level 3², by row and pixel."""
+def _twin_sums(
+    parts: Sequence[xr.Dataset], twins: pd.DataFrame, offset: OffsetModel
+) -> tuple[Floats, int]:
+    """Σ level 2 × level 3 and Σ level 3², by row and pixel; and the outliers that were left out."""
     twins = twins.iloc[:: -(-len(twins) // _MAX_TWINS)]
-    counts, _, step = offset.remove(signals(parts, twins), np.ones(1))
+    counts, count_noise, step = offset.remove(signals(parts, twins), np.ones(1))
     level3 = signals(parts, twins.assign(part=twins["part3"], position=twins["position3"]))
     # The archive's offset is not ours, and what is left of the difference is a cubic too.
     ions, noise, _ = offset.remove(level3, np.ones(1))
-    ions *= (step < offset.CLEAR_STEP)[..., None]
+    is_outlier = _outliers(counts, ions, count_noise)
+    ions *= ((step < offset.CLEAR_STEP) & ~is_outlier[:, None])[..., None]
     sums = np.array([(counts * ions).sum(axis=0, dtype=float), (ions**2).sum(axis=0, dtype=float)])
     # Away from the peaks this divides noise by noise, so the neighbours count as part of a twin.
     weight = np.maximum(np.median(noise, axis=0)[:, None] ** 2 / 4, 1e-30)
     smooth = gaussian_smooth(sums / np.maximum(sums[1], weight), 1.0)
-    return sums + weight * smooth / np.maximum(smooth[1], 1e-30)
+    return sums + weight * smooth / np.maximum(smooth[1], 1e-30), int(is_outlier.sum())
+
+
+def _outliers(counts: Singles, ions: Singles, noise: Floats) -> Mask:
+    """By twin: whether a pixel departs from the gain that the better half of the twins give.
+
+    This is one step of least trimmed squares, from the median. `noise` is in counts.
+    """
+    # Twins share their noise, so they agree far better than it. Counts are whole numbers.
+    floor = np.maximum(_NOISE_TOLERANCE * np.median(noise, axis=0)[:, None], 1)
+    with np.errstate(all="ignore"):
+        median = np.median(np.nan_to_num(counts / ions), axis=0)
+    misfit = np.abs(counts - median * ions) / np.hypot(floor, _GAIN_TOLERANCE * counts)
+    better = np.argsort(np.minimum(misfit, _OUTLIER_FACTOR).mean(axis=(1, 2)))[: -(-len(ions) // 2)]
+    squares = np.maximum((ions[better] ** 2).sum(axis=0, dtype=float), 1e-30)
+    expected = ions * (counts[better] * ions[better]).sum(axis=0, dtype=float) / squares
+
+    allowed = np.hypot(floor * np.sqrt(1 + ions**2 / squares), _GAIN_TOLERANCE * expected)
+    departure = np.abs(counts - expected) / allowed
+    if len(ions) == 2:
+        # Neither can outvote the other.
+        return np.full(2, (departure > 1).any())
+    usual = np.median(departure, axis=0)
+    return (departure > np.maximum(_OUTLIER_FACTOR * usual, 1)).any(axis=(1, 2))
 
 
 def _factorise(products: Floats, squares: Floats, outer: Mask) -> tuple[Floats, Floats]:
