@@ -19,7 +19,6 @@ import pandas as pd
 import xarray as xr
 
 from ionmill.common.provenance import described
-from ionmill.dfms.aggregate.series import moving_average
 from ionmill.dfms.calibrate import calibrate
 from ionmill.dfms.model.ions import PAPER_SIGNALS, parse_ion
 from ionmill.dfms.read.spectra import VARIABLES
@@ -27,7 +26,7 @@ from ionmill.dfms.read.tally import Tally
 from ionmill.dfms.run.averages import add_averages
 from ionmill.dfms.run.figures import drawing_of
 from ionmill.dfms.run.rates import add_rates
-from ionmill.dfms.run.tables import summary_of
+from ionmill.dfms.run.tables import summary_of, tables_of
 from ionmill.dfms.settings import DfmsSettings
 from ionmill.dfms.signal.gain_tables import find_gains
 from ionmill.products import open_product
@@ -114,7 +113,7 @@ def aggregate(folder: Path, settings: DfmsSettings) -> None:
     store = stored(folder)
     add_averages(store, settings)
     summary_of(store)
-    moving_average(store["pairs"], settings.average.moving_average_days)
+    tables_of(store)
 
 
 def figures(folder: Path, settings: DfmsSettings) -> None:

@@ -18,6 +18,9 @@ dfms:
   # The mean rates of this period are subtracted as the spacecraft's own gas.
   # background: {start: 2014-05-01, end: 2014-05-31}
 
+  # Ratios for your own periods, beside the paper's. The end is not in the period.
+  # periods: {early: [2014-08-01, 2014-12-01], perihelion: [2015-07-01, 2015-10-01]}
+
   # Further ratios: see dfms_sulphur.yaml. Every mass, and densities: dfms_survey.yaml.
 
   # These are the defaults.
@@ -26,6 +29,8 @@ dfms:
   # flags:
   #   start: 2014-08-06
   #   end: 2016-01-11           # null leaves the cut to the test of LEDA B/A
+  # bins:
+  #   days: 30
   # average:
   #   pairing_minutes: 30
   #   hcl_to_cs2: 1.0

@@ -12,3 +12,11 @@ parents:
 
 # The least distance of 67P from the Sun, from ESA's orbit kernel CORB_DV_141.
 perihelion: "2015-08-13"
+
+# The osculating elements of 67P on that day, from the same kernel. From March 2014 to the end of
+# the mission, they give its distance from the Sun to within 0.002 au.
+orbit:
+  perihelion_time: "2015-08-13T02:03"
+  perihelion_au: 1.243259
+  eccentricity: 0.640879
+  period_days: 2352.77

@@ -18,8 +18,8 @@ figure4: >-
 figure5: >-
   ³⁵Cl⁺ against H³⁵Cl⁺. Drawn as the figure of ³⁷Cl⁺ against ³⁵Cl⁺. After Figure 5.
 figure6: >-
-  ³⁵Cl⁺/H³⁵Cl⁺ of each pair of spectra, in both rows, with its moving average. The band spans the
-  fragmentation ratios of HCl and NH₄Cl. A few noisy pairs may lie above the axes. After Figure 6.
+  ³⁵Cl⁺/H³⁵Cl⁺ of each pair of spectra, in both rows, with the moving averages by both estimators and
+  their random errors. The band spans the fragmentation ratios of HCl and NH₄Cl. A few noisy pairs may lie above the axes. After Figure 6.
 figure7: >-
   ³⁷Cl⁺ against H³⁷Cl⁺, with CS₂²⁺ removed, where H³⁵Cl⁺ outweighs CS₂⁺. Drawn as the figure of
   ³⁷Cl⁺ against ³⁵Cl⁺. After Figure 7.
@@ -29,6 +29,10 @@ figure8: >-
 figureA1: >-
   CS₂²⁺, the signal at m/z 38 less the H³⁷Cl⁺ that the isotope ratio implies, against CS₂⁺. Drawn as
   the figure of ³⁷Cl⁺ against ³⁵Cl⁺. After Figure A1.
+binned_ratios: >-
+  Ratios of areas in bins of time, of distance from the comet and of distance from the Sun, by both
+  estimators and with random errors. The grey line is the mission's ratio of summed counts, and the
+  boxes span the periods of dfms.periods and their errors.
 calibration: >-
   The calibration fitted to the archive (lines) and the sums of spectra behind it (points): the
   position p₀ against time, magnet temperature and mass, each with the other two taken out, and the

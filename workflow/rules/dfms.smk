@@ -4,9 +4,10 @@ DFMS = plan.config.dfms
 DFMS_CHUNKS = checked_chunks(plan)
 # The settings that decide how a readout becomes peak areas.
 DFMS_FITTING = ("fit", "ions", "offset_pixels", "survey")
-DFMS_GAINS = ("gain_steps", "pixel_gain", "date_order", "source", "gain_epoch_days", "read")
+DFMS_GAINS = ("gain_steps", "pixel_gain", "date_order", "source", "read")
+DFMS_GAINS += ("gain_epoch_days", "twin_quality")
 DFMS_FLAGGING = ("geometry", "pointing", "flags", "excluded_periods", "background", "date_order")
-DFMS_SHOWING = ("ratios", "plot_ions", "average", "literature")
+DFMS_SHOWING = ("ratios", "periods", "bins", "plot_ions", "average", "literature")
 
 for chunk, periods in DFMS_CHUNKS.items():
     plan.stamp("dfms_read", "archive", "read", chunk=chunk, periods=periods)
@@ -17,13 +18,15 @@ DFMS_CALIBRATION = named("dfms", "nc", "gains", "calibration")
 DFMS_RATES = named("dfms", "nc", "fits", "example_spectra", "geometry", "ion_rates")
 DFMS_RESULTS = [
     *named("dfms", "nc csv", "ratios", "ions", *(["densities"] if DFMS.sensitivities else [])),
+    *named("dfms", "nc csv", "binned_ratios"),
     *named("dfms", "nc", "pairs", "ion_series"),
     *named("dfms", "csv", "error_budget", "moving_average", "passed_over", "checks"),
-    *named("dfms", "csv", "gain_steps", "pixel_gain"),
+    *named("dfms", "csv", "constancy", "gain_steps", "pixel_gain"),
     *named("dfms/tables", "csv tex", "table2", "table3", "table4", "tableA1"),
     plan.file("dfms/summary.json"),
 ]
 DFMS_FILLED = {
+    "binned_ratios": DFMS.periods or DFMS.bins != type(DFMS.bins)(),
     "mean_spectrum": DFMS.survey,
     "densities": DFMS.sensitivities,
     "ions": DFMS.survey or DFMS.plot_ions or DFMS.ratios,

@@ -8,7 +8,7 @@ from ionmill.workflow.job import Job, run_job
 def main(job: Job) -> None:
     settings = job.settings(DfmsSettings)
     add_averages(job.store, settings)
-    write_tables(tables_of(job.store, settings), job.folder)
+    write_tables(tables_of(job.store), job.folder)
     job.write_summary(summary_of(job.store))
 
 

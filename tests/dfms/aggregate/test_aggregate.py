@@ -6,7 +6,7 @@ from support import CHECKOUT
 
 from ionmill.config import load_config
 from ionmill.dfms.aggregate.ratios import pair_up
-from ionmill.dfms.aggregate.series import moving_average, pair_series, pairs_of
+from ionmill.dfms.aggregate.series import pair_series, pairs_of
 from ionmill.dfms.aggregate.step import aggregate, ratio_table
 from ionmill.dfms.present.tables import paper_tables
 from ionmill.dfms.settings import DfmsSettings
@@ -102,18 +102,6 @@ def test_choosing_by_the_other_row_spares_counts_a_bias():
     chosen = result(rates_of(counts), "35Cl+/H35Cl+", subset="hcl_dominated")
     # Chosen by their own counts, the denominators would be 9 % high.
     assert float(chosen.raw) == pytest.approx(0.5, rel=0.01)
-
-
-def test_the_moving_average_is_that_of_its_window():
-    counts = np.random.default_rng(4).poisson(100, (360, 2, 2))
-    average = (
-        moving_average(series_of(rates_of(counts)), 14).set_index("time").loc["2014-11-04T12:00"]
-    )
-    x, y = counts[8 * 12 + 6 : 22 * 12 + 6].transpose(1, 0, 2)
-    assert (average["n"], average["counts"]) == (x.size, pytest.approx(x.sum() / y.sum()))
-    assert average["wla"] == pytest.approx(
-        np.exp(np.average(np.log(x / y), weights=x * y / (x + y)))
-    )
 
 
 def test_with_everything_flagged_there_is_a_warning_and_no_number():

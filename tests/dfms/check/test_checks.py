@@ -3,11 +3,14 @@
 import numpy as np
 import pytest
 from dfms.made_rates import expected_counts, rates_of
+from scipy import stats
 
 from ionmill.dfms.check import check_results
+from ionmill.dfms.check.chance import chi2_significance
 from ionmill.dfms.flag.quality import Quality
 from ionmill.dfms.settings import DfmsSettings
 
+CONSTANT = "constant isotope ratios"
 SCANS, NOISE = 1500, 2.5
 SCAN = np.arange(SCANS)[:, None]
 CIRCUMSTANCES = {
@@ -56,6 +59,9 @@ def test_sound_rates_raise_at_most_one_alarm_in_twenty_runs():
         ("gain step", changed(np.s_[::5, 1], 1.1), "35Cl+/H35Cl+"),
         ("temperature", changed(np.s_[::2, 2], 1.2), "37Cl+/35Cl+"),
         ("mode", changed(np.s_[::3, 1], 1.1), "35Cl+/H35Cl+"),
+        ("rows agree", changed(np.s_[:, 2, 1], 1.2), "35Cl+"),
+        (CONSTANT, changed(np.s_[:, 2], np.linspace(0.85, 1.15, SCANS)[:, None]), "37Cl+/35Cl+"),
+        (CONSTANT, changed(np.s_[700:800, 2], 0.6), "37Cl+/35Cl+"),
         ("negative areas", changed(np.s_[:, 2], added=-6), "37Cl+"),
         ("negative areas", changed(np.s_[:, 3], 0.5), "CS2++ & H37Cl+"),
     ],
@@ -76,6 +82,26 @@ def test_a_ratio_of_unlike_ions_may_follow_the_coma():
 def test_a_difference_within_the_budget_passes_however_significant():
     counts = np.random.default_rng(0).poisson([[1e6, 1.01e6], [2e6, 2e6]], (100, 2, 2))
     assert checks(rates_of(counts))["rows agree"].status == "pass"
+
+
+def test_only_isotope_ratios_must_be_constant():
+    check = checks(rates_with(changed(np.s_[:500, [0, 2]], 1.5)))[CONSTANT]
+    assert check.status == "pass"
+    assert check.measured.startswith("37Cl+/35Cl+ is constant within its errors (trend")
+
+
+def test_a_users_period_is_compared_with_the_rest():
+    rates = rates_with(changed(np.s_[360:384, 2], 2.0))
+    check = checks(rates, periods={"outburst": ["2014-11-19", "2014-11-21"]})[CONSTANT]
+    assert check.status == "fail"
+    assert "outburst against the rest: +" in check.measured
+
+
+def test_the_significance_of_chi2_is_scipys():
+    for freedom in range(1, 16):
+        for chi2 in (0.01, 3.0, 40.0, 900.0):
+            expected = stats.norm.isf(stats.chi2.sf(chi2, freedom) / 2)
+            assert chi2_significance(chi2, freedom) == pytest.approx(expected, abs=1e-7)
 
 
 def test_scatter_must_match_the_errors_either_way():

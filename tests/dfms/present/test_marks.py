@@ -10,15 +10,19 @@ from ionmill.dfms.aggregate.ions import mean_rates
 from ionmill.dfms.flag.quality import Quality
 from ionmill.dfms.present.summary import summarise
 from ionmill.dfms.present.tables import paper_tables, passed_over, ratio_results
+from ionmill.dfms.run.averages import add_averages
 from ionmill.dfms.run.figures import drawing_of
+from ionmill.dfms.run.results import DfmsResults
 from ionmill.dfms.settings import DfmsSettings
 from ionmill.flags import flag_variable
+from ionmill.store import Store
 
 SETTINGS = DfmsSettings(archive=".")
 
 
 def failing(*touches):
-    rates = rates_of(expected_counts(np.random.default_rng(0), 30))
+    random = np.random.default_rng(0)
+    rates = rates_of(random.poisson(expected_counts(random, 30)))
     rates["qc"] = flag_variable(Quality, rates.qc, {})
     record_checks(rates, [Check("a check", "fail", touches=touches), Check("another", "warn")])
     return rates, aggregate(rates, SETTINGS)
@@ -39,6 +43,23 @@ def test_a_fault_of_37cl_marks_all_but_cl_to_hcl(touched):
     products = {"ratios": ratios, "pairs": None}
     assert drawing_of("figure3", products, SETTINGS).failed_checks == ["a check"]
     assert drawing_of("figure5", products, SETTINGS).failed_checks == []
+
+
+@pytest.mark.parametrize("touched", ["CS2++/CS2+", "CS2+", "m/z 76", "H37Cl+/H35Cl+", "m/z 36"])
+def test_the_headline_is_marked_through_each_step_of_appendix_a(touched):
+    store = Store()
+    store.add("ion_rates", failing(touched)[0], "made rates")
+    add_averages(store, DfmsSettings(archive=".", periods={"one": ["2014-10-20", "2014-10-22"]}))
+    results = DfmsResults(store, SETTINGS)
+    failed = results.ratios.failed_checks.to_series()
+    assert (failed["37Cl/35Cl"], failed["37Cl+/35Cl+"]) == ("a check", "")
+    assert "FAILED CHECK: a check" in repr(results).splitlines()[1]
+    assert drawing_of("figure8", store, SETTINGS).failed_checks == ["a check"]
+    binned = results.binned_ratios.to_dataframe()
+    assert binned["failed_checks"].tolist() == failed[binned["ratio"]].tolist()
+    assert set(results.ion("CS2+")["failed_checks"]) == {
+        "a check" * (touched in ("CS2+", "m/z 76"))
+    }
 
 
 def test_the_papers_tables_say_so_in_print():

@@ -10,6 +10,11 @@ from ionmill.dfms.aggregate.measurements import Measurements, sums
 from ionmill.dfms.aggregate.pairs import Pairs
 from ionmill.dfms.model.arrays import Floats
 
+#: A denominator counts as detected from this many times its error.
+DETECTION_SIGMA = 3.0
+#: A cluster that holds the whole denominator has no residual to scale up.
+MAX_LEVERAGE = 0.9
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -69,7 +74,7 @@ def counts(measured: Measurements, pairs: Pairs, coefficient: Estimate | None) -
     gradient, by_coefficient = _gradient(measured, pairs, by_x, -value * by_x, coefficient)
 
     cluster, clusters = measured.cluster[pairs.denominator], measured.cluster.max() + 1
-    leverage = np.clip(np.bincount(cluster, y, clusters) / total, 0, 0.9)
+    leverage = np.clip(np.bincount(cluster, y, clusters) / total, 0, MAX_LEVERAGE)
     scatter = np.bincount(cluster, x - value * y, clusters) / np.sqrt(1 - leverage) / total
     if coefficient and coefficient.scatter is not None:
         scatter += by_coefficient * coefficient.scatter
@@ -122,7 +127,7 @@ def _can_average(measured: Measurements, pairs: Pairs, coefficient: Estimate | N
     _, y = pairs.rates(measured, coefficient.value if coefficient else 0.0)
     noise = np.linalg.norm(pairs.weight * measured.error[pairs.denominator])
     of_calibration = pairs.weight @ measured.calibration_error[pairs.denominator]
-    return bool(pairs.weight @ y > 3 * np.hypot(noise, of_calibration))
+    return bool(pairs.weight @ y > DETECTION_SIGMA * np.hypot(noise, of_calibration))
 
 
 def _gradient(

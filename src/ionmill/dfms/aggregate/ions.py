@@ -50,6 +50,7 @@ def commonest_mode(rates: xr.Dataset) -> int:
 def ion_table(ions: xr.Dataset) -> pd.DataFrame:
     """The mean rates by m/z, with the columns of `ions.csv`."""
     table = ions.to_dataframe().reset_index().rename(columns={"mean_rate_error": "error"})
+    table = table.drop(columns="failed_checks", errors="ignore")
     first = ["ion", "mz", "source", "n", "mean_rate", "error"]
     table = table[[*first, *table.columns.drop(first)]]
     return table.sort_values("mz", kind="stable", ignore_index=True)

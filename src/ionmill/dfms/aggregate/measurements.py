@@ -82,16 +82,29 @@ class Measurements:
 
     def shared_error(self, gradient: Floats) -> float:
         """What the errors of the calibration and of the background do to a result."""
+        return float(np.linalg.norm(self.shared_errors(gradient)))
+
+    def shared_errors(self, gradient: Floats) -> Floats:
+        """The same by source: the offset's, the leaks', and each of `background_source`."""
         by_offset, by_leak = np.zeros((2, 2 * len(self.names)))
         for channel, own in enumerate(self._channels):
-            by_offset[channel] = gradient[own] @ self._rate_per_offset_ion[own]
+            by_offset[channel] = gradient[own] @ self.rate_per_offset_ion[own]
             by_leak[channel] = gradient[own] @ self.total[own]
-        error = self.calibration.error(by_offset.reshape(-1, 2), by_leak.reshape(-1, 2))
-        if not self.has_background.any():
-            return error
-        in_mode = 2 * self.ion + self.row + 2 * len(self.names) * self.mode
-        background = np.bincount(in_mode, gradient * self.background_error)
-        return float(np.hypot(error, np.linalg.norm(background)))
+        errors = [self.calibration.shifts(by_offset.reshape(-1, 2), by_leak.reshape(-1, 2))]
+        if sources := 2 * len(self.background_modes) * len(self.names):
+            errors.append(sums(self.background_source, gradient * self.background_error, sources))
+        return np.concatenate(errors)
+
+    @cached_property
+    def background_source(self) -> Indices:
+        """The background of each ion, mode and row has an error of its own, in this order."""
+        mode = np.searchsorted(self.background_modes[:-1], self.mode)
+        return 2 * (len(self.background_modes) * self.ion + mode) + self.row
+
+    @cached_property
+    def background_modes(self) -> Indices:
+        """The modes that have a background, in rising order."""
+        return np.unique(self.mode[self.has_background])
 
     @cached_property
     def _channels(self) -> list[slice]:
@@ -101,7 +114,7 @@ class Measurements:
         return [slice(at[0], at[-1] + 1) if len(at) else slice(0) for at in places]
 
     @cached_property
-    def _rate_per_offset_ion(self) -> Floats:
+    def rate_per_offset_ion(self) -> Floats:
         """An error of the offset is in the background too, and goes with it."""
         return np.where(self.has_background, 0, 1 / self.seconds)
 

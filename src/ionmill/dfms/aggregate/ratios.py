@@ -1,7 +1,9 @@
 """The ratios that are taken, the pairs of spectra behind each, and the split of m/z 38."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
+import numpy as np
 import xarray as xr
 
 from ionmill.dfms.aggregate.estimators import ESTIMATORS, Estimate, Estimator
@@ -19,9 +21,7 @@ from ionmill.dfms.model.response import (
     response,
     response_of,
 )
-from ionmill.dfms.settings import DfmsSettings
-
-SUBSETS = ("all", "oct2014", "hcl_dominated")
+from ionmill.dfms.settings import SUBSETS, DfmsSettings
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,7 @@ class Ratio:
     pairs: Pairs
     #: None where the paper's physics does not give it.
     response: Response | None
+    #: Those of the paper, the widest first.
     subsets: tuple[str, ...]
 
 
@@ -44,7 +45,14 @@ class Paired:
     coefficients: dict[str, dict[str, Estimate]]
     step_errors: StepErrors
     hcl_to_cs2: float
+    #: Those of `dfms.periods`: the start, and the end, which is not in the period.
+    periods: Mapping[str, tuple[np.datetime64, np.datetime64]]
     warnings: list[str]
+
+    def quantities(self, ratios: Iterable[str]) -> tuple[str, ...]:
+        """What a fault of some ratios puts in doubt: they, and either ion of each."""
+        names = (each for name in ratios for each in (name, *self.ratios[name].signals[:2]))
+        return tuple(dict.fromkeys(names))
 
 
 def pair_up(rates: xr.Dataset, settings: DfmsSettings) -> Paired:
@@ -72,7 +80,11 @@ def pair_up(rates: xr.Dataset, settings: DfmsSettings) -> Paired:
 
     coefficients = {name: split_38(measured, ratios, each) for name, each in ESTIMATORS.items()}
     steps = step_errors(measured, (each.pairs for each in ratios.values()), average.step_gain_error)
-    return Paired(measured, ratios, coefficients, steps, average.hcl_to_cs2, warnings)
+    periods = {
+        name: (np.datetime64(start, "us"), np.datetime64(end, "us"))
+        for name, (start, end) in settings.periods.items()
+    }
+    return Paired(measured, ratios, coefficients, steps, average.hcl_to_cs2, periods, warnings)
 
 
 def split_38(

@@ -1,14 +1,14 @@
-"""The ratios against time: each pair of spectra, and a moving average."""
+"""The ratios against time: each pair of spectra."""
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ionmill.common.provenance import described
-from ionmill.dfms.aggregate.averages import in_subset
 from ionmill.dfms.aggregate.estimators import Estimate, remainder_error
+from ionmill.dfms.aggregate.pairs import hcl_dominated
 from ionmill.dfms.aggregate.ratios import Paired
-from ionmill.dfms.model.arrays import Floats, Indices
+from ionmill.dfms.model.arrays import Floats
 from ionmill.dfms.model.detector import DEGRADATION_ERROR
 from ionmill.dfms.model.ions import GAMMA_37, HCL
 
@@ -66,6 +66,7 @@ def _pair_table(paired: Paired, name: str, distances: Floats) -> pd.DataFrame:
     across = measured.gain_step[pairs.numerator] != measured.gain_step[pairs.denominator]
     steps = across * paired.step_errors.assumed
     distance = distances[measured.spectrum[pairs.numerator]]
+    dominated = hcl_dominated(measured, pairs.numerator, paired.hcl_to_cs2, by_other_row=False)
     columns = {
         "time": measured.time[pairs.numerator],
         "row_index": measured.row[pairs.numerator].astype(np.int8),
@@ -75,7 +76,7 @@ def _pair_table(paired: Paired, name: str, distances: Floats) -> pd.DataFrame:
         "total_relative_error": systematic + steps + errors[0] + errors[1],
         "distance": distance,
         "scale_to_10km": (distance / REFERENCE_DISTANCE_KM) ** 2,
-        "hcl_dominated": in_subset(paired, pairs, "hcl_dominated", "wla").astype(np.int8),
+        "hcl_dominated": dominated.astype(np.int8),
     }
     return pd.DataFrame(columns)
 
@@ -94,35 +95,3 @@ def pairs_of(series: xr.Dataset, ratio: str) -> pd.DataFrame:
         chosen &= series.hcl_dominated.values == 1
     table = pd.DataFrame({name: series[name].values[chosen] for name in ("time", *_DESCRIPTIONS)})
     return table.sort_values("time", kind="stable")
-
-
-def moving_average(series: xr.Dataset, days: float) -> pd.DataFrame:
-    """The ratio of areas over both rows, in a window about noon of each day that has pairs."""
-    tables = []
-    for ratio in series.ratio.values:
-        pairs = pairs_of(series, ratio)
-        times = pairs["time"].to_numpy()
-        noons = np.unique(times.astype("datetime64[D]")) + np.timedelta64(12, "h")
-        half = np.timedelta64(round(days * 43200), "s")
-        bounds = np.searchsorted(times, noons - half), np.searchsorted(times, noons + half)
-        x, y = pairs["numerator"].to_numpy(), pairs["denominator"].to_numpy()
-        with np.errstate(all="ignore"):
-            weight = np.nan_to_num(pairs["poisson_relative_error"].to_numpy() ** -2)
-            terms = np.array([x, y, weight, np.where(weight > 0, weight * np.log(x / y), 0)])
-            sum_x, sum_y, weights, logarithms = _window_sums(terms, *bounds)
-            average = np.exp(logarithms / weights)
-            columns = {
-                "wla": average,
-                "wla_error": average / np.sqrt(weights),
-                "counts": np.where(sum_y > 0, sum_x / sum_y, np.nan),
-                "n": bounds[1] - bounds[0],
-            }
-        tables.append(
-            pd.DataFrame({"ratio": ratio, "time": noons.astype("datetime64[s]"), **columns})
-        )
-    return pd.concat(tables, ignore_index=True)
-
-
-def _window_sums(terms: Floats, first: Indices, end: Indices) -> Floats:
-    running = np.concatenate([np.zeros((len(terms), 1)), np.cumsum(terms, axis=1)], axis=1)
-    return running[:, end] - running[:, first]

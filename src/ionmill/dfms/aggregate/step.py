@@ -2,7 +2,6 @@
 
 import json
 from dataclasses import asdict
-from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -10,10 +9,11 @@ import xarray as xr
 
 from ionmill.common.provenance import described, inherit, note
 from ionmill.dfms.aggregate.averages import ROW_CHOICES, Result, averages
+from ionmill.dfms.aggregate.dependencies import ratio_dependencies
 from ionmill.dfms.aggregate.estimators import ESTIMATORS
-from ionmill.dfms.aggregate.ratios import SUBSETS, Paired, pair_up
-from ionmill.dfms.model.ions import CL, COMA, CS2, GAMMA_37, HCL, mass_name
-from ionmill.dfms.settings import DfmsSettings
+from ionmill.dfms.aggregate.ratios import Paired, pair_up
+from ionmill.dfms.model.ions import COMA, HCL
+from ionmill.dfms.settings import SUBSETS, DfmsSettings
 
 INDEX = ["ratio", "subset", "row", "estimator"]
 
@@ -44,7 +44,7 @@ def aggregate(rates: xr.Dataset, settings: DfmsSettings) -> xr.Dataset:
     rates : xarray.Dataset
         From `flag_spectra`, or ion_rates.nc of any release.
     settings : DfmsSettings
-        Its `average` and `ratios` are used.
+        Its `average`, `ratios` and `periods` are used.
 
     Returns
     -------
@@ -62,20 +62,22 @@ def aggregate(rates: xr.Dataset, settings: DfmsSettings) -> xr.Dataset:
 
 
 def mission_ratios(paired: Paired) -> xr.Dataset:
-    labels = [[*paired.ratios, COMA], list(SUBSETS), list(ROW_CHOICES), list(ESTIMATORS)]
+    subsets = [*SUBSETS, *paired.periods]
+    labels = [[*paired.ratios, COMA], subsets, list(ROW_CHOICES), list(ESTIMATORS)]
     ratios = xr.Dataset(coords=dict(zip(INDEX, labels, strict=True)))
     shape = [len(names) for names in labels]
     for name, long_name in _DESCRIPTIONS.items():
         empty = np.zeros(shape, np.int32) if name == "n" else np.full(shape, np.nan)
         ratios[name] = (INDEX, empty, described(long_name))
-    for row, estimator in product(ROW_CHOICES, ESTIMATORS):
-        for (ratio, subset), result in averages(paired, row, estimator).items():
+    for estimator in ESTIMATORS:
+        for ratio, subset, row, result in averages(paired, estimator):
             place = tuple(map(list.index, labels, (ratio, subset, row, estimator)))
             for name, number in _numbers(result, paired).items():
                 ratios.variables[name].values[place] = number
 
     responses = {key: asdict(each.response) for key, each in paired.ratios.items() if each.response}
-    ratios.attrs.update(responses=json.dumps(responses), rests_on=json.dumps(_dependencies(paired)))
+    ratios.attrs["responses"] = json.dumps(responses)
+    ratios.attrs["rests_on"] = json.dumps(ratio_dependencies(paired))
     note(ratios, "corrections_applied", _RESPONSE_NOTE)
     if HCL in paired.coefficients["counts"]:
         note(ratios, "corrections_applied", "CS2++ removed from m/z 38 (Appendix A)")
@@ -85,29 +87,19 @@ def mission_ratios(paired: Paired) -> xr.Dataset:
     if lacking := [name for name in paired.ratios if not ratios.n.sel(ratio=name).any()]:
         names = ", ".join(lacking)
         note(ratios, "warnings", f"no unflagged pairs of spectra for {names}, or nothing detected")
+    if barren := [name for name in paired.periods if not ratios.n.sel(subset=name).any()]:
+        advice = "check the dates, and dfms.flags.start and end"
+        note(ratios, "warnings", f"dfms.periods: no ratio in {', '.join(barren)}; {advice}")
     return ratios
 
 
 def ratio_table(ratios: xr.Dataset) -> pd.DataFrame:
     """The averages that have pairs, with the columns of `ratios.csv`."""
     table = ratios.to_dataframe(INDEX).query("n > 0").reset_index()
+    table = table.drop(columns="failed_checks", errors="ignore")
     table = table.rename(columns={"raw_random_error": "raw_error", "value_error": "error"})
     numbers = ["raw", "raw_error", "value", "error", "n"]
     return table[[*INDEX, *numbers, *table.columns.drop([*INDEX, *numbers])]]
-
-
-def _dependencies(paired: Paired) -> dict[str, list[str]]:
-    """By ratio: the ratios, ions and masses that it rests on, as checks name them."""
-    own = {}
-    for name, ratio in paired.ratios.items():
-        masses = [paired.measured.masses.get(signal) for signal in ratio.signals]
-        own[name] = [name, *ratio.signals, *(mass_name(mass) for mass in masses if mass)]
-    # Appendix A takes 37Cl+/35Cl+ to r, and r to H37Cl+. Where HCl dominates, r matters little.
-    own[CS2] += own[CL]
-    own[COMA] = [COMA, *own[CL], *own[HCL]]
-    own[HCL] += own[CS2]
-    own[GAMMA_37] += own[CS2]
-    return {name: list(dict.fromkeys(dependencies)) for name, dependencies in own.items()}
 
 
 def _numbers(result: Result, paired: Paired) -> dict[str, float]:

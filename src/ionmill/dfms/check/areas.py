@@ -78,7 +78,7 @@ def scatter_matches_errors(paired: Paired) -> Check:
         f"{worst}: the rows scatter by {factors[worst]:.2f}σ",
         f"a factor of {_SCATTER_WARN:.1f}, beyond chance",
         "" if status == "pass" else advice,
-        tuple(ratio for ratio, factor in certain.items() if factor > _SCATTER_FAIL),
+        paired.quantities(ratio for ratio, factor in certain.items() if factor > _SCATTER_FAIL),
     )
 
 

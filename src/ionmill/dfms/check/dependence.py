@@ -51,7 +51,7 @@ def dependence_checks(paired: Paired, temperature: Floats) -> list[Check]:
         if (whole := counts(paired.measured, ratio.pairs, paired.coefficients["counts"].get(name)))
     }
     check = partial(_check, paired, wholes)
-    real = " A ratio of unlike ions may also change with the coma: see moving_average.csv."
+    real = " A ratio of unlike ions may also change with the coma: see binned_ratios.csv."
     return [
         check(
             "rows agree",
@@ -119,7 +119,7 @@ def _check(
         f"{worst.ratio}, {worst.sides}: {100 * worst.size:+.1f} ± {100 * worst.error:.1f} %",
         f"{sigmas:.1f}σ, or {_WARN:.0%}",
         "" if status == "pass" else advice,
-        tuple(dict.fromkeys(each.ratio for grade, each in graded if grade == "fail")),
+        paired.quantities(each.ratio for grade, each in graded if grade == "fail"),
     )
 
 

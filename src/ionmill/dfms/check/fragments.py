@@ -4,6 +4,7 @@ import xarray as xr
 
 from ionmill.common.checks import Check
 from ionmill.dfms.check.chance import significance
+from ionmill.dfms.check.marks import density_name
 from ionmill.dfms.densities.step import ions_behind
 
 # The relative error below which an ion is fitted exactly, and so tests nothing.
@@ -35,8 +36,3 @@ def fragments_explained(densities: xr.Dataset) -> Check:
         advice if doubtful else "",
         tuple(touched),
     )
-
-
-def density_name(parent: object) -> str:
-    """How a check names a parent's density among the quantities that it touches."""
-    return f"density of {parent}"

@@ -3,9 +3,11 @@
 import xarray as xr
 
 from ionmill.common.checks import Check, checks_of
+from ionmill.dfms.aggregate.bins import Timeline
 from ionmill.dfms.aggregate.ions import mean_rates
-from ionmill.dfms.aggregate.ratios import Paired, pair_up
+from ionmill.dfms.aggregate.ratios import pair_up
 from ionmill.dfms.check.areas import no_negative_area, scatter_matches_errors
+from ionmill.dfms.check.constancy import ratios_are_constant
 from ionmill.dfms.check.dependence import dependence_checks
 from ionmill.dfms.check.inputs import background_covers, gain_model, spectra_kept
 from ionmill.dfms.settings import DfmsSettings
@@ -19,19 +21,22 @@ def check_results(rates: xr.Dataset, settings: DfmsSettings) -> list[Check]:
     rates : xarray.Dataset
         From `flag_spectra`, in ions per second.
     settings : DfmsSettings
-        Its `average` and `ratios` are used.
+        Its `average`, `ratios` and `periods` are used.
 
     Returns
     -------
     list of Check
         The rows of checks.csv: those that the rates carry from the calibration, then the rest.
     """
-    return checks_of(rates) + result_checks(rates, pair_up(rates, settings), mean_rates(rates))
+    timeline = Timeline(pair_up(rates, settings), rates)
+    return checks_of(rates) + result_checks(rates, timeline, mean_rates(rates))
 
 
-def result_checks(rates: xr.Dataset, paired: Paired, ions: xr.Dataset) -> list[Check]:
+def result_checks(rates: xr.Dataset, timeline: Timeline, ions: xr.Dataset) -> list[Check]:
+    paired = timeline.paired
     return [
         *dependence_checks(paired, rates.temperature.values),
+        ratios_are_constant(timeline),
         no_negative_area(ions, paired),
         scatter_matches_errors(paired),
         spectra_kept(rates, paired),

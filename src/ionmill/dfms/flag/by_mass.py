@@ -33,9 +33,13 @@ class CalibrationErrors:
 
     def error(self, by_offset: Floats, by_leak: Floats) -> float:
         """The error of a result, from its derivatives by ion and row."""
+        return float(np.linalg.norm(self.shifts(by_offset, by_leak)))
+
+    def shifts(self, by_offset: Floats, by_leak: Floats) -> Floats:
+        """What each of the errors does to that result."""
         offset = np.tensordot(by_offset, self.offset, by_offset.ndim)
         leak = np.tensordot(by_leak, self.leak, by_leak.ndim)
-        return float(np.hypot(np.linalg.norm(offset), np.linalg.norm(leak)))
+        return np.concatenate([offset, leak])
 
     def of(self, ions: int | Indices) -> "CalibrationErrors":
         return CalibrationErrors(self.offset[ions], self.leak[ions])

@@ -28,7 +28,8 @@ from ionmill.common.plotting import (
 )
 from ionmill.common.resources import load_resource
 from ionmill.common.tables import with_error
-from ionmill.dfms.aggregate.series import moving_average, pairs_of
+from ionmill.dfms.aggregate.bins import moving_average
+from ionmill.dfms.aggregate.series import pairs_of
 from ionmill.dfms.model.arrays import Floats
 from ionmill.dfms.model.detector import ROWS
 from ionmill.dfms.model.ions import (
@@ -44,6 +45,8 @@ from ionmill.dfms.present.thinning import few_log_ticks, visible
 from ionmill.dfms.read.literature import read_literature
 
 _RATE = "s⁻¹"
+# The errors of single pairs must not hide those of the moving averages.
+_PALE_VERMILION = "#F0C3A0"
 
 
 def sum_spectra(example_spectra: xr.Dataset) -> Figure:
@@ -159,7 +162,7 @@ def correlation(ratio: str, pairs: xr.Dataset, ratios: xr.Dataset) -> Figure:
     return figure
 
 
-def ratio_against_time(pairs: xr.Dataset, moving_average_days: float) -> Figure:
+def ratio_against_time(pairs: xr.Dataset, binned: xr.Dataset) -> Figure:
     """Figure 6."""
     table = _positive_pairs(pairs, GAMMA_35)
     days = date2num(table["time"].to_numpy())
@@ -170,8 +173,8 @@ def ratio_against_time(pairs: xr.Dataset, moving_average_days: float) -> Figure:
     figure = new_figure(TWO_COLUMNS, 3.2)
     axes = figure.subplots()
     for column, colour, label in (
-        ("total_relative_error", VERMILION, "total error"),
-        ("poisson_relative_error", BLACK, "Poisson error"),
+        ("total_relative_error", _PALE_VERMILION, "total error"),
+        ("poisson_relative_error", GREY, "Poisson error"),
     ):
         # One broken line draws far faster than a bar for each pair.
         ends = ratio[:, None] * (1 + table[column].to_numpy()[:, None] * np.array([-1, 1, np.nan]))
@@ -190,16 +193,7 @@ def ratio_against_time(pairs: xr.Dataset, moving_average_days: float) -> Figure:
         bar.minorticks_off()
     unplaced = ~(distance > 0)
     axes.plot(days[unplaced], ratio[unplaced], "o", color=GREY, markersize=2, rasterized=True)
-    average = moving_average(pairs, moving_average_days).query("ratio == @GAMMA_35")
-    label = f"{moving_average_days:g} d moving average (wla)"
-    axes.plot(
-        date2num(average["time"].to_numpy()),
-        average["wla"],
-        color=GREEN,
-        linewidth=1.4,
-        label=label,
-        zorder=4,
-    )
+    _moving_averages(axes, binned)
     parents = load_resource("dfms/references.yaml")["parents"]
     known = [parent["cl"] / parent["hcl"] for parent in parents if parent["hcl"]]
     axes.axhspan(min(known), max(known), color=GREY, alpha=0.25, linewidth=0, label="HCl and NH₄Cl")
@@ -209,8 +203,22 @@ def ratio_against_time(pairs: xr.Dataset, moving_average_days: float) -> Figure:
         ylabel="R(³⁵Cl⁺) / R(H³⁵Cl⁺)",
         ylim=(0, top),
     )
-    axes.legend(ncols=4, loc="lower center", bbox_to_anchor=(0.5, 1))
+    axes.legend(ncols=5, loc="lower center", bbox_to_anchor=(0.5, 1), columnspacing=1.2)
     return figure
+
+
+def _moving_averages(axes: Axes, binned: xr.Dataset) -> None:
+    average, width = moving_average(binned).query("ratio == @GAMMA_35"), binned.moving_average_days
+    days = date2num(average["time"].to_numpy())
+    # The line is broken where no window covers the time between two days.
+    gaps = np.flatnonzero(np.diff(days) > width) + 1
+    for estimator, colour in (("wla", GREEN), ("counts", VERMILION)):
+        value, error = (average[name].to_numpy() for name in (estimator, f"{estimator}_error"))
+        x, y, error = (np.insert(each, gaps, np.nan) for each in (days, value, error))
+        label = f"{width:g} d {estimator}"
+        axes.errorbar(
+            x, y, error, fmt="o-", color=colour, ms=1.6, capsize=1.2, label=label, zorder=4
+        )
 
 
 def delta_against_others(ratios: xr.Dataset, literature: Path | None) -> Figure:

@@ -9,11 +9,12 @@ import xarray as xr
 from ionmill.common.resources import load_resource
 from ionmill.common.summary import Headline, Series, Summary
 from ionmill.common.tables import as_printed, with_error
+from ionmill.dfms.check.marks import Marks, density_name
 from ionmill.dfms.flag.by_mass import label_of
 from ionmill.dfms.model.ions import COMA, CS2, GAMMA_35, PAPER_RATIOS, PAPER_SIGNALS
 from ionmill.dfms.model.response import delta_37cl
-from ionmill.dfms.present.marks import density_dependencies, ratio_dependencies
 from ionmill.dfms.present.tables import published, ratio_results
+from ionmill.dfms.settings import SUBSETS
 from ionmill.flags import count_flags
 
 _ESTIMATORS = {
@@ -26,6 +27,7 @@ _TABLES = {
     "tables/table4.csv": "Table 4: Cl⁺/HCl⁺ of the known parents",
     "tables/tableA1.csv": "Table A1: CS₂²⁺/CS₂⁺",
     "error_budget.csv": "Factors and systematic errors",
+    "constancy.csv": "Is each isotope ratio constant?",
     "ions.csv": "Every fitted ion, and its mean rate in ions per second",
     "passed_over.csv": "Files that gave no result, by reason",
 }
@@ -40,9 +42,9 @@ def summarise(
 ) -> Summary:
     """`drawn` names the ions of `ion_series.nc`."""
     further = [name for name in ratios.ratio.values if name not in PAPER_RATIOS]
-    results = ratio_results(ratios).query("subset == 'all' and row == 'A+B'")
-    results = results.set_index(["ratio", "estimator"])
-    dependencies = ratio_dependencies(ratios)
+    table = ratio_results(ratios).query("row == 'A+B'").set_index(["ratio", "estimator"])
+    results = table[table["subset"] == "all"]
+    marks = Marks(ratios, ions, densities)
     shown = [
         (COMA, "counts", "table2"),
         (GAMMA_35, "counts", "table3"),
@@ -51,10 +53,12 @@ def summarise(
         (GAMMA_35, "wla", "table3"),
         (CS2, "counts", "tableA1"),
     ]
-    headlines = [_ratio(results, *each, dependencies.get(each[0], [])) for each in shown]
-    headlines.insert(2 + len(further), _delta(ratios, dependencies.get(COMA, [])))
+    headlines = [_ratio(results, *each, marks.rests_on(each[0])) for each in shown]
+    headlines.insert(2 + len(further), _delta(ratios, marks.rests_on(COMA)))
+    for period in (name for name in ratios.subset.values if name not in SUBSETS):
+        headlines += _of_period(table, str(period), [COMA, GAMMA_35, *further], marks)
     if densities is not None:
-        headlines += _densities(densities, ions)
+        headlines += _densities(densities, marks)
     if not ratios.n.sel(ratio=list(PAPER_RATIOS)).any():
         # An archive of other masses: what it does give goes first.
         headlines.sort(key=lambda headline: headline.value == with_error(np.nan))
@@ -120,6 +124,15 @@ def _ratio(
     return headline
 
 
+def _of_period(table: pd.DataFrame, period: str, names: list[str], marks: Marks) -> list[Headline]:
+    results, headlines = table[table["subset"] == period], []
+    for name in (name for name in names if (name, "counts") in results.index):
+        headline = _ratio(results, name, "counts", None, marks.rests_on(name))
+        headline.name = f"{label_of(name)} (counts), {period}"
+        headlines.append(headline)
+    return headlines
+
+
 def _delta(ratios: xr.Dataset, rests_on: list[str]) -> Headline:
     coma = ratios.sel(ratio=COMA, subset="all", row="A+B", estimator="counts")
     delta = with_error(*delta_37cl(float(coma.value), float(coma.value_error)))
@@ -132,8 +145,8 @@ def _delta(ratios: xr.Dataset, rests_on: list[str]) -> Headline:
     )
 
 
-def _densities(densities: xr.Dataset, ions: xr.Dataset) -> list[Headline]:
-    dependencies, headlines = density_dependencies(densities, ions), []
+def _densities(densities: xr.Dataset, marks: Marks) -> list[Headline]:
+    headlines = []
     for index, parent in enumerate(densities.parent.values):
         own = densities.isel(record=densities.parent_index.values == index)
         if n := own.sizes["record"]:
@@ -145,7 +158,7 @@ def _densities(densities: xr.Dataset, ions: xr.Dataset) -> list[Headline]:
                     name=f"Density of {parent}",
                     value=f"{value} cm⁻³",
                     remark=f"mean of {n} spectra",
-                    rests_on=dependencies[parent],
+                    rests_on=marks.rests_on(density_name(parent)),
                 )
             )
     return headlines

@@ -6,14 +6,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ionmill.common.checks import checks_of
 from ionmill.common.resources import load_resource
 from ionmill.common.tables import PaperTable, as_printed, with_error
 from ionmill.dfms.aggregate.estimators import ESTIMATORS
 from ionmill.dfms.aggregate.step import ratio_table
+from ionmill.dfms.check.marks import Marks
 from ionmill.dfms.model.ions import GAMMA_35, signal_label
 from ionmill.dfms.model.response import EXTRAPOLATED, Response, isotope_ratio
-from ionmill.dfms.present.marks import failed_checks_of, marked, ratio_dependencies
 
 _KEYS, _NUMBERS = ["ratio", "subset", "row"], ["value", "error", "raw", "raw_error", "n"]
 _SUBSETS = {
@@ -49,19 +48,18 @@ def ratio_results(ratios: xr.Dataset) -> pd.DataFrame:
     budgets = json.loads(ratios.attrs["responses"])
     extrapolated = [name for name, known in budgets.items() if EXTRAPOLATED in known["errors"]]
     table["yield_is_extrapolated"] = table["ratio"].isin(extrapolated)
-    return marked(table, "ratio", ratio_dependencies(ratios), checks_of(ratios))
+    return Marks(ratios).on_table(table, table["ratio"])
 
 
 def paper_tables(ratios: xr.Dataset) -> dict[str, PaperTable]:
-    ours, dependencies, checks = ratio_table(ratios), ratio_dependencies(ratios), checks_of(ratios)
+    ours, marks = ratio_table(ratios), Marks(ratios)
     tables = {}
     for name in ("table2", "table3", "tableA1"):
         table = _beside_published(ours, name)
-        tables[name] = _with_marks(table, marked(table.numbers, "ratio", dependencies, checks))
+        tables[name] = _with_marks(table, marks.on_table(table.numbers, table.numbers["ratio"]))
     table = _parents(ours)
     of_this_run = table.numbers["source"].str.startswith("this run")
-    failed = "; ".join(failed_checks_of([GAMMA_35], dependencies, ratios))
-    numbers = table.numbers.assign(failed_checks=np.where(of_this_run, failed, ""))
+    numbers = table.numbers.assign(failed_checks=np.where(of_this_run, marks.text(GAMMA_35), ""))
     return tables | {"table4": _with_marks(table, numbers)}
 
 

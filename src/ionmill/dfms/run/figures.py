@@ -9,17 +9,15 @@ from matplotlib.figure import Figure
 from ionmill.common.checks import checks_of
 from ionmill.common.plotting import Drawing, NothingToDrawError
 from ionmill.common.provenance import is_synthetic
+from ionmill.dfms.aggregate.bins import Timeline, binned_ratios
 from ionmill.dfms.aggregate.ions import ions_to_draw
+from ionmill.dfms.aggregate.ratios import pair_up
+from ionmill.dfms.check.marks import Marks, density_name
 from ionmill.dfms.flag.by_mass import find_signal
 from ionmill.dfms.model.ions import CL, COMA, CS2, GAMMA_35, GAMMA_37, HCL, PAPER_SIGNALS
 from ionmill.dfms.present import coadded_figures, figures, survey_figures
+from ionmill.dfms.present.binned_figure import ratios_in_bins, ratios_to_draw
 from ionmill.dfms.present.calibration_figure import calibration_figure
-from ionmill.dfms.present.marks import (
-    density_dependencies,
-    failed_checks_of,
-    ion_dependencies,
-    ratio_dependencies,
-)
 from ionmill.dfms.settings import DfmsSettings
 from ionmill.store import Store
 
@@ -65,16 +63,16 @@ def _of_ions(name: str, store: Store, settings: DfmsSettings) -> _Marked:
     if name == "densities":
         if name not in store:
             return _without_sensitivities, []
-        dependencies = density_dependencies(store[name], ions)
+        parents = map(density_name, store[name].parent.values)
         draw = partial(survey_figures.densities_against_time, store[name])
-        return draw, failed_checks_of(dependencies, dependencies, ions, store[name])
+        return draw, Marks(ions, store[name]).failed(*parents)
     if name == "figure2":
         shown, draw = list(PAPER_SIGNALS), partial(figures.rates, store["ion_series"])
     else:
         shown = ions_to_draw(ions, settings)
         draw = partial(survey_figures.ions_against_time, store["ion_series"], shown)
         shown = [find_signal(name, ions.ion.values) or name for name in shown]
-    return draw, failed_checks_of(shown, ion_dependencies(ions), ions)
+    return draw, Marks(ions).failed(*shown)
 
 
 def _without_sensitivities() -> Figure:
@@ -84,11 +82,22 @@ def _without_sensitivities() -> Figure:
 def _of_a_ratio(name: str, store: Store, settings: DfmsSettings) -> _Marked:
     ratios = store["ratios"]
     if name == "figure8":
-        ratio, draw = COMA, partial(figures.delta_against_others, ratios, settings.literature)
+        shown, draw = [COMA], partial(figures.delta_against_others, ratios, settings.literature)
     elif name == "figure6":
-        days = settings.average.moving_average_days
-        ratio, draw = GAMMA_35, partial(figures.ratio_against_time, store["pairs"], days)
+        binned = _binned(store, settings)
+        shown, draw = [GAMMA_35], partial(figures.ratio_against_time, store["pairs"], binned)
+    elif name == "binned_ratios":
+        shown = ratios_to_draw(ratios)
+        draw = partial(ratios_in_bins, _binned(store, settings), ratios, settings.periods)
     else:
-        ratio = _CORRELATIONS[name]
-        draw = partial(figures.correlation, ratio, store["pairs"], ratios)
-    return draw, failed_checks_of([ratio], ratio_dependencies(ratios), ratios)
+        shown = [_CORRELATIONS[name]]
+        draw = partial(figures.correlation, shown[0], store["pairs"], ratios)
+    return draw, Marks(ratios).failed(*shown)
+
+
+def _binned(store: Store, settings: DfmsSettings) -> xr.Dataset:
+    """A run of an earlier release has the rates, and no bins."""
+    if "binned_ratios" in store:
+        return store["binned_ratios"]
+    rates = store["ion_rates"]
+    return binned_ratios(Timeline(pair_up(rates, settings), rates), settings)

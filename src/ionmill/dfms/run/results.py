@@ -11,7 +11,9 @@ from ionmill.common.provenance import Rejection
 from ionmill.common.summary import Summary
 from ionmill.common.tables import Tables, rejected_table
 from ionmill.dfms.aggregate import ion_series
+from ionmill.dfms.check.marks import Marks
 from ionmill.dfms.fit.step import fit_chunk
+from ionmill.dfms.flag.by_mass import find_signal
 from ionmill.dfms.read.archive import read_archive
 from ionmill.dfms.run.averages import add_averages
 from ionmill.dfms.run.calibration import add_calibration
@@ -32,6 +34,8 @@ class DfmsResults(Results):
     ----------
     ratios : xarray.Dataset
         Each ratio by subset, LEDA row and estimator, with its errors (1σ).
+    binned_ratios : xarray.Dataset
+        The ratios of areas in bins of time, distance and heliocentric distance, with errors (1σ).
     ion_rates : xarray.Dataset
         The rate of each ion in each spectrum and row, in ions per second, with errors and flags.
     ions : xarray.Dataset
@@ -63,19 +67,25 @@ class DfmsResults(Results):
         pandas.DataFrame
             A row for each spectrum at the ion's mass and each LEDA row. `rate` and its errors (1σ)
             are in ions per second, and `qc` is 0 where no flag is set. No background is subtracted.
+            `failed_checks` names the failed checks that touch the ion.
 
         Raises
         ------
         IonmillError
             If the ion was not fitted.
         """
-        return ion_series(self.ion_rates, name)
+        series, signal = (
+            ion_series(self.ion_rates, name),
+            find_signal(name, self.ion_rates.ion.values),
+        )
+        marks = Marks(self.ion_rates, self._store.get("ions"))
+        return series.assign(failed_checks=marks.text(signal or name))
 
     def _summarise(self) -> Summary:
         return summary_of(self._store)
 
     def _tabulate(self) -> Tables:
-        return tables_of(self._store, self.settings) | {"rejected": rejected_table(self._rejected)}
+        return tables_of(self._store) | {"rejected": rejected_table(self._rejected)}
 
     def _drawing(self, name: str) -> "Drawing":
         from ionmill.dfms.run.figures import drawing_of

@@ -1,42 +1,41 @@
 """The tables and the summary of a DFMS run."""
 
-from ionmill.common.checks import checks_of
+import json
+
+import pandas as pd
+
 from ionmill.common.provenance import is_synthetic, with_provenance
 from ionmill.common.summary import Summary
 from ionmill.common.tables import Tables, labelled
+from ionmill.dfms.aggregate.bins import binned_table, moving_average
 from ionmill.dfms.aggregate.ions import ion_table
-from ionmill.dfms.aggregate.series import moving_average
+from ionmill.dfms.check.marks import Marks, density_name
 from ionmill.dfms.densities.step import density_table
-from ionmill.dfms.present.marks import (
-    density_dependencies,
-    ion_dependencies,
-    marked,
-    ratio_dependencies,
-)
 from ionmill.dfms.present.summary import summarise
 from ionmill.dfms.present.tables import error_budget, paper_tables, passed_over, ratio_results
-from ionmill.dfms.settings import DfmsSettings
 from ionmill.dfms.signal.gain_tables import gain_table
 from ionmill.store import Store
 
 
-def tables_of(store: Store, settings: DfmsSettings) -> Tables:
-    ratios, ions = store["ratios"], store["ions"]
-    checks = checks_of(ratios, store.get("densities", ions))
-    averages = moving_average(store["pairs"], settings.average.moving_average_days)
+def tables_of(store: Store) -> Tables:
+    ratios, ions, binned = store["ratios"], store["ions"], store["binned_ratios"]
+    marks = Marks(ratios, ions, store.get("densities"))
+    by_ratio = {"binned_ratios": binned_table(binned), "moving_average": moving_average(binned)}
+    by_ion = ion_table(ions)
     tables: Tables = {
         "ratios": ratio_results(ratios),
         "error_budget": error_budget(ratios),
-        "moving_average": marked(averages, "ratio", ratio_dependencies(ratios), checks),
-        "ions": marked(ion_table(ions), "ion", ion_dependencies(ions), checks),
+        **{name: marks.on_table(table, table["ratio"]) for name, table in by_ratio.items()},
+        "constancy": pd.DataFrame(**json.loads(binned.attrs["constancy"])),
+        "ions": marks.on_table(by_ion, by_ion["ion"]),
         "passed_over": passed_over(store["ion_rates"]),
         "gain_steps": gain_table(store["gains"], "step_gain"),
         "pixel_gain": gain_table(store["gains"], "pixel_gain"),
         **{f"tables/{name}": table for name, table in paper_tables(ratios).items()},
     }
     if (densities := store.get("densities")) is not None:
-        dependencies = density_dependencies(densities, ions)
-        tables["densities"] = marked(density_table(densities), "parent", dependencies, checks)
+        table = density_table(densities)
+        tables["densities"] = marks.on_table(table, table["parent"].map(density_name))
     return labelled(tables, is_synthetic(ratios))
 
 

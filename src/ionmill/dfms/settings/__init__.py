@@ -1,13 +1,21 @@
 """The `dfms` section of the configuration."""
 
+from collections.abc import Mapping
 from datetime import datetime
-from typing import Annotated, Literal, Self
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from ionmill.common.settings import DateOrder, EndTime, InputPath, Number, Settings, Time
 from ionmill.dfms.settings.fitting import FitSettings
 from ionmill.dfms.settings.reading import ReadSettings
+
+#: The paper's subsets of the pairs of spectra.
+SUBSETS = ("all", "oct2014", "hcl_dominated")
+# Tables 2 and 3 have a row of this name too.
+_RESERVED_NAMES = (*SUBSETS, "dhooghe2017")
+_LONGEST_NAME = 60
 
 
 class PointingSettings(Settings):
@@ -82,6 +90,26 @@ class AverageSettings(Settings):
     ratio whose ions are measured at different gain steps."""
 
 
+class BinSettings(Settings):
+    days: Number = Field(30.0, ge=0.01, le=10_000)
+    """Width of the bins of time. The first starts at midnight before the first spectrum."""
+    distance_km: list[Number] = Field(
+        [0, 10, 20, 30, 50, 100, 200, 500, 2000], min_length=2, max_length=1000
+    )
+    """Edges of the bins of distance from the comet's centre."""
+    heliocentric_au: list[Number] = Field(
+        [1.2, 1.5, 2, 2.5, 3, 3.5, 4], min_length=2, max_length=1000
+    )
+    """Edges of the bins of distance from the Sun."""
+
+    @field_validator("distance_km", "heliocentric_au")
+    @classmethod
+    def _check_order(cls, edges: list[float]) -> list[float]:
+        if any(low >= high for low, high in pairwise(edges)):
+            raise ValueError("the edges must rise")
+        return edges
+
+
 class BackgroundSettings(Settings):
     start: Time
     """Start of a period in which DFMS saw the spacecraft's own gas alone, such as May 2014."""
@@ -132,12 +160,18 @@ class DfmsSettings(Settings):
     twins. `auto` takes the tables if given, else level 3 only if it has more spectra."""
     gain_epoch_days: Number = Field(7.0, gt=0)
     """Length of the epochs of recovered gain tables."""
+    twin_quality: list[int] = Field([2, 3], min_length=1)
+    """Values of DATA_QUALITY_ID at level 2 with which a twin serves to recover the gains."""
     offset_pixels: list[tuple[int, int]] = Field([(10, 180), (380, 500)], max_length=50)
     """Ranges of pixels, free of peaks, on which the cubic offset is fitted."""
     ions: list[str] = Field([], max_length=100)
     """Ions to fit beside the paper's, by formula: `H2[34S]+`. List a new ion's neighbours too."""
     ratios: list[str] = Field([], max_length=100)
     """Ratios to give beside the paper's: `H2[34S]+/H2[32S]+`. Adding one refits nothing."""
+    periods: dict[str, tuple[Time, Time]] = Field({}, max_length=100)
+    """Subsets beside the paper's: `{early: [2014-08-01, 2014-12-01]}`. The end is not in it."""
+    bins: BinSettings = BinSettings()
+    """The bins of binned_ratios.csv."""
     plot_ions: list[str] = Field([], max_length=8)
     """Ions to draw against time. Default: those of `ratios`, or else the strongest."""
     survey: bool = False
@@ -154,6 +188,34 @@ class DfmsSettings(Settings):
     """Limits of the quality flags."""
     average: AverageSettings = AverageSettings()
     """Pairing and averaging."""
+
+    @field_validator("periods", mode="before")
+    @classmethod
+    def _read_periods(cls, given: Any) -> Any:
+        """A name may be a year, and a period may be written as `background` is."""
+        if not isinstance(given, Mapping):
+            raise ValueError("write it as {early: [2014-08-01, 2014-12-01]}")
+        periods = {}
+        for key, edges in given.items():
+            name = str(key).strip()
+            if not (0 < len(name) <= _LONGEST_NAME and name.isprintable()):
+                raise ValueError(f"{name!r:.70} is not a name of 1 to {_LONGEST_NAME} characters")
+            if name.casefold() in _RESERVED_NAMES or name in periods:
+                raise ValueError(f"there is a subset {name!r} already; choose another name")
+            if isinstance(edges, Mapping) and edges.keys() == {"start", "end"}:
+                edges = edges["start"], edges["end"]
+            if not isinstance(edges, list | tuple) or len(edges) != 2:
+                raise ValueError(f"{name} needs a start and an end: [2014-08-01, 2014-12-01]")
+            periods[name] = edges
+        return periods
+
+    @field_validator("periods")
+    @classmethod
+    def _check_periods(cls, periods: dict[str, tuple[datetime, datetime]]) -> Any:
+        for name, (start, end) in periods.items():
+            if start >= end:
+                raise ValueError(f"{name} must end after its start; a whole day ends on the next")
+        return periods
 
     @model_validator(mode="after")
     def _check_gains_and_offset(self) -> Self:
