@@ -2,6 +2,7 @@
 # Only `archive` is needed; docs/sam.md explains the rest.
 sam:
   # Level 1A, 1B and 2 files under their PDS names, at any depth; `ionmill fetch` gets them.
+  # Tables with oven temperatures are evolved-gas runs, and may have any name.
   archive: data/sam
 
   # Runs that hold the atmosphere are reprocessed. Add others, or leave some out.
@@ -20,6 +21,14 @@ sam:
 
   # The data choose the interpretation of the paper's m/z 22 correction. Or set `first` or `second`.
   # reading: auto
+
+  # Runs that heat a solid sample need no settings. These are examples; see docs/sam-evolved-gas.md.
+  # evolved_gas:
+  #   mz: [15, 78]
+  #   drawn: [S1512]
+  #   windows:
+  #     S1512: [{before: [1400, 1440], after: [1800, 1900], mz: [44]}]
+  #   sensitivity: {44: 1.0e+8}  # counts per micromole: your own, for this is not SAM's value
 
   # The experiments of the mean in Table 3.
   # mean_of: [25012, 25027]

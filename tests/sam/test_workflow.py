@@ -14,6 +14,7 @@ from ionmill.sam.inspect import discover, inspect_file
 from ionmill.sam.present.figure_pressure import m22_correction, spectra
 from ionmill.sam.settings import SamSettings
 from ionmill.simulate.sam import MARS
+from ionmill.workflow.report.series import read_plot
 
 
 @pytest.fixture(scope="module")
@@ -38,13 +39,15 @@ def test_the_demo_recovers_what_it_planted_and_says_that_it_is_synthetic(demo):
     ]
     summary = Summary.read(out / "summary.json")
     assert summary.synthetic and all(headline.planted for headline in summary.headlines)
-    assert summary.headlines[-1].value == summary.headlines[-1].planted == "first"
+    assert summary.headlines[6].value == summary.headlines[6].planted == "first"
     assert re.fullmatch(r"7\.(49|5) × 10⁻⁴", summary.headlines[4].planted)
-    (series,) = summary.series
+    series, thermograms = summary.series
+    (line,) = [one for one in read_plot(out.parent, "sam", thermograms).lines if "44" in one.name]
+    assert line.name == "m/z 44" and line.x[line.y.argmax()] == pytest.approx(720, abs=10)
     scans = open_product(out / series.product)
     seconds = (scans[series.x] - scans.sol).values * 88_775.244
     assert seconds == pytest.approx(scans.start.values, abs=0.01)
-    assert pd.read_csv(out / "checks.csv").status.tolist() == ["pass"] * 9
+    assert pd.read_csv(out / "checks.csv").status.tolist() == ["pass"] * 13
     assert set(pd.read_csv(out / "closure.csv").experiment) == {90003, 90006}
     results = open_product(out / "mixing_ratios.nc")
     assert results.dead_time.values.tolist() == ["level 1B", "level 1B", "fitted", "level 1B"]

@@ -23,3 +23,12 @@ m22_correction: >-
   for the pressure. Right: the factor of equation 2 against the observed m/z 22. The points are
   45/22, scaled to lie on average on the derived line or, without one, on the published line, so
   only their slope tests it. The band is the derived line's error; the points' errors are from counting.
+thermograms: >-
+  Evolved gas: count rates against the oven's temperature, corrected for dead time, with the
+  background left in. Each shaded area is one release above its straight background, and each
+  triangle marks a peak. Water is shown at m/z 17 where m/z 18 is not read. The settings
+  sam.evolved_gas.mz and sam.evolved_gas.drawn choose further m/z and other runs.
+releases: >-
+  The releases of every evolved-gas run. Each symbol is a peak, and its line spans the temperatures
+  over which the counts are summed. Open symbols are saturated or cut off by the end of the run.
+  Releases that may be fragments of another gas are left out here, but listed in evolved_gas.csv.

@@ -7,7 +7,7 @@ from ionmill.workflow.job import Job, run_job
 
 
 def main(job: Job) -> None:
-    run_steps(job.store, job.settings(SamSettings), job.progress)
+    run_steps(job.store, job.settings(SamSettings), job.progress, job.threads)
     if "calibration" in job.store:
         write_constants(derived_constants(job.store["calibration"]), job.folder / "constants.yaml")
     write_tables(tables_of(job.store), job.folder)

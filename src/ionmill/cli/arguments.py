@@ -114,7 +114,7 @@ def _add_inspect(commands: Any) -> None:
 
 
 def _add_traces(commands: Any) -> None:
-    purpose = "write and draw chosen m/z of a SAM table against time"
+    purpose = "write and draw chosen m/z of a SAM table against time or temperature"
     add = _command(commands, "traces", purpose, "traces:traces").add_argument
     add("path", type=Path, metavar="FILE", help="any SAM level 1 table")
     add("--mz", nargs="+", type=float, metavar="MZ", help="default: 14 22 40 44")

@@ -43,7 +43,7 @@ class Series(BaseModel):
     x: str = "time"
     y: dict[str, str]
     #: Labels to select along the variables' other dimensions. Each label that is left is a line.
-    select: dict[str, str | list[str]] = {}
+    select: dict[str, str | list[str] | list[int]] = {}
     #: The flags of the records, if they have any.
     qc: str | None = "qc"
     logarithmic: bool = False

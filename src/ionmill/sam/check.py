@@ -44,6 +44,8 @@ def run_checks(
     isotopes: IsotopeRatios | None = None,
 ) -> list[Check]:
     """All checks of what `retrieve` gave, that of the interpretation first."""
+    if "scan" not in scans.dims:
+        return []
     if "vmr" not in results:
         lack = "It needs an experiment with a result."
         return [*checks_of(results), *(Check(name, "not_run", advice=lack) for name in _NAMES)]

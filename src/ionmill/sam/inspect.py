@@ -1,6 +1,7 @@
 """What a SAM file holds, and which of our assumptions it bears out."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from ionmill.common.checks import checks_of
 from ionmill.common.files import walk
 from ionmill.common.files.archive_root import archive_root
 from ionmill.common.inspection import Assumption, Inspection
@@ -22,12 +24,14 @@ from ionmill.common.plotting import (
     save_figure,
 )
 from ionmill.common.provenance import is_synthetic, notes
-from ionmill.common.tables import as_printed, write_csv
+from ionmill.common.tables import as_printed, with_error, write_csv
 from ionmill.errors import InputError
 from ionmill.flags import flag_masks
 from ionmill.formats.pds3.labelled_table import header_columns
 from ionmill.formats.text import first_lines
 from ionmill.sam.constants import PLAIN_AREA_SCALE, load_constants, published
+from ionmill.sam.evolved.run import known, oven_of
+from ionmill.sam.evolved.step import analyse_table
 from ionmill.sam.flag import read_level2
 from ionmill.sam.measure.detector import USABLE_SHARE, lone_detector
 from ionmill.sam.measure.scans import ScanKind, measure_scans, with_traces
@@ -36,9 +40,17 @@ from ionmill.sam.model.names import GASES, LABELS, MARKERS
 from ionmill.sam.model.ratios import QUANTITIES
 from ionmill.sam.model.season import solar_longitude
 from ionmill.sam.present.evidence_tables import trace_table
+from ionmill.sam.present.evolved_gas import mass_label, release_table, run_table
+from ionmill.sam.present.figure_evolved_gas import raw_thermograms, thermograms
 from ionmill.sam.present.figure_intervals import add_key, draw_intervals
 from ionmill.sam.present.tables import interval_table
-from ionmill.sam.read.archive import Product, parse_name
+from ionmill.sam.read.archive import (
+    DIRECT_ATMOSPHERE,
+    Product,
+    may_hold_evolved_gas,
+    oven_table,
+    parse_name,
+)
 from ionmill.sam.read.level2 import level2_columns, read_level2_file
 from ionmill.sam.read.telemetry import read_telemetry, scan_numbers, telemetry_columns
 from ionmill.sam.retrieve.choice import Choice, choose_interpretation
@@ -48,9 +60,15 @@ from ionmill.sam.settings import TRACED, SamSettings
 
 
 def discover(folder: Path) -> dict[str, Any]:
-    """The `archive` setting, if the folder holds SAM products at any depth."""
-    places = [Path(entry.path).parent for entry in walk(folder) if parse_name(Path(entry.name))]
+    """The `archive` setting, if the folder holds SAM products or evolved-gas runs at any depth."""
+    paths = (Path(entry.path) for entry in walk(folder))
+    places = [path.parent for path in paths if parse_name(path) or _is_testbed_run(path)]
     return {"archive": archive_root(folder, places, r"eid\d+|level\w+")} if places else {}
+
+
+def _is_testbed_run(path: Path) -> bool:
+    is_candidate = path.suffix.lower() == ".csv" and may_hold_evolved_gas(path)
+    return bool(is_candidate and header_columns(first_lines(path), telemetry_columns))
 
 
 def inspect_file(path: Path) -> Inspection | None:
@@ -109,9 +127,17 @@ def _draw_level2(regions: dict[int, np.ndarray]) -> Figure:
 
 
 def write_traces(path: Path, mz: Sequence[float] | None, folder: Path) -> list[Path]:
-    """Write and draw chosen m/z of any level 1 table against time. Returns the files."""
-    masses = SamSettings.parse({"archive": path, "traces": mz or list(TRACED)}, "--mz").traces
-    readings, retrieval, _ = _with_defaults(path, parse_name(path), masses)
+    """Write and draw chosen m/z of any level 1 table. Returns the files.
+
+    They are drawn against the temperature if an oven heats, and otherwise against time.
+    """
+    readings, oven = read_telemetry(path), None
+    if "temperature" in readings:
+        with suppress(InputError):
+            oven = oven_of(path, readings)
+    usual = [17, *known("gases")] if oven else list(TRACED)
+    masses = SamSettings.parse({"archive": path, "traces": mz or usual}, "--mz").traces
+    retrieval, _ = _with_defaults(path, readings, masses)
     scans = retrieval.scans
     unread = scans.trace.values[scans.trace_time.isnull().all("scan").values]
     if len(unread) and (mz or len(unread) == len(masses)):
@@ -120,7 +146,16 @@ def write_traces(path: Path, mz: Sequence[float] | None, folder: Path) -> list[P
             path, f"has no reading at m/z {', '.join(f'{m:g}' for m in unread)}; {read}"
         )
 
+    table = trace_table(scans).drop(columns="experiment")
+    if "temperature" in readings:
+        seconds = readings.clock.values - readings.clock.values[0]
+        table["temperature"] = np.interp(table.time, seconds, readings.temperature).round(2)
+
     def draw() -> Figure:
+        if oven:
+            heating = table[table.time <= oven.time[-1]]
+            smoothed = heating.assign(temperature=oven.at(heating.time))
+            return raw_thermograms(smoothed, sorted(set(table.mz)), path.name)
         figure = new_figure(TWO_COLUMNS, 3.6)
         draw_intervals(axes := figure.subplots(), scans)
         axes.set(xlabel="Time from the first reading (s)", ylabel="Rate (counts s⁻¹)")
@@ -129,17 +164,16 @@ def write_traces(path: Path, mz: Sequence[float] | None, folder: Path) -> list[P
         return figure
 
     files = [folder / f"{path.stem}_traces.{suffix}" for suffix in ("csv", "png", "pdf")]
-    table = trace_table(scans).drop(columns="experiment")
     write_csv(table, files[0], synthetic=is_synthetic(readings))
     save_figure(draw, files[1:], synthetic=is_synthetic(readings))
     return files
 
 
 def _with_defaults(
-    path: Path, product: Product | None, masses: Sequence[float]
-) -> tuple[xr.Dataset, Retrieval, Choice]:
-    """A table's readings, and what a run with default settings makes of them, but for dead time."""
-    readings = read_telemetry(path)
+    path: Path, readings: xr.Dataset, masses: Sequence[float]
+) -> tuple[Retrieval, Choice]:
+    """What a run with default settings makes of an atmosphere, but for dead time."""
+    product = parse_name(path)
     level, sol = (product.level, product.sol) if product else ("1a", 0)
     limit = USABLE_SHARE * lone_detector(readings, level, sol).ceiling
     scans = with_traces(measure_scans(readings, saturation_rate=limit), readings, masses)
@@ -147,11 +181,17 @@ def _with_defaults(
     constants, settings = load_constants(), SamSettings(archive=path)
     prepared = prepare(scans, constants)
     choice = choose_interpretation([prepared], constants, PLAIN_AREA_SCALE, xr.Dataset(), settings)
-    return readings, finish(prepared, choice.constants), choice
+    return finish(prepared, choice.constants), choice
 
 
 def _inspect_telemetry(path: Path, product: Product | None) -> Inspection:
-    readings, retrieval, choice = _with_defaults(path, product, TRACED)
+    readings, heating = read_telemetry(path), []
+    if "temperature" in readings and not (product and product.sequence == DIRECT_ATMOSPHERE):
+        try:
+            return _inspect_evolved_gas(path, product, readings)
+        except InputError as error:
+            heating = [Assumption("It is a usable evolved-gas run", False, error.reason)]
+    retrieval, choice = _with_defaults(path, readings, TRACED)
     scans = retrieval.scans
     inspection = _named("SAM quadrupole readings", product)
     counts = np.bincount(scans.kind, minlength=len(ScanKind))
@@ -167,6 +207,7 @@ def _inspect_telemetry(path: Path, product: Product | None) -> Inspection:
         inspection.facts[f"{row.interval}, from {row.start:.0f} s"] = f"{row.scans} scan(s)"
     markers = [str(mass) for mass in MARKERS if mass in saturated]
     inspection.checks += [
+        *heating,
         *_timing_checks(readings, product),
         _centring_check(scans),
         Assumption("No marker is saturated", not markers, ", ".join(markers)),
@@ -174,6 +215,39 @@ def _inspect_telemetry(path: Path, product: Product | None) -> Inspection:
     ]
     inspection.synthetic = is_synthetic(readings)
     inspection.draw = partial(_draw_telemetry, readings, scans)
+    return inspection
+
+
+def _inspect_evolved_gas(path: Path, product: Product | None, readings: xr.Dataset) -> Inspection:
+    table = oven_table(path, path.name)
+    traces, releases = analyse_table(table, readings, SamSettings(archive=path))
+    run = run_table(traces, releases).iloc[0]
+    kind = "SAM evolved-gas run"
+    inspection = _named(kind, product) if product else Inspection(kind)
+    dead_time = run.dead_time
+    if run.form != "none":
+        dead_time += (
+            f" to {run.fitted_to}: alpha {run.alpha:.3g} s, beta {run.beta:.3g} s, {run.form}"
+        )
+    inspection.facts |= {
+        "columns": "; ".join([readings.attrs["columns"], *notes(traces, "warnings")]),
+        "readings": f"{readings.sizes['reading']} in {float(np.ptp(readings.clock.values)):.0f} s",
+        "oven": f"{float(traces.temperature.min()):.0f} to {run.highest_c:.0f} °C",
+        "dead time": dead_time,
+        "releases": "\n".join(
+            f"{mass_label(row['mz'])} at {row['peak_c']:.0f} °C: "
+            f"{with_error(row['counts'], row['error'])} counts  {row['flags']}".rstrip()
+            for row in release_table(releases).to_dict("records")
+        )
+        or "none",
+    }
+    # The last of the timing checks concerns the atmosphere alone.
+    inspection.checks += _timing_checks(readings, product)[:-1]
+    for check in checks_of(releases):
+        holds = None if check.status == "not_run" else check.status == "pass"
+        inspection.checks.append(Assumption(check.name.capitalize(), holds, check.measured))
+    inspection.synthetic = is_synthetic(readings)
+    inspection.draw = partial(thermograms, traces, releases)
     return inspection
 
 

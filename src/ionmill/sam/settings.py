@@ -27,6 +27,12 @@ def _in_order(spans: list[tuple[float, float]]) -> list[tuple[float, float]]:
     return spans
 
 
+def _has_weak_ions(mz: int) -> int:
+    if mz not in (18, 32, 44, 64):
+        raise ValueError(f"only m/z 18, 32, 44 and 64 are rebuilt from weak ions, not {mz}")
+    return mz
+
+
 Spans = Annotated[
     list[tuple[Number, Number]],
     BeforeValidator(_as_pairs),
@@ -38,6 +44,13 @@ Masses = Annotated[
     list[Annotated[Number, Field(gt=0, le=1000)]],
     BeforeValidator(_as_list),
     Field(min_length=1, max_length=12),
+]
+Positive = Annotated[Number, Field(gt=0)]
+WholeMass = Annotated[int, Field(ge=1, le=1000)]
+WholeMasses = Annotated[list[WholeMass], BeforeValidator(_as_list), Field(max_length=100)]
+RunName = Annotated[str, BeforeValidator(str)]
+RunsOrExperiments = Annotated[
+    list[Annotated[int | str, Field(union_mode="left_to_right")]], BeforeValidator(_as_list)
 ]
 Paths = Annotated[list[InputPath], BeforeValidator(_as_list), Field(min_length=1)]
 
@@ -60,14 +73,16 @@ class Intervals(Settings):
 
 
 class DeadTime(Settings):
-    """observed = n exp(−nτ), with τ = alpha exp(beta × observed)."""
+    """observed = n exp(−nτ), with τ = alpha exp(beta × rate)."""
 
     alpha: Number = Field(gt=0, lt=1e-5)
     """Dead time at low rates, in seconds."""
     beta: Number = Field(0.0, gt=-1e-5, lt=1e-5)
-    """Growth of the dead time with the observed rate, in seconds."""
+    """Growth of the dead time with the rate, in seconds."""
     error: Number = Field(0.0, ge=0, le=1)
     """Relative error of the dead time. It enters the systematic error."""
+    form: Literal["observed_rate", "true_rate"] = "observed_rate"
+    """The rate in the exponent of τ: the observed one, or the true one, n."""
 
 
 class IsotopeRatios(Settings):
@@ -124,6 +139,51 @@ class Calibration(Settings):
     """Level of runs whose file names do not tell: 1b is already corrected for dead time."""
 
 
+class Windows(Settings):
+    """The background either side of a release, each as `[start, end]` in seconds."""
+
+    before: tuple[Number, Number]
+    """The window before the release, from the first reading or on the spacecraft clock."""
+    after: tuple[Number, Number]
+    """The window after it. The counts between the two windows are summed."""
+    mz: WholeMasses = Field(default_factory=list)
+    """The m/z for which they hold. A parent's also hold for its weak ions. Default: all."""
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        _in_order([self.before, (self.before[1], self.after[0]), self.after])
+        return self
+
+
+class EvolvedGas(Settings):
+    mz: WholeMasses = Field(default_factory=list)
+    """Further m/z to trace, beside those of H₂O, CO, NO, O₂, H₂S, HCl, CO₂ and SO₂."""
+    windows: dict[RunName, Annotated[list[Windows], BeforeValidator(_as_list)]] = Field(
+        default_factory=dict
+    )
+    """By run, the background windows of each release, in place of those that are found."""
+    drawn: Annotated[list[RunName], BeforeValidator(_as_list), Field(max_length=20)] = Field(
+        default_factory=list
+    )
+    """The runs whose thermograms the figure and the report show. Default: the first six."""
+    least_height: Number = Field(0.1, ge=0, le=100)
+    """How far the background may wander, as a share of itself. A release must stand higher."""
+    correct: bool = True
+    """Correct for dead time, and rebuild folded parents. `false` gives the table's own counts."""
+    parent_ratios: dict[Annotated[int, AfterValidator(_has_weak_ions)], Positive] = Field(
+        default_factory=dict
+    )
+    """18/17, 32/34, 44/(45 + 46) and 64/66, by the parent's m/z. Default: 4.3, 243, 62.5, 20.5."""
+    ratio_error: Number = Field(0.04, gt=0, le=1)
+    """Relative error of the last three of these. The default is assumed."""
+    sensitivity: dict[WholeMass, Positive] = Field(default_factory=dict)
+    """Counts per micromole, by m/z. Without it there are no micromoles."""
+    sensitivity_error: Number = Field(0.0, ge=0, le=1)
+    """Relative error of each sensitivity."""
+    temperature_column: str | None = None
+    """Name of the column of oven temperatures. Default: the one that rises."""
+
+
 class SamSettings(Settings):
     """The `sam` section of a configuration.
 
@@ -137,11 +197,11 @@ class SamSettings(Settings):
     """
 
     archive: InputPath
-    """Folder, at any depth, of level 1A, 1B and 2 files under their PDS names."""
+    """Folder of level 1A, 1B and 2 files under their PDS names, and testbed runs."""
     include: Experiments = Field(default_factory=list)
-    """Experiments to reprocess whatever their names and their content say."""
-    exclude: Experiments = Field(default_factory=list)
-    """Experiments not to reprocess."""
+    """Experiments to reprocess as atmosphere, whatever their names and their content say."""
+    exclude: RunsOrExperiments = Field(default_factory=list)
+    """Experiments not to reprocess: their numbers, or the names of evolved-gas runs."""
     intervals: dict[int, Intervals] = Field(default_factory=dict)
     """Background and sample intervals by experiment, in place of those found from the signal."""
     mean_of: Experiments = Field(default_factory=list)
@@ -156,10 +216,12 @@ class SamSettings(Settings):
     """The isotope ratios that are expected."""
     traces: Masses = Field(default_factory=lambda: list(TRACED))
     """The m/z that traces.csv lists and the intervals figure draws: twelve at most."""
+    evolved_gas: EvolvedGas = EvolvedGas()
+    """Runs that heat a solid sample."""
     calibration: Calibration | None = None
     """Runs of known gas, from which a set of constants is derived."""
     dead_time: DeadTime | None = None
-    """Coefficients for level 1A. Default: fitted, by period, to matching 1A and 1B tables."""
+    """Coefficients for raw rates. Default: fitted to 1A and 1B tables, or to isotopologues."""
     rate_column: str | None = None
     """Name of the column of count rates. Default: the one whose name speaks of counts."""
     integration_time: Number = Field(0.017, gt=0, le=10)

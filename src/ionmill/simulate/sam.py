@@ -10,6 +10,7 @@ from ionmill.common.files import write_text
 from ionmill.common.summary import PLANTED_FILE
 from ionmill.sam.model.names import LABELS
 from ionmill.sam.model.season import solar_longitude
+from ionmill.simulate.sam_oven import SAMPLE, Heating, heat, write_testbed_table
 from ionmill.simulate.sam_qms import Floats, Run, Stream, detect, stream
 
 NOTE = "SYNTHETIC DATA, NOT A MEASUREMENT: simulated by ionmill"
@@ -17,6 +18,8 @@ NOTE = "SYNTHETIC DATA, NOT A MEASUREMENT: simulated by ionmill"
 MARS = {"CO2": 0.956521, "Ar": 0.0207, "N2": 0.0203, "O2": 0.00173, "CO": 0.000749}
 #: The calibration gas. It is the `composition` of config/demo.yaml.
 MIXTURE = {"CO2": 0.945, "Ar": 0.02, "N2": 0.025, "O2": 0.005, "CO": 0.005}
+OVEN_RUN = "oven1"
+_RELEASE_NAMES = ("H₂O (m/z 18)", "O₂ (m/z 32)", "SO₂ (m/z 64)", "CO₂ (m/z 44)")
 _LANDING_CLOCK, _SOL_SECONDS = 397_502_000, 88_775.244
 _LEVEL2_ERRORS = {"CO2": 0.03, "Ar": 0.0005, "N2": 0.0006, "O2": 9e-5, "CO": 7e-5}
 _COLUMNS = {
@@ -49,6 +52,8 @@ def simulate(folder: Path, seed: int) -> None:
         write_level2(archive, 90000 + count, sol, air)
     planted = {LABELS[gas]: f"{share:g}" for gas, share in MARS.items()}
     planted[LABELS["40Ar/14N"]] = f"{MARS['Ar'] / MARS['N2'] / 2:g}"
+    for one, name in zip(SAMPLE, _RELEASE_NAMES, strict=True):
+        planted[f"{OVEN_RUN}, {name}"] = f"{one.counts:g} counts, peak at {one.peak_c:g} °C"
     write_text(folder / PLANTED_FILE, json.dumps(planted | {"Reading of m/z 22": "first"}))
     runs = {
         "pressure_series/low": Run(MARS, (0.7, 0.8, 0.9)),
@@ -60,6 +65,7 @@ def simulate(folder: Path, seed: int) -> None:
         readings = stream(run)
         path = folder / "calibration" / f"{name}.tab"
         write_table(path, "1b", readings, detect(readings.true_rate, random)[1])
+    write_testbed_table(archive / "data" / f"{OVEN_RUN}.csv", heat(Heating(), random), NOTE)
 
 
 def write_experiment(

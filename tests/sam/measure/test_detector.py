@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ionmill.common.provenance import rejections
-from ionmill.sam.model.dead_time import DeadTimeCurve, true_rate
+from ionmill.sam.model.dead_time import DeadTimeCurve
 from ionmill.sam.present.evidence_tables import detector_table
 from ionmill.simulate.sam import MARS, write_experiment
 from ionmill.simulate.sam_qms import EARLY, LATE, Run, by_second_interpretation
@@ -84,7 +84,7 @@ def test_late_level_1b_is_used_above_the_early_ceiling_unless_a_rate_is_given(la
 @given(st.floats(1e-9, 1e-7), st.floats(0, 1e-6))
 def test_the_ceiling_is_the_last_rate_that_a_true_rate_gives(alpha, beta):
     rates = DeadTimeCurve(alpha, beta).ceiling * np.array([0.999, 1.001])
-    assert np.isnan(true_rate(rates, alpha, beta)).tolist() == [False, True]
+    assert np.isnan(DeadTimeCurve(alpha, beta).true_rate(rates)).tolist() == [False, True]
 
 
 @pytest.mark.parametrize("true_height", [5.6e6, 7e6, 8.9e6])

@@ -12,7 +12,7 @@ from ionmill.errors import IonmillError
 from ionmill.sam.constants import load_constants
 from ionmill.sam.measure.detector import correct_dead_time, matched_rates
 from ionmill.sam.measure.scans import ScanKind, measure_scans
-from ionmill.sam.model.dead_time import fit_dead_time, true_rate
+from ionmill.sam.model.dead_time import FORMS, DeadTimeCurve, fit_dead_time
 from ionmill.sam.read.telemetry import read_telemetry
 from ionmill.sam.retrieve.experiment import finish, prepare
 from ionmill.simulate.sam import MARS
@@ -91,7 +91,7 @@ def test_a_folded_marker_never_yields_a_number(lab, level, argon, modes):
 
 @given(st.floats(0, 3e6), st.floats(1e-9, 3e-8), st.floats(0, 2e-7))
 def test_the_true_rate_solves_the_dead_time_equation(observed, alpha, beta):
-    rate = true_rate(np.array([observed]), alpha, beta)[0]
+    rate = DeadTimeCurve(alpha, beta).true_rate(np.array([observed]))[0]
     assert rate * np.exp(-rate * alpha * np.exp(beta * observed)) == pytest.approx(observed)
     assert observed <= rate <= np.e * observed
 
@@ -99,7 +99,7 @@ def test_the_true_rate_solves_the_dead_time_equation(observed, alpha, beta):
 def test_a_reading_that_no_true_rate_gives_is_saturated(lab):
     readings = lab.readings(Run(MARS, sample_cycles=1), level="1a")
     assert 28 not in saturated(measure_scans(readings))
-    assert 28 in saturated(measure_scans(correct_dead_time(readings, 3e-7, 0)))
+    assert 28 in saturated(measure_scans(correct_dead_time(readings, DeadTimeCurve(3e-7, 0))))
 
 
 def test_dead_time_is_fitted_from_both_levels_even_if_some_rows_are_wrong(lab):
@@ -140,3 +140,27 @@ def test_any_stream_gives_results_or_reasons(scans, seed):
     result = finish(prepare(measure_scans(readings), load_constants()), load_constants())
     assert result.pooled or result.failures
     assert all(one.value[:5].sum() == pytest.approx(1) for one in result.pooled.values())
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_the_data_choose_the_form_of_the_dead_time(form):
+    true = np.geomspace(1e4, 9e6, 300)
+    observed = true
+    for _ in range(100):
+        rate = true if form == "true_rate" else observed
+        observed = (observed + true * np.exp(-true * 2e-8 * np.exp(6e-8 * rate))) / 2
+    curve = fit_dead_time(observed, true)
+    assert curve.form == form and (curve.alpha, curve.beta) == pytest.approx((2e-8, 6e-8), rel=1e-3)
+    assert curve.true_rate(observed) == pytest.approx(true, rel=1e-4)
+
+
+@pytest.mark.parametrize("order", ["interleaved", "descending", "shuffled"])
+def test_an_atmosphere_comes_back_whatever_the_order_of_its_scans(lab, monkeypatch, order):
+    masses = {
+        "interleaved": np.r_[5:30, 151:170, 30:103],
+        "descending": np.arange(60, 1, -1),
+        "shuffled": np.random.default_rng(1).permutation(np.arange(2, 61)),
+    }
+    monkeypatch.setattr("ionmill.simulate.sam_qms.UNIT_SCAN", masses[order].astype(float))
+    result = lab.retrieve(lab.readings(Run(MARS, modes=(0,)))).pooled[0]
+    assert result.scans == 10 and result.value[:5] == pytest.approx(list(MARS.values()), rel=1e-3)

@@ -8,7 +8,7 @@ import xarray as xr
 from ionmill.common.provenance import note
 from ionmill.common.resources import load_resource
 from ionmill.errors import IonmillError
-from ionmill.sam.model.dead_time import DeadTimeCurve, correction_error, fit_dead_time, true_rate
+from ionmill.sam.model.dead_time import DeadTimeCurve, correction_error, fit_dead_time
 from ionmill.sam.model.names import Floats
 from ionmill.sam.model.periods import Detector, DetectorObservation, assign_detectors
 from ionmill.sam.settings import DeadTime
@@ -57,9 +57,9 @@ def lone_detector(readings: xr.Dataset, level: str, sol: int = 0) -> Detector:
     return detectors_of([observe_detector(sol, {level: readings}, xr.Dataset())])[0]
 
 
-def correct_dead_time(readings: xr.Dataset, alpha: float, beta: float) -> xr.Dataset:
+def correct_dead_time(readings: xr.Dataset, curve: DeadTimeCurve) -> xr.Dataset:
     """Level 1A readings with their rates corrected, and the old ones as `observed_rate`."""
-    corrected = readings.rate.copy(data=true_rate(readings.rate.values, alpha, beta))
+    corrected = readings.rate.copy(data=curve.true_rate(readings.rate.values))
     return readings.assign(rate=corrected, observed_rate=readings.rate)
 
 
@@ -73,7 +73,7 @@ def with_dead_time(
     curve, alternatives, source = detector.curve, detector.alternatives, "fitted"
     if given:
         alternatives = (curve,) if curve else ()
-        curve, source = DeadTimeCurve(given.alpha, given.beta, given.error), "given"
+        curve, source = DeadTimeCurve(**given.model_dump()), "given"
     elif not curve:
         rough = DeadTimeCurve(**load_resource("sam/detector.yaml")["rough_dead_time"])
         alternatives = alternatives or (rough,)
@@ -88,9 +88,8 @@ def with_dead_time(
             "add its level 1B table or set sam.dead_time",
         )
         return readings, UNCORRECTED
-    readings = correct_dead_time(readings, curve.alpha, curve.beta)
+    readings = correct_dead_time(readings, curve)
     note(readings, "corrections_applied", f"dead time of level 1A, coefficients {source}")
     whose = "" if given else f" of period {detector.period}"
-    coefficients = f"alpha {curve.alpha:.5g} s, beta {curve.beta:.5g} s"
-    note(readings, "calibration", f"dead time{whose}: {coefficients}")
+    note(readings, "calibration", f"dead time{whose}: {curve}")
     return readings, source

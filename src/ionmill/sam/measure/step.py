@@ -1,7 +1,7 @@
 """From an archive to the signals of every scan of its atmospheric experiments."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -39,7 +39,10 @@ class Run:
 
 
 def measure_archive(
-    settings: SamSettings, *, progress: Callable[[str], None] | None = None
+    settings: SamSettings,
+    *,
+    progress: Callable[[str], None] | None = None,
+    heated: Collection[str] = (),
 ) -> xr.Dataset:
     """Split every atmospheric experiment of an archive into scans, and measure their peaks.
 
@@ -49,6 +52,8 @@ def measure_archive(
         The archive, and how to correct and integrate its readings.
     progress : callable, optional
         It is called with a line of text after every ten experiments.
+    heated : collection of str, optional
+        The files of evolved-gas runs, by their paths from the archive. They are passed over.
 
     Returns
     -------
@@ -62,13 +67,15 @@ def measure_archive(
     products, unnamed = archive.find_products(settings.archive)
     experiments = archive.best_first(product for product in products if product.level != "2")
     remarks = xr.Dataset()
-    reject(remarks, unnamed)
-    for number in sorted({*settings.include, *settings.exclude} - experiments.keys()):
+    reject(remarks, [(name, reason) for name, reason in unnamed if name not in heated])
+    numbers = {*settings.include, *(one for one in settings.exclude if isinstance(one, int))}
+    for number in sorted(numbers - experiments.keys()):
         unknown = f"sam.include or exclude names {number}, which has no level 1 file"
         note(remarks, "warnings", unknown)
     runs = []
     for count, files in enumerate(experiments.values(), start=1):
-        if run := _read_run(files, settings, remarks):
+        is_heated = any(file.name in heated for file in files)
+        if run := _read_run(files, settings, remarks, is_heated=is_heated):
             runs.append(run)
         if progress and count % 10 == 0:
             progress(f"SAM: {count} of {len(experiments)} experiments")
@@ -79,7 +86,7 @@ def measure_archive(
         for run, detector in zip(own, detectors_of([run.observation for run in own]), strict=True):
             if run.readings is not None:
                 measured[run.product.experiment] = _measure_run(run, detector, settings)
-    _note_admissions(runs, settings, remarks)
+    _note_admissions([run for run in runs if run.product.name not in heated], settings, remarks)
     parameters = _parameters([run.product for run in runs if run.admitted_by], remarks)
     parts = [measured[number] for number in sorted(measured)]
     signals = inherit(join(parts, "scan"), [remarks, *parts])
@@ -125,17 +132,20 @@ def join(parts: list[xr.Dataset], dim: str) -> xr.Dataset:
     return xr.concat(parts, dim, data_vars="all", join="exact").drop_attrs(deep=False)
 
 
-def _read_run(files: list[Product], settings: SamSettings, remarks: xr.Dataset) -> Run | None:
+def _read_run(
+    files: list[Product], settings: SamSettings, remarks: xr.Dataset, *, is_heated: bool
+) -> Run | None:
     first = files[0]
-    is_excluded = first.experiment in settings.exclude
-    if first.venue != archive.FLIGHT and first.experiment not in settings.include:
+    is_included = first.experiment in settings.include
+    is_excluded = first.experiment in settings.exclude or (is_heated and not is_included)
+    if first.venue != archive.FLIGHT and not is_included:
         why = f"not an atmospheric experiment: its venue is {first.venue}, not Mars; {_ANYWAY}"
-        reject(remarks, [(first.name, why)])
+        reject(remarks, [] if is_heated else [(first.name, why)])
         return None
-    if is_excluded:
+    if first.experiment in settings.exclude:
         reject(remarks, [(first.name, "left out by sam.exclude")])
-        if len({file.level for file in files}) == 1:
-            return None
+    if is_excluded and len({file.level for file in files}) == 1:
+        return None
     tables = _best_of_each_level(files, settings.rate_column, remarks)
     if not tables:
         return None
@@ -217,6 +227,7 @@ def _measure_run(run: Run, detector: Detector, settings: SamSettings) -> xr.Data
         "ceiling_basis": (detector.basis, described("what gave the ceiling", None)),
         "fitted_alpha": (alpha, described("dead time of the period at low rates", "s")),
         "fitted_beta": (beta, described("growth of that dead time with the rate", "s")),
+        "fitted_form": (curve.form if curve else "none", described("form of that growth", None)),
     }
     return labelled(with_traces(scans, readings, settings.traces), labels)
 

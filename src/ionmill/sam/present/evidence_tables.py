@@ -93,8 +93,8 @@ def closure_table(level2: xr.Dataset, results: xr.Dataset) -> pd.DataFrame:
 def detector_table(scans: xr.Dataset) -> pd.DataFrame:
     """The detector as each experiment had it."""
     columns = ["experiment", "sol", "period", "ceiling", "ceiling_basis", "saturation_rate"]
-    columns += ["dead_time", "fitted_alpha", "fitted_beta"]
-    if "period" not in scans:
+    columns += ["dead_time", "fitted_alpha", "fitted_beta", "fitted_form"]
+    if "fitted_form" not in scans:
         return pd.DataFrame(columns=columns)
     rows = scans[columns].to_dataframe().drop_duplicates("experiment")
     return rows.round({"ceiling": -3, "saturation_rate": -3}).sort_values("sol")

@@ -1,5 +1,7 @@
 """The headline numbers of a run."""
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 
@@ -30,9 +32,7 @@ def summarise(level2: xr.Dataset, scans: xr.Dataset, results: xr.Dataset) -> Sum
             tables["closure.csv"] = "Our results compared with level 2"
     if "qc" in scans:
         tables["detector.csv"] = "The detector's ceiling and dead time, by experiment"
-        tables["intervals.csv"] = (
-            "Background and sample intervals (s from the first interpretation)"
-        )
+        tables["intervals.csv"] = "Background and sample intervals (s from the first reading)"
     warnings = []
     if "vmr" in level2 and level2.revised_n2_constant.any():
         warnings.append(
@@ -65,6 +65,27 @@ def summarise(level2: xr.Dataset, scans: xr.Dataset, results: xr.Dataset) -> Sum
         },
         tables=tables or {"mixing_ratios.csv": "The archive's mixing ratios"},
         notes={"warnings": warnings},
+    )
+
+
+def combined(first: Summary, evolved_gas: Summary | None = None) -> Summary:
+    """The summary of the atmosphere, followed by that of the evolved-gas runs."""
+    if evolved_gas is None:
+        return first
+    # A check that touches all of the atmosphere says nothing of a heated sample.
+    everything = (*GASES, *(headline.name for headline in first.headlines))
+    checks = [replace(check, touches=check.touches or everything) for check in first.checks]
+    return first.model_copy(
+        update={
+            "headlines": first.headlines + evolved_gas.headlines,
+            "checks": checks + evolved_gas.checks,
+            "series": first.series + evolved_gas.series,
+            "record_name": f"{first.record_name.replace(' and ', ', ')} and releases",
+            "records": first.records + evolved_gas.records,
+            "records_kept": first.records_kept + evolved_gas.records_kept,
+            "flag_counts": first.flag_counts | evolved_gas.flag_counts,
+            "tables": first.tables | evolved_gas.tables,
+        }
     )
 
 
@@ -116,7 +137,7 @@ def _under_both_interpretations(results: xr.Dataset, gas: str) -> str:
 
 def _archive_headlines(level2: xr.Dataset) -> list[Headline]:
     headlines = []
-    for gas in GASES:
+    for gas in GASES if "vmr" in level2 else ():
         entries = level2.sel(gas=gas)
         kept, remark = (entries.qc == 0).values, "unflagged level 2 values"
         if gas == "N2" and (revised := kept & (entries.revised_n2_constant == 1).values).any():

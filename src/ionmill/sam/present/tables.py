@@ -70,7 +70,7 @@ def _ratios_of(gases: tuple[str, ...]) -> list[str]:
 def mixing_ratio_table(level2: xr.Dataset, results: xr.Dataset) -> pd.DataFrame:
     """Each region's mixing ratios: ours, then the archive's."""
     ours = _result_rows(results, "region_", "vmr").assign(source="reprocessed")
-    parts = [part for part in (ours, _archive_rows(level2)) if len(part)]
+    parts = [part for part in (ours, _archive_rows(level2)) if len(part)] or [ours]
     table = pd.concat(parts, ignore_index=True).reindex(columns=MIXING_RATIO_COLUMNS)
     table = with_doubts(table, checks_of(results), "gas")
     # The checks judge our numbers, not the archive's.

@@ -1,5 +1,8 @@
 """Files to datasets."""
 
-from ionmill.sam.read.telemetry import read_telemetry
+from ionmill.common.lazy import lazy_names
 
-__all__ = ["read_telemetry"]
+# The Snakefile imports `archive`, and must not wait for NumPy.
+__getattr__, __dir__ = lazy_names(
+    __name__, read_telemetry="ionmill.sam.read.telemetry:read_telemetry"
+)

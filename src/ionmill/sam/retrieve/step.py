@@ -82,7 +82,7 @@ def retrieve(
         _note_experiment(remarks, one, constants)
     scans = join([_with_mission_time(one.scans) for one in retrievals], "scan")
     results = _results([one for one in retrievals if one.pooled], constants, choice, settings)
-    record_checks(remarks, [choice.check])
+    record_checks(remarks, [choice.check] if experiments else [])
     if choice.trials:
         _note_interpretation(remarks, choice)
         _note_method(remarks, constants, settings.drift_correction)

@@ -27,6 +27,11 @@ class SamResults(Results):
         The peak signals of every scan, in counts per second.
     level2 : xarray.Dataset
         The SAM team's mixing ratios, from the level 2 files of the archive.
+    thermograms : xarray.Dataset
+        The count rates (counts per second) of each evolved-gas run, by m/z and scan, with the
+        oven's temperature (°C).
+    evolved_gas : xarray.Dataset
+        Each release of gas at each m/z: its peak temperature (°C) and its counts, with errors (1σ).
     calibration : xarray.Dataset
         The constants that the calibration runs give, if the settings name any.
     """
@@ -54,7 +59,7 @@ def process(settings: SamSettings | None = None, **keys: Any) -> SamResults:
         The `sam` section of a configuration, as in `load_config("config.yaml").sam`.
     **keys
         Keys of that section, which take the place of those in `settings`. Only `archive`, the
-        folder of the PDS files, is required.
+        folder of the PDS files or testbed tables, is required.
 
     Returns
     -------

@@ -1,0 +1,1 @@
+"""Evolved gas analysis: thermograms and releases of a heated sample."""
