@@ -2,7 +2,7 @@ PYTHON ?= python3
 CORES ?= 2
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint docs pictures bench
 
 demo: .venv/installed
 	$(BIN)/ionmill run --out results --cores $(CORES)
@@ -16,6 +16,12 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/snakefmt --check Snakefile workflow/rules
+
+docs: .venv/installed-dev
+	$(BIN)/mkdocs build
+
+pictures: .venv/installed-dev
+	$(BIN)/python -m docs.tools.refresh
 
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks
