@@ -3,7 +3,7 @@ from ionmill.workflow.dfms_plan import checked_chunks
 DFMS = plan.config.dfms
 DFMS_CHUNKS = checked_chunks(plan)
 # The settings that decide how a readout becomes peak areas.
-DFMS_FITTING = ("fit", "ions", "offset_pixels", "survey")
+DFMS_FITTING = ("fit", "ions", "masses", "offset_pixels", "survey")
 DFMS_GAINS = ("gain_steps", "pixel_gain", "date_order", "source", "read")
 DFMS_GAINS += ("gain_epoch_days", "twin_quality")
 DFMS_FLAGGING = ("geometry", "pointing", "flags", "excluded_periods", "background", "date_order")
@@ -32,7 +32,7 @@ DFMS_FILLED = {
     "ions": DFMS.survey or DFMS.plot_ions or DFMS.ratios,
 }
 DFMS_FIGURES = figure_files("dfms", [name for name, filled in DFMS_FILLED.items() if not filled])
-DFMS_PAGES = plan.files("dfms", "pooled") if DFMS.survey or DFMS.ions else []
+DFMS_PAGES = plan.files("dfms", "pooled") if DFMS.survey or DFMS.ions or DFMS.masses else []
 PRODUCTS += DFMS_CALIBRATION + DFMS_RATES + DFMS_RESULTS + DFMS_FIGURES + DFMS_PAGES
 PRODUCTS += plan.files("dfms", "rejected.csv")
 

@@ -24,14 +24,15 @@ _DESCRIPTIONS = {
 }
 
 
-def mean_rates(rates: xr.Dataset) -> xr.Dataset:
+def mean_rates(rates: xr.Dataset, only: Sequence[str] | None = None) -> xr.Dataset:
     """Over both rows of the unflagged spectra of the commonest mode.
 
-    A mass that this mode does not measure has its own commonest.
+    A mass that this mode does not measure has its own commonest. With `only`, just the masses of
+    those ions are averaged.
     """
     qc, mode = rates.qc.transpose("spectrum", "row").values, modes(rates)
     commonest = commonest_mode(rates)
-    means = [_means(block, qc, mode, commonest) for block in by_mass(rates)]
+    means = [_means(block, qc, mode, commonest) for block in by_mass(rates, only)]
     ions = ion_list(rates)
     table = pd.concat([pd.DataFrame(columns=list(_DESCRIPTIONS), dtype=float), *means])
     table = table.reindex(ions.ion.values).fillna({"n": 0, "mode": 0})

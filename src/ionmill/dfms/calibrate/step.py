@@ -51,7 +51,7 @@ def calibrate(
     gains : xarray.Dataset
         From `find_gains`.
     settings : DfmsSettings
-        Its `fit`, `ions`, `offset_pixels` and `survey` are used.
+        Its `fit`, `ions`, `masses`, `offset_pixels` and `survey` are used.
     threads : int, optional
         The number of masses that are fitted at once.
 
@@ -134,11 +134,12 @@ def _sample(
 ) -> Iterator[pd.DataFrame]:
     """The records of each mass, in an order of which every beginning is spread over the archive."""
     rows_of = records.groupby("commanded_mass").indices
-    others = sorted(rows_of.keys() - listed)
+    asked = (rows_of.keys() & settings.masses) - listed
+    others = sorted(rows_of.keys() - listed - asked)
     if not settings.survey:
         others = [mass for mass in others if len(rows_of[mass]) >= _FEWEST_SPECTRA]
         others = sorted(others, key=lambda m: abs(m - np.median(list(listed))))[:_FURTHER_MASSES]
-    for mass in sorted([*listed, *others]):
+    for mass in sorted([*listed, *asked, *others]):
         size = settings.fit.sample_spectra * (1 if mass in listed else _UNLISTED_FRACTION)
         # Multiples of the golden ratio are a low-discrepancy sequence.
         order = np.argsort(np.arange(len(rows_of[mass])) * (np.sqrt(5) - 1) / 2 % 1)

@@ -2,9 +2,11 @@
 
 import os
 from collections.abc import Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
+import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from ionmill.common.provenance import Rejection
@@ -15,11 +17,15 @@ from ionmill.dfms.check.marks import Marks
 from ionmill.dfms.fit.step import fit_chunk
 from ionmill.dfms.flag.by_mass import find_signal
 from ionmill.dfms.read.archive import read_archive
+from ionmill.dfms.read.stored import open_parts
 from ionmill.dfms.run.averages import add_averages
 from ionmill.dfms.run.calibration import add_calibration
 from ionmill.dfms.run.rates import add_rates
+from ionmill.dfms.run.spectra import FittedSpectrum, Spectra
 from ionmill.dfms.run.tables import summary_of, tables_of
 from ionmill.dfms.settings import DfmsSettings
+from ionmill.dfms.settings.coadding import CoaddSettings, SpectrumSettings
+from ionmill.errors import InputError
 from ionmill.results import Results, new_store, settings_of
 from ionmill.store import Store
 
@@ -50,9 +56,15 @@ class DfmsResults(Results):
 
     instrument, settings_model = "dfms", DfmsSettings
 
-    def __init__(self, store: Store, settings: Any = None, rejected: Sequence[Rejection] = ()):
+    def __init__(
+        self,
+        store: Store,
+        settings: Any = None,
+        rejected: Sequence[Rejection] = (),
+        parts: Sequence[xr.Dataset] = (),
+    ):
         super().__init__(store, settings)
-        self._rejected = rejected
+        self._rejected, self._parts = rejected, parts
 
     def ion(self, name: str) -> pd.DataFrame:
         """One ion's rates, errors and flags.
@@ -80,6 +92,81 @@ class DfmsResults(Results):
         )
         marks = Marks(self.ion_rates, self._store.get("ions"))
         return series.assign(failed_checks=marks.text(signal or name))
+
+    def coadd(
+        self,
+        mass: float,
+        period: str | tuple[Any, Any] | None = None,
+        *,
+        ions: Sequence[str] = (),
+        mode: int | None = None,
+        ignore_flags: Sequence[str] = (),
+    ) -> FittedSpectrum:
+        """Co-add the unflagged spectra of one mass, and give each ion's rate and upper limit.
+
+        A mass or an ion that the run has not fitted is calibrated and fitted first, which takes
+        seconds to minutes. Nothing is written.
+
+        Parameters
+        ----------
+        mass : float
+            The commanded mass, in u/e.
+        period : str or (start, end), optional
+            A name of `dfms.periods`, or two times (UTC), either of which may be None. The end is
+            not in the period. By default, the whole archive.
+        ions : sequence of str, optional
+            Formulae of ions to look for at this mass, such as `"H2[35Cl]+"`.
+        mode : int, optional
+            The instrument mode. By default, the commonest among the chosen spectra.
+        ignore_flags : sequence of str, optional
+            Flags that do not keep a spectrum out, such as `"outside_window"`.
+
+        Returns
+        -------
+        FittedSpectrum
+            The mean spectrum and its fit as `data`, the table `ions`, and the method `plot`.
+
+        Raises
+        ------
+        IonmillError
+            If no spectrum is chosen, or an ion cannot be separated from one of the paper's.
+        """
+        given = {"mass": mass, "period": period, "ions": ions, "mode": mode}
+        given |= {"ignore_flags": ignore_flags, "date_order": self.settings.date_order}
+        return self._spectra.coadd(CoaddSettings.parse(given, "coadd"))
+
+    def spectrum(self, mass: float, time: Any, *, ions: Sequence[str] = ()) -> FittedSpectrum:
+        """The spectrum of one mass that is nearest to a time, with its fit, even if it is flagged.
+
+        Parameters
+        ----------
+        mass : float
+            The commanded mass, in u/e.
+        time : str or datetime
+            In UTC.
+        ions : sequence of str, optional
+            Formulae of ions to look for, as in `coadd`.
+
+        Returns
+        -------
+        FittedSpectrum
+            Its `title` has the spectrum's own time and flags, and `data.file` names its product.
+
+        Raises
+        ------
+        IonmillError
+            If the archive has no spectrum at this mass.
+        """
+        given = {"mass": mass, "time": time, "ions": ions, "date_order": self.settings.date_order}
+        return self._spectra.single(SpectrumSettings.parse(given, "spectrum"))
+
+    @cached_property
+    def _spectra(self) -> Spectra:
+        parts = open_parts([self._folder / "spectra"]) if self._folder else self._parts
+        if not parts or not {"gains", "calibration", "ion_rates"} <= set(self._store):
+            reason = "lacks the folder spectra, or the products made from it; run ionmill again"
+            raise InputError(self._folder or "this run", reason)
+        return Spectra(self._store, parts, self.settings)
 
     def _summarise(self) -> Summary:
         return summary_of(self._store)
@@ -126,4 +213,4 @@ def process(settings: DfmsSettings | None = None, **keys: Any) -> DfmsResults:
         chunk = fit_chunk(parts, store["gains"], store["calibration"], settings, threads)
         rejected = add_rates(store, [chunk], parts, tally, settings)
         add_averages(store, settings)
-    return DfmsResults(store, settings, rejected)
+    return DfmsResults(store, settings, rejected, parts)

@@ -174,6 +174,8 @@ class DfmsSettings(Settings):
     """The bins of binned_ratios.csv."""
     plot_ions: list[str] = Field([], max_length=8)
     """Ions to draw against time. Default: those of `ratios`, or else the strongest."""
+    masses: list[Annotated[Number, Field(gt=0)]] = Field([], max_length=400)
+    """Further commanded masses to fit, with the ions that their spectra show."""
     survey: bool = False
     """Fit every commanded mass, with the ions that its spectra show."""
     example_date: Time = datetime(2016, 1, 11)
@@ -239,5 +241,5 @@ class DfmsSettings(Settings):
             from ionmill.dfms.model.ions import mass_groups
             from ionmill.dfms.model.response import listed_ratios
 
-            masses = [group.mass for group in mass_groups(self.ions)]
+            masses = [*self.masses, *(group.mass for group in mass_groups(self.ions))]
             listed_ratios(self.ratios, None if self.survey else masses)

@@ -26,7 +26,10 @@ _LARGEST_STACK_ERROR = 2.0
 def calibration_dataset(
     result: FitResult, is_identified: Mask, level: int, settings: DfmsSettings
 ) -> xr.Dataset:
-    is_fitted = {mz: mass.is_listed or settings.survey for mz, mass in result.model.masses.items()}
+    is_fitted = {
+        mz: mass.is_listed or settings.survey or mz in settings.masses
+        for mz, mass in result.model.masses.items()
+    }
     reported = [mass for mz, mass in result.model.masses.items() if is_fitted[mz]]
     masses, signals = name_peaks(reported, result.solution)
     model = result.model.with_masses(masses)
