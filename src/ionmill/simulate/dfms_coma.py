@@ -61,6 +61,7 @@ class Coma:
 
     def __init__(self, mission: "Mission", seed: int, day: int) -> None:
         self._mission, self._key = mission, (seed, day)
+        self._drift = 1 + mission.chlorine_drift * (day / max(mission.days - 1, 1) - 0.5)
         water = PARENTS["H2O"]
         ions_per_density = water.sensitivity * water.fractions["H2O+"] * INTEGRATION_TIME
         #: In cm⁻³.
@@ -72,6 +73,7 @@ class Coma:
     def expected_ions(self, dust: Floats) -> dict[str, Floats]:
         """The mean ions in one row of a usual spectrum. `dust` multiplies chlorine and CS2."""
         expected = self._chlorine_and_carbon(dust) | self._sulfur() | self._other_masses()
+        expected |= {ion: np.full(len(dust), mean) for ion, mean in self._mission.trace_ions}
         effects = self._mission.effects
         if effects.argon:
             argon = self._varying("Ar", effects.argon * self._median("H35Cl+"))
@@ -84,12 +86,12 @@ class Coma:
     def _median(self, ion: str) -> float:
         """Of one of the chlorine ions."""
         mission = self._mission
-        hcl = 0.993 / mission.cl_to_hcl
+        hcl, heavy = 0.993 / mission.cl_to_hcl, mission.chlorine_ratio * self._drift
         relative = {
             "35Cl+": 1.0,
             "H35Cl+": hcl,
-            "37Cl+": mission.chlorine_ratio / 1.180,
-            "H37Cl+": hcl * mission.chlorine_ratio / 1.176,
+            "37Cl+": heavy / 1.180,
+            "H37Cl+": hcl * heavy / 1.176,
         }
         return mission.chlorine_ions * relative[ion]
 

@@ -49,6 +49,10 @@ class Mission:
     chlorine_ratio: float = 0.31
     cl_to_hcl: float = 0.48
     cs2_ratio: float = 0.16
+    #: The relative change of 37Cl/35Cl from the first day to the last, about `chlorine_ratio`.
+    chlorine_drift: float = 0.0
+    #: Further ions, each with its constant mean number in a spectrum.
+    trace_ions: tuple[tuple[str, float], ...] = ()
     #: Of areas: H2[34S]+ over H2[32S]+, half of HDO+ over H2O+, and H2[18O]+ over H2O+.
     sulphur_ratio: float = 0.04
     deuterium_ratio: float = 4e-4

@@ -19,6 +19,10 @@ def settle_layout(figure: Figure) -> None:
     # Measured as in the PNG, whose drawing then finds the text's sizes cached.
     FigureCanvasAgg(figure)
     figure.set_dpi(matplotlib.rcParams["savefig.dpi"])
+    # The number of ticks follows the size of their labels, which must outlast the style.
+    for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
+        if "labelsize" not in axis.get_tick_params():
+            axis.set_tick_params(labelsize=matplotlib.rcParams["xtick.labelsize"])
     if figure.axes and (engine := figure.get_layout_engine()):
         engine.execute(figure)
     figure.set_layout_engine(None)

@@ -22,7 +22,9 @@ def spectrum_figure(spectrum: xr.Dataset, title: str) -> Figure:
         own = spectrum.sel(row=row)
         _signal(signal_axes, own)
         count = f"{int(own.spectra)} spectr{'um' if own.spectra == 1 else 'a'}"
-        signal_axes.set_title(f"LEDA {row}: {count}", loc="left")
+        # A title of the whole figure would lie under its banner.
+        heading = plain(title) if row == ROWS[0] else ""
+        signal_axes.set_title(f"{heading}\nLEDA {row}: {count}", loc="left")
         band = _BAND_SIGMA * own.error
         residual_axes.fill_between(own.mz, -band, band, color=GREY, alpha=0.3, linewidth=0)
         residual_axes.plot(own.mz, own.residual, color=BLACK, linewidth=0.6)
@@ -36,9 +38,6 @@ def spectrum_figure(spectrum: xr.Dataset, title: str) -> Figure:
     below[0].set_ylabel(f"Residual,\nwith ±{_BAND_SIGMA}σ")
     handles, labels = above[0].get_legend_handles_labels()
     figure.legend(handles, labels, loc="outside lower center", ncols=min(len(labels), 6))
-    # A title of the figure would lie under its banner.
-    above[0].annotate(plain(title), (0, 1.12), xycoords="axes fraction", in_layout=False)
-    above[0].set_title(" \n ", loc="right", pad=9)
     return figure
 
 

@@ -18,6 +18,7 @@ from ionmill.dfms.fit.step import fit_chunk
 from ionmill.dfms.flag.by_mass import find_signal
 from ionmill.dfms.read.archive import read_archive
 from ionmill.dfms.read.stored import open_parts
+from ionmill.dfms.read.tally import Tally
 from ionmill.dfms.run.averages import add_averages
 from ionmill.dfms.run.calibration import add_calibration
 from ionmill.dfms.run.rates import add_rates
@@ -205,8 +206,12 @@ def process(settings: DfmsSettings | None = None, **keys: Any) -> DfmsResults:
     """
     settings = settings_of(DfmsSettings, settings, keys)
     settings.check_formulae()
+    return process_parts(*read_archive(settings.archive, settings.read), settings)
+
+
+def process_parts(parts: Sequence[xr.Dataset], tally: Tally, settings: DfmsSettings) -> DfmsResults:
+    """Every step after the reader."""
     store, threads = new_store(settings), os.cpu_count() or 1
-    parts, tally = read_archive(settings.archive, settings.read)
     # As in a job of the workflow, so that the last digits agree.
     with threadpool_limits(1):
         add_calibration(store, parts, tally, settings, threads)
