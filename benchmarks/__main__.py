@@ -4,7 +4,15 @@ import os
 import subprocess
 import sys
 
-PARTS = ("dfms_read", "dfms_fit", "dfms_workflow", "dfms_results", "acsm_campaign", "small_runs")
+PARTS = (
+    "dfms_read",
+    "dfms_fit",
+    "dfms_workflow",
+    "dfms_results",
+    "acsm_campaign",
+    "small_runs",
+    "pmf_speed",
+)
 
 for name in sys.argv[1:] or PARTS:
     one_core = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}

@@ -92,6 +92,8 @@ class Contents:
     #: Why each row that could not be split into its cells was left out.
     rows_lost: list[str] = field(default_factory=list)
     sheet: str = ""
+    #: All those of its workbook.
+    sheets: tuple[str, ...] = ()
     #: netCDF's global attributes.
     attributes: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)

@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from ionmill.acsm.model.numbering import is_numbered
 from ionmill.acsm.read.folders import Findings, read_files
 from ionmill.acsm.read.merge import is_near, join, merge, to_dataset
-from ionmill.acsm.read.parts import RUN_HOLDINGS, Part
+from ionmill.acsm.read.parts import RUN_HOLDINGS, Holding, Part
 from ionmill.acsm.read.readers import FORMATS
 from ionmill.acsm.read.report import as_text, record_report
 from ionmill.acsm.read.times.decode import usual_step
@@ -85,8 +86,11 @@ def _of_one_analyser(found: Findings) -> list[Part]:
     parts, counts = [], Counter[str]()
     for part in found.parts:
         counts[part.analyser] += len(part.time) if part.analyser else 0
+    has_clock = any(p.holds in RUN_HOLDINGS and not is_numbered(p.time) for p in found.parts)
     for part in sorted(found.parts, key=lambda part: part.path):
-        if part.analyser in ("", counts.most_common(1)[0][0]):
+        if is_numbered(part.time) and (has_clock or part.holds is Holding.SPECTRA):
+            found.reject(part, "has no times, which only an organic matrix by itself may lack")
+        elif part.analyser in ("", counts.most_common(1)[0][0]):
             parts.append(part)
         else:
             found.reject(part, "holds spectra of another kind of ACSM than the other files")

@@ -7,13 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
+from ionmill.acsm.model.numbering import NO_CLOCK, as_times
 from ionmill.acsm.model.species import SPECIES
 from ionmill.acsm.read.names.catalogue import Catalogue, is_a_copy
 from ionmill.acsm.read.names.spelling import key_of, squashed
 from ionmill.acsm.read.names.vocabulary import MATRICES, Vocabulary
 from ionmill.acsm.read.parts import VARIABLES, Holding, Part
 from ionmill.acsm.read.quantities import Rows, take_all
-from ionmill.acsm.read.quantities.spectra import has_matrix
+from ionmill.acsm.read.quantities.spectra import has_matrix, may_lack_times
 from ionmill.acsm.read.readers import FORMATS
 from ionmill.acsm.read.report import listed
 from ionmill.acsm.read.times import MissingSettingError, Source, TimeAxis, read_time_axis
@@ -21,6 +22,7 @@ from ionmill.acsm.settings.reading import ReadingSettings
 from ionmill.errors import InputError
 from ionmill.formats.containers import read_contents
 from ionmill.formats.field import Container, Contents, Field
+from ionmill.formats.row_numbers import row_numbers
 from ionmill.formats.text import says_synthetic
 
 Names = Collection[str]
@@ -75,9 +77,11 @@ def is_result(contents: Contents) -> bool:
     return is_product or any(field.name == "Chl_default" for field in contents.fields)
 
 
-def has_runs(contents: Contents, settings: ReadingSettings) -> bool:
-    """Whether Igor waves have times, and spectra or species to go with them."""
+def has_runs(contents: Contents, settings: ReadingSettings, *, timed: bool = True) -> bool:
+    """Whether Igor waves have spectra or species, and their times if they must be `timed`."""
     catalogue, _ = catalogue_of(contents, settings)
+    if not timed and "time" not in catalogue and may_lack_times(catalogue):
+        return any(field.values.ndim == 2 for field in contents.fields if not field.folder)
     dated = (field.content.units == "dat" for field in catalogue.unknown if not field.folder)
     return bool(catalogue.species or has_matrix(catalogue)) and ("time" in catalogue or any(dated))
 
@@ -160,6 +164,10 @@ def _time_axis(catalogue: Catalogue, settings: ReadingSettings) -> tuple[TimeAxi
     except MissingSettingError as error:
         if error.key != "columns":
             raise
+        others = [] if settings.columns.get("time", "") is None else fields
+        if may_lack_times(catalogue) and (rows := row_numbers(contents.fields, others)):
+            time = as_times(rows.values)
+            return TimeAxis("UTC", column=rows.name, time=time, warnings=[NO_CLOCK]), rows
         raise _unknown_names(contents, error.reason, "time") from None
     twins = [f for f in catalogue.candidates("time") if f.name == first.name]
     catalogue.take_among(first, [twin for twin in twins if twin.dimensions == first.dimensions])

@@ -147,7 +147,8 @@ def _read_folder(files: list[Path], settings: ReadingSettings, found: Findings) 
                 (whole if has_runs(sheets[0], settings) else loose)[path] = sheets[0]
     # Files of single waves make a campaign together, or else lend to the whole files.
     waves, used = [wave for each in loose.values() for wave in each.fields], set[Path]()
-    if waves and has_runs(together := Contents(Container.IGOR, files[0], waves), settings):
+    together = Contents(Container.IGOR, files[0], waves)
+    if waves and has_runs(together, settings, timed=bool(whole)):
         used = {wave.path for wave in waves if is_known(wave.name, settings)} or set(loose)
         with found.rejecting(*used):
             found.parts.append(part := read_part(replace(together, path=min(used)), settings))

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ionmill.acsm.read.names.spelling import split_channel, squashed
+from ionmill.acsm.read.names.spelling import is_called, split_channel, squashed
 from ionmill.acsm.read.report import listed
 from ionmill.common.files import find_files
 from ionmill.errors import ConfigError, InputError
@@ -47,13 +47,14 @@ def read_anchors(source: str | Path, references: Mapping[str, str] | None = None
     anchors = {}
     for factor, wanted in (references or dict(zip(names, names, strict=True))).items():
         matches = [each for each in found if each[0].name == wanted] or [
-            each for each in found if squashed(each[0].name) == squashed(wanted)
+            each for each in found if is_called(each[0].name, each[0].folder, wanted)
         ]
         if not matches:
             raise InputError(source, f"has no profile {wanted!r}. It has {listed(names)}")
-        if len(matches) > 1:
-            raise InputError(source, f"has {len(matches)} profiles called {wanted!r}; keep one")
-        anchors[factor] = _as_series(*matches[0])
+        anchors[factor], *others = (_as_series(*match) for match in matches)
+        if not all(map(anchors[factor].equals, others)):
+            advice = f"keep one, or name its sheet in sources.references, as in Sheet1/{wanted}"
+            raise InputError(source, f"has different profiles called {wanted!r}; {advice}")
     return pd.DataFrame(anchors).rename_axis("mz")
 
 
@@ -82,6 +83,7 @@ def _profiles_in(path: Path) -> list[tuple[Field, np.ndarray]]:
         if axis and contents.rows_lost:
             raise InputError(path, contents.rows_lost[0])
         for field in (each for each in contents.fields if each is not axis and _is_numbers(each)):
+            field.folder = contents.sheet or field.folder
             if axis and len(axis.values) == len(field.values):
                 found.append((field, axis.values))
             elif 0 in field.content.scales and field.scale(0) != (0, 1):

@@ -46,13 +46,18 @@ def _median(variable: xr.DataArray) -> np.ndarray:
     return np.median(variable.values, axis=0)
 
 
+def _worst(sources: xr.Dataset) -> str:
+    return ", ".join(map(mz_text, sources["q_by_mz"].to_series().nlargest(3).index))
+
+
 def _q(sources: xr.Dataset) -> Check:
     expected = float(sources["q_expected"].sum())
     robust, plain = (float(sources[name].sum()) / expected for name in ("q_robust", "q"))
     status = grade(robust, warn=_Q_WARN, fail=_Q_FAIL)
     advice = (
         "The factors do not describe the data to within their errors. See the figure factor_scan: "
-        "raise acsm.sources.factors or acsm.sources.a, or check the errors"
+        "raise acsm.sources.factors or acsm.sources.a. If more factors do not lower Q, the errors "
+        f"are too small; m/z {_worst(sources)} fit worst, and acsm.pmf.max_mz leaves high ones out"
     )
     if robust < _Q_LOW:
         status = "warn"
@@ -111,7 +116,7 @@ def _anchors(sources: xr.Dataset) -> Check:
 def _residuals(sources: xr.Dataset) -> Check:
     strength, share = (_median(sources[f"pattern_{each}"]) for each in ("significance", "share"))
     status = grade(float(share) if strength > _ABOVE_NOISE else 0, warn=0, fail=_PATTERN_FAIL)
-    worst = ", ".join(map(mz_text, sources["q_by_mz"].to_series().nlargest(3).index))
+    worst = _worst(sources)
     measured = f"their strongest pattern is {strength:.3g} times that of noise, {share:.0%} of Q"
     limit = f"{_ABOVE_NOISE:g} times; fails if it is also over {_PATTERN_FAIL:.0%}"
     advice = (

@@ -5,6 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from ionmill.acsm.model.noise import run_lengths
+from ionmill.acsm.model.numbering import as_numbers, is_numbered
 from ionmill.acsm.model.species import CONCENTRATION_UNITS, SPECIES
 from ionmill.acsm.sources.analysis import Measurements
 from ionmill.errors import ConfigError
@@ -21,11 +22,14 @@ def measurements(
         for name in ("organics", "organics_random_error")
     )
     rows = species.indexes["time"].get_indexer(values.index)
+    has_clock = not is_numbered(matrix["time"].values)
     return Measurements(
-        values=pd.DataFrame(values),
+        values=pd.DataFrame(
+            values if has_clock else values.set_axis(as_numbers(matrix["time"].values))
+        ),
         errors=errors.to_numpy(),
         downweighting=matrix["downweighting"].values,
-        local_time=_local_time(species)[rows],
+        local_time=_local_time(species)[rows] if has_clock else None,
         tracers=_tracers(species, external).iloc[rows].dropna(axis=1, how="all"),
         units=CONCENTRATION_UNITS,
     )

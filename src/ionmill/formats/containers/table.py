@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import islice, pairwise, takewhile
 from pathlib import Path
 
+import numpy as np
+
 from ionmill.errors import InputError
 from ionmill.formats.containers.cells import read_columns
 from ionmill.formats.containers.damage import find_damage
@@ -18,6 +20,9 @@ _SEPARATORS = ("\t", ";", "|", ",", " ")
 _SAMPLED_ROWS = 20
 _CELLS_FOR_STYLE = 100_000
 _MOST_ROWS_OF_UNITS = 3
+# Fewer columns of bare numbers are more likely a table that has lost its header.
+_FEWEST_MATRIX_COLUMNS = 12
+_LONGEST_NAME, _AROUND_A_CELL = 64, ' \t,;"'
 # A number, a date or a time of day.
 _FIGURE = re.compile(
     r"[-+\u2212]?(?:[.,]?\d[\d.,]*(?:e[-+]?\d+)?|nan|inf)|\(\d*[.,]\d+\)|\d[\d.,]*-"
@@ -86,9 +91,26 @@ def _lone_wave(text: str, path: Path, is_known: Callable[[str], bool]) -> Field 
     first = first.strip(" \t,;")
     if re.fullmatch(r"[A-Za-z]\w*", first) and is_known(first) and _is_bare(rest):
         return wave_from_delimited(first, text.lstrip().partition("\n")[2], path)
-    if _is_bare(first) and is_known(path.stem):
+    if _is_bare(first) and (is_known(path.stem) or _is_row_of_matrix(first)):
         return wave_from_delimited(path.stem, text, path)
+    if _is_moment(rest.lstrip().partition("\n")[0]) and len(first) < _LONGEST_NAME:
+        cells = [line.strip(_AROUND_A_CELL) for line in text.strip().split("\n")]
+        name = path.stem if _is_moment(first) else cells.pop(0)
+        if is_known(name):
+            return Field.of(name, path, Content(np.array(cells, dtype=object)))
     return None
+
+
+def _is_row_of_matrix(line: str) -> bool:
+    """Not the header of one, which numbers its columns."""
+    cells = [cell for cell in _split(line, _find_separator([line])) if cell.strip()]
+    return len(cells) >= _FEWEST_MATRIX_COLUMNS and not _counts_up(cells)
+
+
+def _is_moment(line: str) -> bool:
+    """A date with its time of day, and nothing else."""
+    cell = line.strip(_AROUND_A_CELL)
+    return ":" in cell and "," not in cell and bool(_FIGURE.fullmatch(cell))
 
 
 def _is_bare(text: str) -> bool:

@@ -57,7 +57,7 @@ def read_workbook(path: Path, is_known: Callable[[str], bool]) -> list[Contents]
         if not any(field.values.size and not field.is_text for field in contents.fields)
     ]
     for name, contents in zip(texts, found, strict=True):
-        contents.container, contents.sheet = Container.WORKBOOK, name
+        contents.container, contents.sheet, contents.sheets = Container.WORKBOOK, name, (*texts,)
         contents.remarks = "\n".join([contents.remarks, name, *notes])
     if not found:
         raise InputError(path, "is a workbook whose sheets are empty")

@@ -122,7 +122,8 @@ def profiles(sources: xr.Dataset) -> Figure:
             anchor = reference * value[np.isfinite(reference)].sum()
             axes.plot(mz, anchor, "_", color=BLACK, ms=width + 1, mew=0.6)
             axes.set_title(f"anchored, a = {a:g}", loc="right", pad=2)
-        for peak in np.argsort(value)[-4:]:
+        crests = [ion for ion in range(len(mz)) if value[ion] >= value[abs(mz - mz[ion]) < 2].max()]
+        for peak in sorted(crests, key=value.__getitem__)[-5:]:
             axes.text(mz[peak], high[peak], str(mz[peak]), ha="center", va="bottom", fontsize=6)
         axes.set_ylim(0, 1.25 * high.max())
     panels[-1].set_xlabel("m/z")
@@ -233,21 +234,25 @@ class _SomeMinorTicks(LogFormatter):
 
 
 def _splits(axes: Axes, scan: xr.Dataset) -> None:
-    """Each factor under its two strongest ions, joined to its parent."""
+    """Each factor under the two ions at which it stands out most, joined to its parent."""
     mz, is_small = scan["mz"].values, scan.sizes["place"] <= 8
+    # Water only copies m/z 44.
+    is_water = np.isin(mz, (16, 17, 18)) & (44 in mz)
     for count in scan["factors"].values:
         solution = scan.sel(factors=count)
+        own = solution["profile"].values[:count]
+        excess = np.where(is_water, -1, own - own.mean(axis=0) if count > 1 else own)
         for place in range(count):
             parent, r = (float(solution[name][place]) for name in ("parent", "parent_r"))
             if np.isfinite(parent):
                 x = [parent - count / 2, place + 0.5 - count / 2]
                 axes.plot(x, [count - 1, count], color=GREY, lw=0.3 + 2 * max(r, 0) ** 4)
-            ions = mz[np.argsort(-solution["profile"].values[place])[:2]]
+            ions = mz[np.argsort(-excess[place])[:2]]
             text = ", ".join(map(str, ions)) if is_small else str(ions[0])
             box = {"facecolor": "white", "edgecolor": GREY, "lw": 0.4, "pad": 1}
             at = place + 0.5 - count / 2, count
             axes.text(*at, text, ha="center", va="center", fontsize=5, bbox=box)
     fewest, most = scan["factors"].values[[0, -1]]
     axes.set(xlim=(-most / 2 - 0.2, most / 2 + 0.2), ylim=(most + 0.6, fewest - 0.6), xticks=[])
-    axes.set(xlabel="Each factor's strongest m/z", ylabel="Number of factors")
+    axes.set(xlabel="The m/z at which each factor stands out", ylabel="Number of factors")
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))

@@ -42,6 +42,12 @@ def has_matrix(catalogue: Catalogue) -> bool:
     return any(named) or any(_is_columns(catalogue, name) for name in catalogue.channels)
 
 
+def may_lack_times(catalogue: Catalogue) -> bool:
+    """Only an organic matrix is of use without them."""
+    has_spectra = any(name in catalogue or name in catalogue.channels for name in SPECTRA)
+    return has_matrix(catalogue) and not (catalogue.species or has_spectra)
+
+
 def _is_field(catalogue: Catalogue, quantity: str) -> bool:
     """A column may be called `sample` or `filter` for other reasons."""
     fields = catalogue.candidates(quantity)
@@ -156,7 +162,11 @@ def _by_content(matrix: Matrix, together: list[Matrix], rows: Rows) -> str:
     values = next((other for other in together if not names_errors(other.name)), matrix)
     filled = set(values.mz[(np.nan_to_num(values.values) != 0).any(axis=0)].tolist())
     is_organic = filled.isdisjoint(_NOT_ORGANIC) and not filled.isdisjoint(_ORGANIC)
-    is_titled = len(together) == 1 and names_errors(f"{rows.part.path.stem} {rows.part.sheet}")
+    # A workbook of data and errors may be named after both.
+    has_sheet = any(map(names_errors, rows.catalogue.contents.sheets))
+    is_titled = len(together) == 1 and names_errors(
+        rows.part.sheet if has_sheet else rows.part.path.stem
+    )
     is_error = names_errors(matrix.name) or (
         is_titled and is_organic and not (matrix.values < 0).any()
     )
