@@ -62,7 +62,8 @@ variables:
     {long_name: chamber temperature, units: degC, names: [ChamberT, chamber_temperature]}
   relative_humidity:
     {long_name: relative humidity in the sampling line, units: percent, positive: true,
-     names: [RH_Out, RH, RH_line, RH_sampling_line, sampling_line_RH, RH_sample, RH_ACSM]}
+     names: [RH_Out, RH, RH_line, RH_sampling_line, sampling_line_RH, RH_sample, RH_ACSM,
+             RH_dry, relative_humidity, rel_humidity, rel_hum, humidity]}
   status: {long_name: status word of the instrument, names: [Status]}
   pressure_alarm: {long_name: pressure alarm of the instrument, names: [pressureAlarm]}
   airbeam_alarm: {long_name: airbeam alarm of the instrument, names: [airbeamAlarm]}
@@ -102,16 +103,6 @@ conversions:
   cm3 s-1: {l/min: [16.66667, 0], lpm: [16.66667, 0], cm3/min: [0.01666667, 0], ccm: [0.01666667, 0]}
   percent: {fraction: [100, 0], 0-1: [100, 0]}
   A: {na: [1.0e-9, 0], pa: [1.0e-12, 0]}
-# Species that are given as the mass of one element, as in "ug N/m3": that element, and its g/mol.
-elements: {NO3: [N, 14.007], NH4: [N, 14.007], SO4: [S, 32.06]}
-
-# The valid flags of the EBAS data base, from its master data (ebas-io 4.7.1). Any other is taken
-# as invalid. 100 means "checked and valid", and overrides the others.
-ebas_flags:
-  valid: [0, 100, 101, 102, 103, 110, 111, 120, 147, 185, 186, 187, 188, 189, 190, 191, 210, 211,
-          220, 247, 248, 249, 250, 257, 258, 275, 276, 298, 299, 360, 370, 380, 382, 388, 390, 392,
-          394, 410, 411, 420, 440, 450, 457, 458, 470, 472, 475, 476, 498, 499, 521, 529, 531, 532,
-          555, 556, 557, 558, 559, 630, 631, 632, 640, 644, 645, 647, 648, 649, 650, 651, 652, 653,
-          654, 655, 656, 657, 660, 662, 665, 668, 674, 675, 676, 678, 679, 680, 695, 698, 740, 741,
-          760, 770, 771, 780, 781, 782, 797, 798]
-  overriding: 100
+# Species that are given as the mass of one element, as in "ug N/m3": that element, its g/mol,
+# and that of the ion.
+elements: {NO3: [N, 14.007, 62.004], NH4: [N, 14.007, 18.039], SO4: [S, 32.06, 96.06]}

@@ -37,8 +37,9 @@ def write_product(
     """Write a CF-1.11 file, whole or not at all. Equal input gives an equal file.
 
     Every variable needs a `long_name`, and every number `units`. For a variable `x`, the variables
-    `x_random_error`, `x_systematic_error`, `x_error` and `qc` become its ancillary variables.
-    Large variables by spectrum, row and ion are stored in a group for each commanded mass.
+    `x_random_error`, `x_systematic_error`, `x_error` and `x_qc`, else `qc`, become its ancillary
+    variables. Large variables by spectrum, row and ion are stored in a group for each commanded
+    mass.
     """
     product = _with_label_variables(_with_fine_times(dataset.drop_encoding()))
     encoding = {str(name): _describe(product, str(name)) for name in product.variables}
@@ -247,9 +248,10 @@ def _describe(product: xr.Dataset, name: str) -> dict[str, Any]:
     if attrs.get("units") in ("degC", "K"):
         attrs.setdefault("units_metadata", "temperature: on_scale")
     if name in product.data_vars and needs_units and not name.endswith("_error"):
+        qc = f"{name}_qc" if f"{name}_qc" in product.variables else "qc"
         linked = [
             other
-            for other in (f"{name}_random_error", f"{name}_systematic_error", f"{name}_error", "qc")
+            for other in (f"{name}_random_error", f"{name}_systematic_error", f"{name}_error", qc)
             if other in product.variables and set(product[other].dims) <= set(variable.dims)
         ]
         if linked:

@@ -126,7 +126,7 @@ def arm(folder, **changes):
 
 def ascent(folder, **others):
     names = (f"{name}_ug_m3" for name in ("organics", "nitrate", "sulfate", "ammonium", "chloride"))
-    columns = {"site_code": "X", "sample_datetime_UTC": END} | named(*names) | {"qc_outcome": 1}
+    columns = {"site_code": "X", "sample_datetime_UTC": START} | named(*names) | {"qc_outcome": 1}
     return table(folder / "site.csv", columns | others, date_format="%Y-%m-%dT%H:%M:%SZ")
 
 

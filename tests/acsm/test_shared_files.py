@@ -34,7 +34,7 @@ real/acsm/tof_native: [tof_native, {}, 2023-04-15T23:51:20, {}]
 real/acsm/tofware: [tofware, &zurich {timezone: Europe/Zurich}, 2024-05-05T22:07:17,
   {SO4: [0.0105572, 0.017298341], airbeam_ions: [131096, 131664]}]
 cases/acsm/time_utc_header: [generic, {}, 2014-01-26T17:28:00, {Org: [16.6536], Chl: [0.698819]}]
-cases/acsm/other_headers/ascent_l2.csv: [ascent, {}, 2023-05-18T10:00:00,
+cases/acsm/other_headers/ascent_l2.csv: [ascent, {time_stamp: end}, 2023-05-18T10:00:00,
   &five {Org: [1, 1], NO3: [2, 2], SO4: [3, 3], NH4: [4, 4], Chl: [0.1, 0.1], qc: [0, 0]}]
 cases/acsm/other_headers/local_time_utc5.csv: [tofware, {}, 2023-05-18T15:00:00, *five]
 cases/acsm/other_headers/tofware.xlsx: [tofware, *zurich, null, *five]

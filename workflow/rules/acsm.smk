@@ -17,6 +17,10 @@ if ACSM.calibration:
 if ACSM.valve_switching:
     ACSM_PRODUCTS += named("acsm", "nc csv", "switching")
     ACSM_PRODUCTS += named("acsm/tables", "csv tex", "switching")
+if ACSM.logbook:
+    ACSM_PRODUCTS += plan.files("acsm", "logbook.csv")
+if ACSM.external:
+    ACSM_PRODUCTS += plan.files("acsm", "external.nc")
 if ACSM.sources:
 
     include: "acsm_sources.smk"

@@ -228,6 +228,9 @@ def test_flags_and_means(tmp_path, process):
     assert process(tmp_path, limits={"vaporizer_c": [700, 740]})["qc"][1] == 0
     hourly, daily = aggregate(species, "hour"), aggregate(species, "day")
     assert hourly["time"].dt.hour.values.tolist() == [1, 2]
-    assert (hourly["Org"].values.tolist(), hourly["n"].values.tolist()) == ([4, 9.5], [3, 2])
-    assert first(daily, "Org", "NO3", "n", "n_all") == pytest.approx([6.2, -0.35, 5, 12])
+    # The negative nitrate of run 2, and the missing sulfate of run 6, cost only those species.
+    assert hourly["Org"].values == pytest.approx([(2 + 3 + 4 + 5) / 4, (6 + 9 + 10) / 3])
+    assert (hourly["NO3_n"].values.tolist(), hourly["SO4_n"].values.tolist()) == ([3, 3], [4, 2])
+    assert first(daily, "Org", "NO3", "n", "n_all") == pytest.approx([39 / 7, -0.35, 7, 12])
+    assert species["NO3_flag"].values.tolist() == [659, 659, 459, 0, 0, 0, 0, 659, 456, 0, 0, 659]
     assert daily["start"].values[0] == np.datetime64("2021-01-01")

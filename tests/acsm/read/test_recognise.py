@@ -149,7 +149,9 @@ def test_a_response_is_told_by_its_size_and_housekeeping_by_its_unit(read_text):
         ("flag_Org_11000", ["False"], ["True", "TRUE"]),
         ("Flag", ["0", "-9999"], ["1", "2"]),
         ("QC", ["valid", "Good", "V"], ["invalid", "I", "calibration"]),
-        ("valid", ["1", "true"], ["0", "false"]),
+        ("flag", ["659:111", "460A", "459A:660"], ["460", "460A:659"]),
+        ("valid", ["1", "true"], ["0", "false", ""]),
+        ("valid", ["", ""], ["0"]),
         ("Data valid", ["Y", "T"], ["N", "F"]),
         ("flag (bad=0; good=1)", ["1"], ["0"]),
         ("flag (0=invalid)", ["1", "2"], ["0"]),
@@ -162,6 +164,11 @@ def test_a_response_is_told_by_its_size_and_housekeeping_by_its_unit(read_text):
 def test_station_flags(read_text, name, valid, invalid):
     runs = read_text(f"{HEADER},{name}", *rows(*valid, *invalid))
     assert runs["station_invalid"].values.tolist() == [False] * len(valid) + [True] * len(invalid)
+
+
+def test_a_plain_humidity_and_a_unit_with_brackets_of_its_own(read_text):
+    runs = read_text(f"{HEADER},Relative humidity,RF NO3 (A/(ug/m3))", *rows("85,4e-11"))
+    assert (runs["relative_humidity"][0], runs["response_factor"][0]) == (85, 4e-11)
 
 
 def test_a_missing_species_does_not_make_the_others_invalid(read_text):

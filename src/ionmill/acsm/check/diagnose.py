@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ionmill.acsm.flag import NEGATIVE
+from ionmill.acsm.flag.validity import NEGATIVE, is_valid, valid_runs
 from ionmill.acsm.model.collection import predicted_ammonium
 from ionmill.acsm.model.estimates import slope
 from ionmill.acsm.model.noise import estimated_errors, runs_by_length, scatter_by_level
@@ -32,8 +32,8 @@ _LOWEST_AMMONIUM_SHARE = 0.5
 
 
 def usable_runs(species: xr.Dataset) -> xr.Dataset:
-    """Runs with no flag but, perhaps, for negative values, which are what is being looked at."""
-    return species.isel(time=species["qc"].values & ~NEGATIVE == 0)
+    """Values with no flag but, perhaps, for being negative, which is what is being looked at."""
+    return valid_runs(species, ignoring=NEGATIVE)
 
 
 def diagnosed_runs(species: xr.Dataset) -> xr.Dataset:
@@ -82,7 +82,7 @@ def diagnose(species: xr.Dataset, settings: AcsmSettings) -> xr.Dataset:
         error = _shortfall(default[before], revised[before])
         store("default_error_before_onset", error, f"{long_name}, before the onset")
         lowest = -settings.limits.negative_factor * settings.limits.detection.Chl
-        rescued = ((default < lowest) & (runs["qc"].values == 0)).sum()
+        rescued = ((default < lowest) & is_valid(runs, "Chl")).sum()
         store("rescued_runs", rescued, "valid runs that default chloride would have had flagged")
         _correlate(runs, diagnosis)
     for table in ("default", "revised") if has_spectra else ("default",):

@@ -45,17 +45,15 @@ def letter(axes: list[Axes]) -> None:
 
 def _series(species: xr.Dataset) -> tuple[pd.DataFrame, str]:
     """The runs to draw, with an empty row in each gap, and a remark for the time axis."""
-    shown = usable_runs(species)["time"]
-    label = ""
-    if not len(shown):
-        shown, label = species["time"], "; every run is flagged as invalid"
+    shown, label = usable_runs(species), ""
+    if not shown.sizes["time"]:
+        shown, label = species, "; every run is flagged as invalid"
     names = [name for name in (*COLUMNS, "mz35", "mz36") if name in species]
-    table = species[names].to_dataframe().loc[shown.values]
+    table = runs = shown[names].to_dataframe()
     averaged = ""
     for hours in (1, 3, 6, 24):
         if len(table) > _MOST_POINTS:
-            means = species[names].to_dataframe().loc[shown.values]
-            table = means.groupby(means.index.ceil(f"{hours}h")).mean()
+            table = runs.groupby(runs.index.ceil(f"{hours}h")).mean()
             averaged = f"; {hours} h means"
     time = table.index.to_numpy()
     if len(time) > 1:

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ionmill.acsm import aggregate
+from ionmill.acsm.flag.validity import is_valid, valid_runs
 from ionmill.acsm.model.species import SPECIES, TRACERS
 from ionmill.acsm.present.figures import MASS, SPECIES_STYLE, label_time, legend_above, letter
 from ionmill.common.plotting import (
@@ -31,7 +32,7 @@ _ROUND = (1, 2, 5, 10)
 
 def _masses(species: xr.Dataset) -> pd.DataFrame:
     """The valid runs that have all of the species which most runs have."""
-    table = species[list(SPECIES)].to_dataframe()[species["qc"].values == 0]
+    table = valid_runs(species)[list(SPECIES)].to_dataframe()
     table = table.loc[:, table.notna().mean() > 0.5].dropna()
     if not {"Org", "NO3", "SO4"} <= set(table) or table.empty:
         raise NothingToDrawError("most valid runs lack organics, nitrate or sulfate")
@@ -133,7 +134,7 @@ def organics(species: xr.Dataset, matrix: xr.Dataset) -> Figure:
 
 def _tracers(species: xr.Dataset) -> pd.DataFrame:
     noise = species.get("Org_random_error", 0)
-    shown = (species["qc"] == 0) & ~(species["Org"] < _LEAST_SIGMAS * noise)
+    shown = ~(species["Org"] < _LEAST_SIGMAS * noise) & is_valid(species, "Org")
     columns = {name: species[name].values for name in TRACERS if name in species}
     table = pd.DataFrame(columns, species["time"].values, list(TRACERS), float)[shown.values]
     table = table.dropna(subset="f44")

@@ -4,18 +4,22 @@ import numpy as np
 import xarray as xr
 
 from ionmill.acsm.calibrate.sensitivity import mean_and_spread
-from ionmill.acsm.check.diagnose import usable_runs
+from ionmill.acsm.flag.validity import NEGATIVE, is_valid, mask_exported, qc_name, valid_runs
 from ionmill.acsm.model.species import SPECIES, TRACERS
 from ionmill.acsm.present.tables import CALIBRATED, CAPTIONS, published
 from ionmill.acsm.quantify.organics import MATRIX_MISMATCH
 from ionmill.acsm.quantify.record import column
-from ionmill.acsm.read.merge import mask_exported
 from ionmill.common.summary import Headline, Series, Summary
 from ionmill.common.tables import with_error
 from ionmill.flags import count_flags
 
 _NOTABLE_SHARE = 0.02
 _CLEAR_SIGMAS = 10
+_FLAGGED_APART = 0.05
+_LOGBOOK = (
+    "The logbook, in UTC: the runs that each entry covers, and those in which it removed a valid "
+    "value or, with flag 100, restored one."
+)
 _OTHER_INSTRUMENT = "The published value is that of the authors' instrument and site."
 
 
@@ -27,9 +31,11 @@ def summarise(
     rejected: int,
     runs: xr.Dataset | None = None,
 ) -> Summary:
-    valid = species.isel(time=species["qc"].values == 0)
+    valid = valid_runs(species)
     present = {"calibration": calibration, "switching": switching}
     tables = {f"tables/{name}.csv": text for name, text in CAPTIONS.items() if present.get(name, 1)}
+    if "logbook" in species.attrs:
+        tables = {"logbook.csv": _LOGBOOK} | tables
     means = _means(mask_exported(valid, ("Chl", "Chl_default")))
     verdict, *findings = _diagnosis(diagnosis, has_chloride=_is_well_above_noise(valid, "Chl"))
     chloride = "Chl_default" if species.attrs["chloride"] == "none" else "Chl"
@@ -76,7 +82,10 @@ def _flag_warnings(species: xr.Dataset, valid: xr.Dataset) -> list[str]:
         commonest = max(counts, key=counts.__getitem__)
         advice = "" if commonest in ("station_invalid", "missing_value") else "; see acsm.limits"
         warnings.append(f"Most runs are flagged, chiefly for {commonest}{advice}")
-    negative = usable_runs(species).sizes["time"] - valid.sizes["time"]
+    elif lost := [name for name in SPECIES if is_valid(species, name).mean() < 0.5]:
+        warnings.append(f"Most values of {', '.join(lost)} are flagged; the other species are kept")
+    only_negative = [is_valid(species, n, NEGATIVE) & ~is_valid(species, n) for n in SPECIES]
+    negative = int(np.any(only_negative, axis=0).sum())
     if negative > _NOTABLE_SHARE * species.sizes["time"]:
         warnings.append(
             f"{negative} run(s) are flagged only for negative values. If that is noise, leaving "
@@ -92,11 +101,17 @@ def _series(species: xr.Dataset) -> list[Series]:
         "Chloride": chloride,
         "Shares of the organics": {name: name for name in TRACERS},
     }
+    # A plot has one mask for its lines, so species that are flagged apart get a plot each.
+    if np.ptp([is_valid(species, name).mean() for name in SPECIES[:4]]) > _FLAGGED_APART:
+        del wanted["Species"]
+        wanted = {name: {name: name} for name in SPECIES[:4]} | wanted
     series = []
     for title, lines in wanted.items():
         lines = {k: name for k, name in lines.items() if np.isfinite(column(species, name)).any()}
         if lines:
-            series.append(Series(title=title, product="species.nc", y=lines))
+            owners = {qc_name(species, name) for name in lines.values()}
+            qc = owners.pop() if len(owners) == 1 else "qc"
+            series.append(Series(title=title, product="species.nc", y=lines, qc=qc))
     return series
 
 

@@ -1,13 +1,15 @@
 """The tables of an ACSM run."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ionmill.acsm.calibrate.sensitivity import mean_and_spread
-from ionmill.acsm.model.species import COLUMNS, TRACERS, SpeciesBit
+from ionmill.acsm.flag.validity import is_valid, mask_exported
+from ionmill.acsm.model.species import COLUMNS, SPECIES, TRACERS, SpeciesBit
 from ionmill.acsm.quantify.record import column
-from ionmill.acsm.read.merge import mask_exported
 from ionmill.acsm.settings import AcsmSettings
 from ionmill.common.checks import checks_of, failed_for
 from ionmill.common.resources import load_resource
@@ -46,6 +48,9 @@ def species_table(species: xr.Dataset) -> pd.DataFrame:
         table[name] = column(species, name)
     if "below_detection_limit" in species:
         table["below_detection_limit"] = _named(species["below_detection_limit"])
+    for name in (f"{each}{suffix}" for suffix in ("_qc", "_flag") for each in SPECIES):
+        if name in species:
+            table[name] = species[name].values
     return with_failed_checks(table, checks_of(species), (*COLUMNS, *TRACERS, "errors"))
 
 
@@ -54,8 +59,16 @@ def means_table(means: xr.Dataset) -> pd.DataFrame:
     table = means.to_dataframe().reset_index()
     table["below_detection_limit"] = _named(means["below_detection_limit"])
     last = [name for name in table if name.endswith(("_n", "_random_error", "_detection_limit"))]
+    last += [name for name in table if name.endswith("_flag")]
     table = table[[*(name for name in table if name not in last), *last]]
     return with_failed_checks(table, checks_of(means), (*COLUMNS, "errors"))
+
+
+def logbook_table(species: xr.Dataset) -> pd.DataFrame:
+    """Each entry with the runs that it covers, and those in which it changed what is valid."""
+    columns = ["start", "end", "flag", "species", "reason", "runs", "removed", "restored"]
+    table = pd.DataFrame(json.loads(species.attrs.get("logbook", "[]")), columns=columns)
+    return table.astype({"start": "datetime64[us]", "end": "datetime64[us]"})
 
 
 def _named(mask: xr.DataArray) -> np.ndarray:
@@ -70,7 +83,7 @@ def statistics_table(species: xr.Dataset, settings: AcsmSettings) -> pd.DataFram
     """Of the valid runs. Values under the detection limit stay in: leaving them out is a bias."""
     species, rows = mask_exported(species), []
     for name in COLUMNS:
-        counted = (species["qc"].values == 0) & np.isfinite(species[name].values)
+        counted = is_valid(species, name) & np.isfinite(species[name].values)
         values, errors, limits = (
             pd.Series(column(species, f"{name}{suffix}")[counted])
             for suffix in ("", "_random_error", "_detection_limit")

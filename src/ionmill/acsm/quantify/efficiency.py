@@ -5,6 +5,8 @@ import xarray as xr
 
 from ionmill.acsm.calibrate.sensitivity import Origin, Values, constants
 from ionmill.acsm.model.collection import HUMID_PERCENT, composition_efficiency
+from ionmill.acsm.model.intervals import Times
+from ionmill.acsm.model.noise import Floats
 from ionmill.acsm.model.species import COLUMNS, SPECIES
 from ionmill.acsm.quantify.record import Arrays, column, store, warn_of_step
 from ionmill.acsm.settings import AcsmSettings
@@ -25,14 +27,32 @@ def stated_efficiency(species: xr.Dataset, runs: xr.Dataset) -> Arrays:
     return efficiency | {"Chl_default": efficiency["Chl"]}
 
 
+def chosen_efficiency(time: Times, settings: AcsmSettings) -> Floats:
+    """From the periods, else the setting. 0 stands for `composition`, and NaN for none."""
+    chosen = np.full(len(time), np.nan)
+    periods = sorted(settings.periods, key=lambda period: period.start)
+    choices = [(time > np.datetime64(p.start), p.collection_efficiency) for p in periods]
+    for where, value in ((time == time, settings.collection_efficiency), *choices):
+        if value is not None:
+            chosen[where] = 0 if value == "composition" else value
+    return chosen
+
+
 def requested_efficiency(
     species: xr.Dataset, uncollected: Arrays, settings: AcsmSettings
 ) -> Arrays:
+    """NaN in the runs for which the settings ask for none."""
+    chosen = chosen_efficiency(species["time"].values, settings)
+    if numbers := ", ".join(map(str, np.unique(chosen[chosen > 0]))):
+        note(species, "calibration", f"Collection efficiency: {numbers} (setting)")
+    if not (chosen == 0).any():
+        return dict.fromkeys(COLUMNS, chosen)
+    found = _by_composition(species, uncollected, settings)
+    return {name: np.where(chosen == 0, found[name], chosen) for name in COLUMNS}
+
+
+def _by_composition(species: xr.Dataset, uncollected: Arrays, settings: AcsmSettings) -> Arrays:
     """Default chloride gets the efficiency that default processing would have found."""
-    chosen = settings.collection_efficiency
-    if chosen != "composition":
-        note(species, "calibration", f"Collection efficiency: {chosen} (setting)")
-        return {name: np.full(species.sizes["time"], chosen) for name in COLUMNS}
     others = {name: uncollected[name] for name in SPECIES[:4]}
     if absent := [name for name, values in others.items() if np.isnan(values).all()]:
         raise ConfigError(

@@ -6,7 +6,11 @@ import xarray as xr
 from ionmill.acsm.calibrate.sensitivity import QUANTITIES, Origin, is_set, requested, setting_of
 from ionmill.acsm.model.noise import Floats
 from ionmill.acsm.model.species import SPECIES, TRACERS
-from ionmill.acsm.quantify.efficiency import requested_efficiency, store_efficiency
+from ionmill.acsm.quantify.efficiency import (
+    chosen_efficiency,
+    requested_efficiency,
+    store_efficiency,
+)
 from ionmill.acsm.quantify.organics import matrix_sum
 from ionmill.acsm.quantify.record import Arrays, Concentrations, column, store, store_sensitivity
 from ionmill.acsm.settings import AcsmSettings
@@ -55,9 +59,9 @@ def _exported(species: xr.Dataset, runs: xr.Dataset) -> Arrays:
 def _calibration_factors(
     species: xr.Dataset, runs: xr.Dataset, settings: AcsmSettings, calibration: xr.Dataset | None
 ) -> Arrays:
-    """Old over new RF or IE, and RIE."""
+    """Old over new RF or IE, and RIE; new over old airbeam reference."""
     factors = {name: np.ones(runs.sizes["time"]) for name in SPECIES}
-    for quantity in QUANTITIES[:-1]:
+    for quantity in (*QUANTITIES[:-1], "airbeam_reference"):
         old = _as_exported(runs, quantity, setting_of(settings.exported, quantity))
         new = requested(quantity, runs["time"].values, settings, calibration)
         key = quantity.replace("rie_", "rie.")
@@ -66,8 +70,9 @@ def _calibration_factors(
             new.values[unknown] = np.nan
         if np.isfinite(new.values).any():
             note(species, "corrections_applied", f"Exported species rescaled to acsm.{key}")
+            ratio = new.values / old if quantity == "airbeam_reference" else old / new.values
             for name in [quantity.removeprefix("rie_")] if "rie_" in quantity else SPECIES:
-                factors[name] *= np.nan_to_num(old / new.values, nan=1)
+                factors[name] *= np.nan_to_num(ratio, nan=1)
         if not unknown.all():
             new.fill(old, Origin.FILE, "as exported")
             store_sensitivity(species, quantity, new)
@@ -81,10 +86,11 @@ def _efficiency_factors(
     exported = settings.exported.collection_efficiency
     old = {name: _as_exported(runs, f"ce_{name}", exported) for name in SPECIES}
     new, known = old, np.isfinite(list(old.values())).all(axis=0)
-    if settings.collection_efficiency is not None:
-        if not known.all():
-            _cannot_rescale(species, "collection_efficiency", int((~known).sum()))
-        if known.any():
+    is_requested = np.isfinite(chosen_efficiency(species["time"].values, settings))
+    if is_requested.any():
+        if unknown := int((is_requested & ~known).sum()):
+            _cannot_rescale(species, "collection_efficiency", unknown)
+        if (known := known & is_requested).any():
             uncollected = {name: concentrations[name] * old[name] for name in SPECIES}
             uncollected["Chl_default"] = uncollected["Chl"]
             wanted = requested_efficiency(species, uncollected, settings)

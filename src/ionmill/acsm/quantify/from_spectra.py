@@ -37,10 +37,10 @@ def from_spectra(
         for name, source in _SOURCES.items()
     }
     uncollected = {name: signals[_SOURCES[name]].values / sensitivity[name] for name in _SOURCES}
-    if settings.collection_efficiency is None:
-        efficiency = stated_efficiency(species, runs)
-    else:
-        efficiency = requested_efficiency(species, uncollected, settings)
+    efficiency = requested_efficiency(species, uncollected, settings)
+    if (is_open := np.isnan(efficiency["Org"])).any():
+        stated = stated_efficiency(species, runs)
+        efficiency = {name: np.where(is_open, stated[name], efficiency[name]) for name in stated}
     found = Concentrations({name: uncollected[name] / efficiency[name] for name in _SOURCES})
     for name, source in _SOURCES.items():
         signal_per_mass = sensitivity[name] * efficiency[name]

@@ -21,7 +21,7 @@ from ionmill.acsm.quantify.errors import store_errors
 from ionmill.acsm.quantify.from_export import from_export, say_not_corrected
 from ionmill.acsm.quantify.from_spectra import from_spectra
 from ionmill.acsm.quantify.organics import use_matrix
-from ionmill.acsm.quantify.record import column, species_mask, store
+from ionmill.acsm.quantify.record import column, species_mask, store, store_sensitivity
 from ionmill.acsm.read.merge import split_by_spectra
 from ionmill.acsm.read.parts import VARIABLES
 from ionmill.acsm.settings import AcsmSettings
@@ -144,6 +144,7 @@ def _quantify(
     species = inherit(_housekeeping(runs), [runs, calibration] if calibration else [runs])
     species.attrs["local_timezone"] = settings.local_timezone or settings.timezone or "UTC"
     if "difference" in runs:
+        runs = _with_airbeam_reference(species, runs, settings)
         found = from_spectra(species, runs, settings, calibration)
     else:
         say_not_corrected(species, settings, among_spectra=among_spectra)
@@ -162,11 +163,24 @@ def _quantify(
     return species[[*COLUMNS, *(name for name in species.data_vars if name not in COLUMNS)]]
 
 
+def _with_airbeam_reference(
+    species: xr.Dataset, runs: xr.Dataset, settings: AcsmSettings
+) -> xr.Dataset:
+    if not is_set(settings, "airbeam_reference"):
+        return runs
+    if "airbeam_ions" not in runs:
+        raise ConfigError("acsm.airbeam_reference needs a ToF-ACSM's spectra with their airbeam")
+    reference = in_force("airbeam_reference", runs, settings, None)
+    store_sensitivity(species, "airbeam_reference", reference)
+    return runs.assign(airbeam_reference=species["airbeam_reference"])
+
+
 def _housekeeping(runs: xr.Dataset) -> xr.Dataset:
     """The start of the product: what the runs hand on unchanged, and the masks, still empty."""
     worked_out = {*QUANTITIES, *TRACERS}
     worked_out |= {each for name in SPECIES for each in (f"ce_{name}", f"{name}_error")}
-    names = dict.fromkeys(("conflict", "station_invalid", "station_flag", *VARIABLES))
+    codes = [f"{subject}_codes" for subject in ("run", *SPECIES)]
+    names = dict.fromkeys(("conflict", "station_invalid", "station_flag", *codes, *VARIABLES))
     species = runs[[name for name in names if name in runs and name not in worked_out]]
     species = species.assign_coords(time=runs["time"]).copy()
     species.attrs = {"standard_conditions": runs.attrs.get("standard_conditions", "not stated")}

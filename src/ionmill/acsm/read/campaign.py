@@ -52,6 +52,8 @@ def read(settings: ReadingSettings, source: Path | None = None) -> xr.Dataset:
     base = os.path.commonpath([file.absolute().parent for file in files])
     names = {file: as_text(file.absolute().relative_to(base).as_posix()) for file in files}
     found = read_files(files, settings)
+    for other in filter(None, (settings.logbook, settings.external)):
+        found.leave_out({path.resolve() for path in find_files(other)})
     parts = _of_one_analyser(found)
     # The best that there is makes the runs. Species fill the times without spectra, and an organic
     # matrix those without either. Every other part only adds to runs that are there.

@@ -57,6 +57,13 @@ class Findings:
     def reject(self, part: Part, reason: str) -> None:
         self.rejected[part.path] = InputError(part.path, reason)
 
+    def leave_out(self, paths: set[Path]) -> None:
+        """The files of another setting may lie among the data, unless the runs come from them."""
+        makers = {part.path.resolve() for part in self.parts if part.holds in RUN_HOLDINGS}
+        if makers and makers.isdisjoint(paths):
+            self.parts = [part for part in self.parts if part.path.resolve() not in paths]
+            self.rejected = {p: e for p, e in self.rejected.items() if p.resolve() not in paths}
+
     @contextmanager
     def rejecting(self, *paths: Path) -> Iterator[None]:
         try:

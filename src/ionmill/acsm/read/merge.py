@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from ionmill.acsm.model.ebas_flags import combined, is_invalid_each
 from ionmill.acsm.model.species import CONCENTRATION_UNITS, SPECIES, TRACERS
 from ionmill.acsm.read.parts import VARIABLES, Holding, Part
 from ionmill.acsm.read.times.decode import Times, usual_step
@@ -34,6 +35,7 @@ _DESCRIPTIONS: dict[str, tuple[str, str | None]] = {
     "conflict": ("another file gives other values", None),
     "station_invalid": ("the station calls the run invalid", None),
     "station_flag": ("the station's own flag; 0 for none", "1"),
+    **{f"{s}_codes": (f"the station's EBAS flags of {s}", "1") for s in ("run", *SPECIES)},
     "dwell_time": ("time spent on each m/z", "s"),
     "pressure_ratio": ("reference inlet pressure over that of the run", "1"),
 }
@@ -130,9 +132,9 @@ def join(time: Times, arrays: Arrays, parts: list[Part]) -> list[bool]:
         if own.ndim == 2:
             size = max(own.shape[1], offered.shape[1])
             own, offered = _widened(own, size), _widened(offered, size)
-        # One file's verdict of invalid is enough.
-        is_taken = np.isnan(own) | (name.endswith("_invalid") & (offered > own))
-        arrays[name] = np.where(is_taken, offered, own)
+        # The flags of all files count.
+        is_flags = name.endswith("_codes")
+        arrays[name] = combined(own, offered) if is_flags else np.where(np.isnan(own), offered, own)
     return [bool(is_near(part, time, step).any()) for part in parts]
 
 
@@ -163,9 +165,9 @@ def _with_one_verdict(arrays: Arrays, has_spectra: NDArray[np.bool_]) -> Arrays:
     given = {name: has_spectra | ~np.isnan(arrays[name]) for name in SPECIES if name in arrays}
     is_empty = ~np.any([has_spectra, *given.values()], axis=0)
     is_invalid, code = np.zeros(len(is_empty), bool), np.zeros(len(is_empty))
-    for subject in [subject for subject in ("run", *SPECIES) if f"{subject}_invalid" in arrays]:
+    for subject in [subject for subject in ("run", *SPECIES) if f"{subject}_codes" in arrays]:
         counts = given.get(subject, True) | is_empty
-        says_invalid = (arrays.pop(f"{subject}_invalid") > 0) & counts
+        says_invalid = is_invalid_each(np.nan_to_num(arrays[f"{subject}_codes"])) & counts
         own_code = np.nan_to_num(arrays.pop(f"{subject}_flag")) * counts
         code = np.where((says_invalid & ~is_invalid) | (code == 0), own_code, code)
         is_invalid |= says_invalid
@@ -222,10 +224,3 @@ def _without_empty(runs: xr.Dataset, kept: tuple[str, ...]) -> xr.Dataset:
     optional = [name for name in runs.data_vars if runs[name].dims == ("time",)]
     optional = [name for name in optional if name not in kept and "series_" not in str(name)]
     return runs.drop_vars([name for name in optional if runs[name].isnull().all()])
-
-
-def mask_exported(species: xr.Dataset, names: tuple[str, ...] = ("Chl",)) -> xr.Dataset:
-    """Among runs with spectra, exported chloride must not pass for revised chloride."""
-    if "exported" not in species:
-        return species
-    return species.assign({name: species[name].where(species["exported"] == 0) for name in names})

@@ -33,6 +33,8 @@ class AcsmResults(Results):
         Whether, and from when, the instrument gives negative chloride.
     runs : xarray.Dataset
         The files as they were read, merged in time.
+    external : xarray.Dataset
+        The columns of the tables under `external`, averaged over each run.
     calibration, switching : xarray.Dataset
         The calibrations and the response to the filter valve, if the settings name their data.
     """

@@ -26,10 +26,15 @@ def run_steps(store: Store, settings: AcsmSettings) -> None:
         title = "Response of an ACSM to the filter valve"
         store.add("switching", analyse_switching(settings.valve_switching), title)
 
-    calibration = store.get("calibration")
-    species = flag(quantify(runs, settings, calibration), settings, calibration)
+    if settings.external:
+        from ionmill.acsm.external import average_external
+
+        store.add("external", average_external(runs, settings), "Other instruments, by ACSM run")
+
+    calibration, external = store.get("calibration"), store.get("external")
+    species = flag(quantify(runs, settings, calibration), settings, calibration, external)
     record_checks(species, check(runs, species, settings))
-    store.add("species", species, "ACSM species", [runs, calibration])
+    store.add("species", species, "ACSM species", [runs, calibration, external])
     species = store["species"]
     matrix = organic_matrix(runs, species, settings)
     store.add("pmf/organics", matrix, "ACSM organics for PMF", [species])

@@ -33,6 +33,8 @@ def tables_of(store: Store, settings: AcsmSettings) -> Tables:
         **_for_paper("statistics", tables.statistics_table(species, settings)),
         **_for_paper("diagnosis", tables.diagnosis_table(store["diagnosis"])),
     }
+    if settings.logbook:
+        of_runs["logbook"] = tables.logbook_table(species)
     every = labelled(of_runs, is_synthetic(species))
     if (calibration := store.get("calibration")) is not None:
         means = _for_paper("calibration", tables.calibration_means(calibration))
@@ -68,4 +70,4 @@ def _for_paper(name: str, table: pd.DataFrame) -> dict[str, PaperTable]:
 
 
 def _rejected(store: Store) -> list[Rejection]:
-    return rejections(*map(store.get, ("runs", "calibration", "switching")))
+    return rejections(*map(store.get, ("runs", "calibration", "switching", "external")))

@@ -16,6 +16,7 @@ from ionmill.acsm.settings.quality import (
 )
 from ionmill.acsm.settings.reading import ReadingSettings
 from ionmill.acsm.settings.sources import SourcesSettings
+from ionmill.acsm.settings.station import ExternalTables
 from ionmill.common.settings import InputPath, Number, Settings, Time, Zone
 
 Efficiency = Annotated[Number, Field(gt=0, le=1)]
@@ -66,6 +67,8 @@ class Sensitivity(Settings):
     """Q-ACSM: the response factor RF of nitrate, in A per µg m⁻³."""
     ionization_efficiency: IonizationEfficiency | None = None
     """ToF-ACSM: the ionization efficiency IE of nitrate, in ions per pg."""
+    airbeam_reference: Positive | None = None
+    """ToF-ACSM: the airbeam at the calibration, in ions per second."""
     rie: Rie = Rie()
 
 
@@ -79,6 +82,8 @@ class Period(Sensitivity):
     """Each value holds for runs that end after this time, until a later period changes it."""
     rie_chl_revised: Positive | None = None
     """RIE of chloride with the revised fragmentation table."""
+    collection_efficiency: Efficiency | Literal["composition"] | None = None
+    """A number, or `composition`."""
 
 
 class FragmentationSettings(Settings):
@@ -173,6 +178,8 @@ class AcsmSettings(ReadingSettings):
     """Q-ACSM: RF of nitrate, in A per µg m⁻³. Default: from `calibration`, else the file's."""
     ionization_efficiency: IonizationEfficiency | None = None
     """ToF-ACSM: IE of nitrate, in ions per pg. Default: from `calibration`, else the file's."""
+    airbeam_reference: Positive | None = None
+    """ToF-ACSM: the airbeam at the calibration, in ions per second. Default: the file's."""
     rie: Rie = Rie()
     """Default: from `calibration`, else the file's, else the customary values."""
     periods: list[Period] = Field([])
@@ -198,6 +205,8 @@ class AcsmSettings(ReadingSettings):
     """Periods to flag, such as maintenance."""
     filter_periods: list[Span] = Field([])
     """Periods with a particle filter on the inlet. They give the detection limits."""
+    external_tables: ExternalTables = ExternalTables()
+    """How the tables under `external` are read, and what their columns are."""
     random_errors: RandomErrorSettings = RandomErrorSettings()
     pmf: PmfSettings = PmfSettings()
     sources: SourcesSettings | None = None

@@ -43,10 +43,12 @@ class Limits(Settings):
     """Q-ACSM: largest change of the inlet pressure from one run to the next."""
     flow_ccs: tuple[Number, Number] | None = None
     """ToF-ACSM: lowest and highest flow, in cm³/s. Default: any flow above zero."""
+    humidity_percent: Positive = 40.0
+    """Above this humidity in the sampling line a run gets EBAS's flag 640, and stays valid."""
     detection: DetectionLimits = DetectionLimits()
     """For the flags of negative values, and where the data give no detection limit."""
     negative_factor: Positive = 3.0
-    """A run is flagged when a species is below zero by this many detection limits."""
+    """A species is flagged when it is below zero by this many detection limits."""
 
     ion_balance: tuple[Positive, Positive] = (0.7, 1.3)
     """The check of the ion balance passes between these ratios of measured to predicted NH4."""

@@ -89,4 +89,10 @@ class ReadingSettings(Settings):
     earliest: Time = datetime(2007, 1, 1)
     """A time before this one, or in the future, is a fault of the clock or the file."""
     station_flags: bool = True
-    """Flag the runs that the station's own flags call invalid."""
+    """Flag the values that the station's own flags call invalid."""
+    logbook: InputPath | None = None
+    """A table or workbook of `start,end,flag`, and optionally `species` and `reason`. Flags are
+    EBAS's, and times follow `timezone` and `date_order`."""
+    external: InputPath | None = None
+    """A file, folder or glob of other instruments' timed tables: black carbon, mass, particle
+    sizes, the dryer's humidity, gases. They are averaged onto the runs."""

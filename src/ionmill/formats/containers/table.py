@@ -23,6 +23,7 @@ _MOST_ROWS_OF_UNITS = 3
 # Fewer columns of bare numbers are more likely a table that has lost its header.
 _FEWEST_MATRIX_COLUMNS = 12
 _LONGEST_NAME, _AROUND_A_CELL = 64, ' \t,;"'
+_FEWEST_CHANNELS = 8
 # A number, a date or a time of day.
 _FIGURE = re.compile(
     r"[-+\u2212]?(?:[.,]?\d[\d.,]*(?:e[-+]?\d+)?|nan|inf)|\(\d*[.,]\d+\)|\d[\d.,]*-"
@@ -197,7 +198,7 @@ def _find_header(head: list[str], separator: str, is_known: Callable[[str], bool
     for index, line in enumerate(head):
         names = [name for name in _names(line, separator) if name]
         words = [name for name in names if not _FIGURE.fullmatch(name)]
-        counts_up = _counts_up(names) and not rows_of_numbers
+        counts_up = (_counts_up(names) and not rows_of_numbers) or _has_size_channels(names)
         if len(names) < 2:
             continue
         if len(words) * 2 <= len(names) and not counts_up:
@@ -219,6 +220,15 @@ def _counts_up(names: list[str]) -> bool:
     if len(figures) < 3 or not all(re.fullmatch(r"\d{1,4}(?:\.0+)?", name) for name in figures):
         return False
     return all(one < other for one, other in pairwise(map(float, figures)))
+
+
+def _has_size_channels(names: list[str]) -> bool:
+    """Whether the line names columns by rising diameters, as a particle sizer's header does."""
+    figures = [name.replace(",", ".") for name in names if name[0].isdigit()]
+    if not _FEWEST_CHANNELS <= len(figures) < len(names):
+        return False
+    is_plain = all(re.fullmatch(r"\d{1,5}(?:\.\d+)?", name) for name in figures)
+    return is_plain and all(0 < one < other for one, other in pairwise(map(float, figures)))
 
 
 def _rows_of_units(

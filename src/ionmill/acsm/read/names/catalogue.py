@@ -113,8 +113,8 @@ def is_a_copy(field: Field) -> bool:
 
 
 def units_of(field: Field) -> str:
-    """A row of units may hold a dash where the name has the unit."""
-    own = field.content.units
+    """A row of units may hold a dash. Only `ebas_unit` says that ug/m3 are those of nitrogen."""
+    own = str(field.attributes.get("ebas_unit", field.content.units))
     return own if own and re.search(r"[\w%]", own) else words_of(field.name)[1]
 
 

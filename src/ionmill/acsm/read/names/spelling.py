@@ -55,7 +55,7 @@ def words_of(name: str) -> tuple[tuple[str, ...], str]:
     text = re.sub(r"^\[([a-z]\w*)\]", r"\1 ", text)
     text = SIGMAS.sub(" ", text) if _ERRORS.search(text) else text
     if concentration := CONCENTRATION.search(text):
-        text, units = text.replace(concentration[0], " "), concentration[0]
+        text, units = re.sub(r"\( +\)", " ", text.replace(concentration[0], " ")), concentration[0]
     elif mass := re.search(r"[ _(\[]([nu]g)[)\]]?$", text):
         text, units = text[: mass.start()], f"{mass[1]}/m3"
     known = {word for words in WORDS.values() for word in words}
@@ -83,7 +83,7 @@ def names_errors(title: str) -> bool:
 
 def split_channel(name: str, known: Container[str]) -> tuple[str, int] | None:
     """The squashed name ahead of an m/z, which is empty for `m/Q 35`, and that m/z."""
-    text = plain(name[:200])
+    text = CONCENTRATION.sub("", plain(name[:200])).rstrip(" _")
     behind = _ROLE_BEHIND.fullmatch(text)
     if behind and behind[2] != "amu" and (behind[2] in WORDS["error"] or behind[2] in known):
         text = f"{behind[2]} {behind[1]}"

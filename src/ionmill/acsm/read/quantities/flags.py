@@ -5,17 +5,16 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
+from ionmill.acsm.model import ebas_flags as ebas
 from ionmill.acsm.model.species import SPECIES
 from ionmill.acsm.read.format import FlagRule
 from ionmill.acsm.read.names.spelling import key_of, plain
 from ionmill.acsm.read.names.vocabulary import NAMED_BY_USER
-from ionmill.acsm.read.parts import VOCABULARY
-from ionmill.acsm.read.quantities.rows import Rows, without_fills
+from ionmill.acsm.read.quantities.rows import Rows, Values, without_fills
 from ionmill.errors import InputError
 from ionmill.formats.field import Content, Field
 
-_EBAS_VALID = frozenset(VOCABULARY["ebas_flags"]["valid"])
-_OVERRIDING = VOCABULARY["ebas_flags"]["overriding"]
+_SUSPECTED = re.compile(r"\b\d{3}A\b")
 _GOOD_WORDS = re.compile(r"|nan?|none|null|-|v\d?|valid\w*|good|ok|pass\w*|suspect|questionable")
 _BAD_MEANING = re.compile(r"bad|invalid|fail|missing|not_valid|do_not_use", re.IGNORECASE)
 _VERDICT = r"(?P<word>good|valid|ok|bad|invalid|not valid)"
@@ -30,13 +29,13 @@ _LIKE_A_FLAG = re.compile(r"flag|valid|quality|(?<![a-z])q[ac](?![a-z])")
 # Noise takes a small concentration below zero. Without those runs every mean would be too high.
 _BELOW_ZERO = re.compile(r"less than (?:the )?(?:valid|fail)_min", re.IGNORECASE)
 #: EBAS, ACTRIS and ASCENT share these codes.
-EBAS_CODES = FlagRule("EBAS's codes", lambda c: _OVERRIDING not in c and not set(c) <= _EBAS_VALID)
+EBAS_CODES = FlagRule("EBAS's codes", ebas.is_invalid)
 _ONLY_ZERO = FlagRule("anything but 0, false, valid or good is invalid (assumed)", any)
 _NOT_ZERO = FlagRule("0, less or false is invalid", lambda codes: 0 in codes)
 
 
 def take_station_flags(rows: Rows) -> None:
-    """For a species or the whole `run`: `_invalid`, and the station's code as `_flag`."""
+    """For a species or the whole `run`: the station's own `_flag`, and it as EBAS's `_codes`."""
     catalogue = rows.catalogue
     for subject in ("run", *SPECIES):
         quantities = ["flag", "valid"] if subject == "run" else [f"{subject}_flag"]
@@ -68,32 +67,39 @@ def _take_flag(rows: Rows, subject: str, given: Field) -> None:
     if field.values.shape != rows.timed.shape:
         raise InputError(field.path, f"{field.name} does not have a value for each time")
     rows.check_fits(field)
-    is_invalid, rule = _verdicts(rows, field, rows.catalogue.meanings[given].quantity == "valid")
+    means_valid = rows.catalogue.meanings[given].quantity == "valid"
+    packed, rule = verdicts(field, _known_rule(rows, field), means_valid=means_valid)
+    is_invalid = ebas.is_invalid_each(packed := packed[rows.timed])
     codes = is_invalid.astype(float) if field.is_text else field.values[rows.timed]
     # EBAS writes 456 as 0.456, and further flags behind it.
     codes = np.where((codes > 0) & (codes < 1), np.floor(codes.clip(0, 1) * 1000 + 1e-6), codes)
     codes = np.where(np.isfinite(codes), codes, is_invalid)
     rows.store(f"{subject}_flag", np.fmax(codes, values.get(f"{subject}_flag", 0)), given)
-    values[f"{subject}_invalid"] = np.fmax(is_invalid, values.get(f"{subject}_invalid", 0.0))
+    values[f"{subject}_codes"] = ebas.combined(packed, values.get(f"{subject}_codes", packed))
     rows.part.report.flags.append(rule.description)
     if rule is _ONLY_ZERO and is_invalid.any():
         advice = "if that is not what it means, set acsm.station_flags to false"
         rows.part.warn(f"{field.name} was read as: {rule.description}; {advice}")
 
 
-def _verdicts(rows: Rows, field: Field, means_valid: bool) -> tuple[NDArray[np.bool_], FlagRule]:
-    """Which runs are invalid, and by which rule."""
+def verdicts(field: Field, known: FlagRule | None, *, means_valid: bool) -> tuple[Values, FlagRule]:
+    """The packed EBAS flags of each row, and the rule by which it was read."""
     if rule := _by_meanings(field):
-        cells = _whole(field).tolist()
-        verdicts = {code: rule.is_invalid([code]) for code in set(cells)}
+        cells = list(map(str, _whole(field).tolist()))
+        invalid = {cell: rule.is_invalid([int(cell)]) for cell in set(cells)}
     else:
-        cells = field.values.tolist() if field.is_text else field.content.cells
-        cells = cells or ["" if np.isnan(c) else f"{c:.15g}" for c in field.values.tolist()]
-        rule = _by_legend(field) or (_NOT_ZERO if means_valid else _known_rule(rows, field))
-        seen = {code for cell in set(cells) for code in _codes(cell)} - {0}
-        rule = rule or (EBAS_CODES if seen and all(100 <= c <= 999 for c in seen) else _ONLY_ZERO)
-        verdicts = {cell: _of_cell(plain(cell), rule, means_valid) for cell in set(cells)}
-    return np.array([verdicts[cell] for cell in cells], dtype=bool)[rows.timed], rule
+        texts = field.values.tolist() if field.is_text else field.content.cells
+        cells = texts or ["" if np.isnan(c) else f"{c:.15g}" for c in field.values.tolist()]
+        rule = _by_legend(field) or (_NOT_ZERO if means_valid else known)
+        seen = {code for cell in set(cells) for code in ebas.parse_codes(cell)} - {0}
+        is_ebas = all(100 <= c <= 999 for c in seen) and (seen or any(map(_SUSPECTED.match, cells)))
+        rule = rule or (EBAS_CODES if is_ebas else _ONLY_ZERO)
+        invalid = {cell: _of_cell(plain(cell), rule, means_valid) for cell in set(cells)}
+        # Where some rows are marked as valid, a blank says that this one is not.
+        invalid[""] = means_valid and not all(invalid[cell] for cell in invalid if cell)
+    own = {cell: ebas.parse_codes(cell) if rule is EBAS_CODES else [] for cell in invalid}
+    packed = {cell: ebas.pack(own[cell] or [ebas.INVALIDATED] * invalid[cell]) for cell in invalid}
+    return np.array([packed[cell] for cell in cells], dtype=float), rule
 
 
 def _by_legend(field: Field) -> FlagRule | None:
@@ -108,16 +114,6 @@ def _by_legend(field: Field) -> FlagRule | None:
     return FlagRule("0 is invalid, as stated", lambda c: bool(bad & set(c))) if 0 in bad else None
 
 
-def _codes(cell: str) -> list[int]:
-    """0.456100 and 456:100 are both two codes. A fill value is none."""
-    if fraction := re.fullmatch(r"0[.,](\d+)", cell):
-        digits = fraction[1] + "00"
-        return [int(digits[start : start + 3]) for start in range(0, len(digits) - 2, 3)]
-    if re.fullmatch(r"-9{3,}(?:\.\d*)?|9\.9+", cell):
-        return []
-    return [int(code) for code in re.findall(r"(?<![\d.])\d{1,18}", cell)]
-
-
 def _of_cell(cell: str, rule: FlagRule, means_valid: bool) -> bool:
     # Among other codes, F may be "failed" and N "not valid": only a column `valid` is plain.
     if cell in _TRUTH and (means_valid or len(cell) > 1):
@@ -126,7 +122,7 @@ def _of_cell(cell: str, rule: FlagRule, means_valid: bool) -> bool:
         return False
     if means_valid and re.fullmatch(r"-\d\d?", cell):
         return True
-    return bool(rule.is_invalid(_codes(cell))) if re.match(r"[-+\d\[]", cell) else True
+    return bool(rule.is_invalid(ebas.parse_codes(cell))) if re.match(r"[-+\d\[]", cell) else True
 
 
 def _by_meanings(field: Field) -> FlagRule | None:

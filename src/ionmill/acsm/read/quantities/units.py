@@ -5,7 +5,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from ionmill.acsm.model.species import MOLAR_MASS
 from ionmill.acsm.read.names.catalogue import units_of
 from ionmill.acsm.read.names.spelling import CONCENTRATION, plain, words_of
 from ionmill.acsm.read.parts import VOCABULARY, Unit
@@ -28,16 +27,16 @@ def to_micrograms(rows: Rows, field: Field, species: str, otherwise: str = "") -
     if stated and units is None and _OTHER_UNIT.search(plain(stated)):
         raise InputError(field.path, f"gives {field.name} in {stated!r}, not as mass per volume")
     in_name = CONCENTRATION.search(words_of(field.name)[1])
-    if units and in_name and not np.isclose(_factor(units) / _factor(in_name), 1):
+    if units and in_name and not np.isclose(factor_of(units) / factor_of(in_name), 1):
         raise InputError(field.path, f"gives {field.name} the other unit {stated!r} too")
     given = units or in_name
     units, source = (given, Source.STATED) if given else _unstated_units(rows, field)
-    factor = _factor(units)
+    factor = factor_of(units)
     if units["element"]:
-        element, molar_mass = VOCABULARY["elements"].get(species, ("", 1))
+        element, its_mass, ion_mass = VOCABULARY["elements"].get(species, ("", 1, 1))
         if element.casefold() != units["element"]:
             raise InputError(field.path, f"gives {field.name} in {stated!r}, not as its own mass")
-        factor *= MOLAR_MASS[species] / molar_mass
+        factor *= ion_mass / its_mass
     rows.part.report.units.append(Unit(units[0].strip(), source, factor))
     return factor
 
@@ -47,7 +46,7 @@ def is_assumed(rows: Rows) -> bool:
 
 
 @lru_cache(maxsize=256)
-def _factor(units: re.Match[str]) -> float:
+def factor_of(units: re.Match[str]) -> float:
     prefix = units["prefix"] or ""
     factor = _TO_MICROGRAMS.get(prefix) or _TO_MICROGRAMS[prefix[0]]
     return factor * 10.0 ** int(units["power"] or 0)
@@ -64,20 +63,19 @@ def _units_in_column(rows: Rows) -> str:
 
 def _unstated_units(rows: Rows, field: Field) -> tuple[re.Match[str], Source]:
     setting = _units_named(rows.settings.units)[0]
-    if _factor(setting) != 1:
+    if factor_of(setting) != 1:
         return setting, Source.SETTING
     # The same text need not be searched again for the file's next column.
     if is_assumed(rows) and not field.content.note:
         return setting, Source.ASSUMED
     titled = _units_named(field.content.note) or _units_named(rows.remarks)
-    if len({_factor(units) for units in titled}) == 1:
-        if _factor(titled[0]) != 1:
+    if len({factor_of(units) for units in titled}) == 1:
+        if factor_of(titled[0]) != 1:
             rows.part.warn(f"columns with no unit are taken as {titled[0][0]}, by the file's text")
         return titled[0], Source.TITLE
     species = (rows.catalogue.candidates(name)[0] for name in rows.catalogue.species)
     hints = [rows.part.path.stem, *map(units_of, species)]
-    others = [units for units in (*titled, *_units_named(" ; ".join(hints))) if _factor(units) != 1]
-    if others:
+    if others := [u for u in (*titled, *_units_named(" ; ".join(hints))) if factor_of(u) != 1]:
         text = f"columns with no unit are taken as µg/m³, though the file also names {others[0][0]}"
         rows.part.warn(f"{text}; put the unit in each column's name, or set acsm.units", "units")
     return setting, Source.ASSUMED

@@ -1,4 +1,4 @@
-"""Files of the EBAS data base, at any level."""
+"""Files of the EBAS data base, at any level, as NASA Ames or netCDF."""
 
 import re
 from dataclasses import replace
@@ -8,7 +8,7 @@ from ionmill.acsm.read.format import Format
 from ionmill.acsm.read.quantities.flags import EBAS_CODES
 from ionmill.formats.field import Container, Contents
 
-_VOLUME = re.compile(r"volume std\. (temperature|pressure)\s*[:=]\s*([^,\n]*)", re.IGNORECASE)
+_VOLUME = re.compile(r"volume.std[._ ]+(temperature|pressure)\s*[:=]\s*([^,\n]*)", re.IGNORECASE)
 _COMPONENTS = ("organic_mass", "nitrate", "sulphate_total", "ammonium", "chloride")
 _RIES = zip(_COMPONENTS, SPECIES, strict=True)
 
@@ -17,10 +17,13 @@ def _translate(contents: Contents) -> Contents:
     """The header gives the temperature and pressure of the air, unless a variable has its own."""
     header, fields = dict(_VOLUME.findall(contents.remarks.casefold())), []
     for field in contents.fields:
-        own = dict(_VOLUME.findall(str(field.attributes.get("long_name")).casefold()))
+        if "before dryer" in (description := str(field.attributes.get("long_name")).casefold()):
+            continue
+        own = dict(_VOLUME.findall(description))
         state = " ".join((header | own).values())
         comment = "ambient conditions" if re.search("ambient|instrument", state) else f"at {state}"
-        fields.append(replace(field, attributes={"comment": comment} | field.attributes))
+        name = re.sub(r"^qc_", "numflag ", field.name.removeprefix("v_"))
+        fields.append(replace(field, name=name, attributes={"comment": comment} | field.attributes))
     return replace(contents, fields=fields)
 
 
