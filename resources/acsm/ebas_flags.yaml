@@ -10,3 +10,15 @@ invalid: [251, 256, 259, 260, 277, 278, 389, 391, 393, 395, 451, 452, 456, 459, 
           658, 659, 663, 664, 666, 669, 670, 672, 677, 681, 682, 683, 684, 685, 686, 687, 688, 689,
           690, 696, 699, 701, 784, 799]
 missing: [750, 783, 890, 891, 899, 980, 990, 999]
+
+# The flags of an hour that runs cover by less than so many per cent: valid, and invalid.
+coverage: {50: [390, 391], 75: [392, 393], 90: [394, 395]}
+
+# EBAS refuses a level 2 file with a mean or an uncertainty beyond these, in ug/m3, unless the value
+# is invalid or has one of the flags by which the station accepts it.
+boundaries:
+  lowest: {Org: -5, NO3: -3, SO4: -3, NH4: -3, Chl: -5}
+  highest: 200
+  uncertainty: [1.0e-6, 20]
+  accepted_by: [100, 111]
+  accepted_if_high_by: [110, 410, 559]

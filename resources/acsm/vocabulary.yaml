@@ -60,6 +60,12 @@ variables:
      names: [VapT, Heater_T, VaporizerTemp_C, Heater_T_degC, vaporizer_temperature, vaporizer_temp]}
   chamber_temperature:
     {long_name: chamber temperature, units: degC, names: [ChamberT, chamber_temperature]}
+  air_temperature:
+    {long_name: temperature of the sampled air, units: K,
+     names: [T_station_K, station_temperature, T_station]}
+  air_pressure:
+    {long_name: pressure of the sampled air, units: hPa,
+     names: [P_station_mbar, P_station_hPa, station_pressure, P_station]}
   relative_humidity:
     {long_name: relative humidity in the sampling line, units: percent, positive: true,
      names: [RH_Out, RH, RH_line, RH_sampling_line, sampling_line_RH, RH_sample, RH_ACSM,
@@ -99,6 +105,8 @@ folders: ["", acsm, acsm_incoming, diagnostics, frag, nativets, rit, time_series
 # Factor and offset that take a stated unit to ours.
 conversions:
   degC: {k: [1, -273.15], kelvin: [1, -273.15]}
+  K: {c: [1, 273.15], degc: [1, 273.15], °c: [1, 273.15], deg c: [1, 273.15]}
+  hPa: {pa: [0.01, 0], kpa: [10, 0], torr: [1.333224, 0]}
   Torr: {mbar: [0.750062, 0], hpa: [0.750062, 0], pa: [0.00750062, 0]}
   cm3 s-1: {l/min: [16.66667, 0], lpm: [16.66667, 0], cm3/min: [0.01666667, 0], ccm: [0.01666667, 0]}
   percent: {fraction: [100, 0], 0-1: [100, 0]}

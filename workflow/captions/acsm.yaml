@@ -1,3 +1,11 @@
+station_year: >-
+  The record on one page. (a) The time that valid runs cover. (b) The days on which any species has
+  each flag. (c) The calibration values; their medians are in brackets. (d) The ion balance and
+  (e) the mass closure of each day. Grey bands are the limits of the checks.
+closure: >-
+  The species, with black carbon where it is known, against an independent mass or volume. (a) Both
+  series. (b) Their ratio on each day, with any step in it. (c) The orthogonal regression of all
+  pairs. (d) Its slope in each month. Grey bands are the limits of the check.
 time_series: >-
   After Figure 1 of Tobler et al. 2020. (a) Stacked organics, nitrate, sulfate and ammonium; negative
   values stack downward. (b) Chloride by the default fragmentation table, or as exported. (c, d) Sample

@@ -1,10 +1,11 @@
 from ionmill.acsm.present.sources import FIGURES as SOURCES_FIGURES
+from ionmill.workflow.plan import exit_on_error
 
 ACSM = plan.config.acsm
 ACSM_PRODUCTS = [
     *named("acsm", "nc", "runs", "diagnosis"),
     *named("acsm", "nc csv", "species", "hourly", "daily", "pmf/organics"),
-    *named("acsm", "csv", "conflicts", "daily_cycles", "files", "rejected"),
+    *named("acsm", "csv", "conflicts", "coverage", "daily_cycles", "files", "rejected"),
     *named("acsm/pmf", "csv", "errors", "weighted_errors", "columns", "left_out"),
     *named("acsm/tables", "csv tex", "table1", "diagnosis", "statistics"),
     plan.file("acsm/pmf/organics.itx"),
@@ -20,7 +21,14 @@ if ACSM.valve_switching:
 if ACSM.logbook:
     ACSM_PRODUCTS += plan.files("acsm", "logbook.csv")
 if ACSM.external:
-    ACSM_PRODUCTS += plan.files("acsm", "external.nc")
+    ACSM_PRODUCTS += plan.files("acsm", "external.nc", "closure.nc", "closure.csv")
+if ACSM.ebas:
+    ACSM_PRODUCTS += [plan.file("acsm/level2.nc"), directory(plan.file("acsm/ebas"))]
+if ACSM.ebas and plan.is_main_process:
+    from ionmill.acsm.ebas import look_ahead
+
+    with exit_on_error():
+        look_ahead(ACSM)
 if ACSM.sources:
 
     include: "acsm_sources.smk"
@@ -32,6 +40,8 @@ else:
     ACSM_PRODUCTS += ACSM_SUMMARY
     ACSM_LATER = []
     ACSM_OMITTED = SOURCES_FIGURES
+if not ACSM.external:
+    ACSM_OMITTED = [*ACSM_OMITTED, "closure"]
 ACSM_KEYS = [key for key in every_key("acsm") if key != "sources"]
 ACSM_FIGURES = figure_files("acsm", ACSM_OMITTED)
 PRODUCTS += ACSM_PRODUCTS + ACSM_LATER + ACSM_FIGURES

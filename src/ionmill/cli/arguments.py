@@ -129,7 +129,8 @@ def _add_simulate(commands: Any) -> None:
         nargs="*",
         type=str.lower,
         metavar="INSTRUMENT",
-        help="dfms, sam or acsm (default: all); or sources, an ACSM's organic matrix for PMF",
+        help="dfms, sam or acsm (default: all); or for the ACSM: sources (a matrix for PMF) or "
+        "station (a year for EBAS)",
     )
     add(
         "--out",

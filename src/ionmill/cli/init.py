@@ -20,6 +20,15 @@ _HEADING = """\
 # Written by `ionmill init`. Relative paths start at this file.
 # A key behind a # shows its default: remove the # to set it.
 # docs/configuration.md lists every key."""
+_FORM = "ebas-metadata.yaml"
+# The ACSM's section is the last, so this continues it.
+_EBAS = f"""
+  # For the files of EBAS's levels 0a, 1 and 2: the filled form, or last year's submission. Also the
+  # temperature and pressure that the concentrations refer to, unless the data have them.
+  # ebas:
+  #   metadata: {_FORM}
+  #   temperature_k:
+  #   pressure_hpa:"""
 
 
 def init(folder: Path, path: Path) -> None:
@@ -36,12 +45,18 @@ def init(folder: Path, path: Path) -> None:
             f"found no DFMS, SAM or ACSM data under {folder.absolute()}; "
             "`ionmill inspect FILE` says what we make of one file"
         )
-    write_text(path, "\n".join([_HEADING, *_sections(found)]) + "\n")
+    lines = [_HEADING, *_sections(found)]
+    if "acsm" in found:
+        lines.append(_EBAS)
+    write_text(path, "\n".join(lines) + "\n")
     for name, settings in found.items():
         for key, value in settings.items():
             shown = "not set: the files do not give it" if _is_open(value) else as_yaml(value)
             print(printable(f"{name}.{key}: {shown}"))
     print(f"\nWrote {path}.")
+    if "acsm" in found and not os.path.lexists(form := path.with_name(_FORM)):
+        write_text(form, import_module("ionmill.acsm.ebas.metadata").form())
+        print(f"For files to submit to EBAS, fill in {form}, and set acsm.ebas.")
     try:
         load_config(path)
     except ConfigError as error:

@@ -16,7 +16,7 @@ from ionmill.errors import IonmillError
 from ionmill.formats.yaml_file import read_yaml
 
 #: Input that the demo lacks: the instrument, and the simulator, which also gives the settings.
-_EXAMPLES = {"sources": ("acsm", "acsm_sources")}
+_EXAMPLES = {"sources": ("acsm", "acsm_sources"), "station": ("acsm", "acsm_station")}
 
 
 def simulate(instruments: Sequence[str], folder: Path, seed: int | None) -> None:

@@ -1,14 +1,17 @@
 """The settings for the ACSM files under a folder, and those that the user must add."""
 
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from ionmill.acsm.inspect.recognise import read_provisionally, role_of
+from ionmill.acsm.logbook import is_logbook
 from ionmill.acsm.read.folders import NoCampaignError
 from ionmill.acsm.read.parts import Holding, Part
 from ionmill.common.files import MB, walk
 from ionmill.common.files.archive_root import archive_root
+from ionmill.errors import InputError
 
 _SUFFIXES = (
     *(".itx", ".ibw", ".pxp", ".txt", ".csv", ".tsv", ".dat", ".cdf", ".nc", ".nc4"),
@@ -37,6 +40,8 @@ def discover(folder: Path) -> dict[str, Any]:
     has_spectra = any(part.holds is Holding.SPECTRA for part in findings.parts)
     if has_spectra:
         settings |= lacking_calibration(findings.parts) | {"rie_chl_revised": None}
+    if "logbook" in found:
+        settings["logbook"] = _covering(folder, found["logbook"])
     for role in ("calibration.counter", "valve_switching.data"):
         section, _, key = role.partition(".")
         if role in found and (section != "calibration" or has_spectra):
@@ -62,9 +67,16 @@ def _files_by_role(folder: Path) -> dict[str, list[Path]]:
         if entry.name.lower().endswith(_SUFFIXES):
             path = Path(entry.path)
             sniffed[path.parent, path.suffix] += 1
-            if sniffed[path.parent, path.suffix] <= _SNIFFED and (role := role_of(path)):
+            if sniffed[path.parent, path.suffix] <= _SNIFFED and (role := _role_of(path)):
                 found.setdefault(role, []).append(path)
     return found
+
+
+def _role_of(path: Path) -> str | None:
+    with suppress(InputError, OSError):
+        if path.stat().st_size < MB and is_logbook(path):
+            return "logbook"
+    return role_of(path)
 
 
 def _sample(files: list[Path]) -> list[Path]:

@@ -18,6 +18,9 @@ CHECKED, IRREGULAR_BUT_CHECKED = 100, 111
 INVALIDATED, EXTREME_VALUE, HUMID, SAMPLING_ANOMALY = 456, 459, 640, 659
 CALIBRATION, ZERO_CHECK = 683, 684
 MISSING_FOR_CALIBRATION, MISSING = 980, 999
+#: The flags of a calibration or a zero check, which only level 0 may have.
+ONLY_IN_LEVEL_0 = frozenset(range(682, 691))
+COVERAGE, BOUNDARIES = _FLAGS["coverage"], _FLAGS["boundaries"]
 # A double holds five codes exactly.
 _MOST_CODES = 5
 
@@ -68,6 +71,10 @@ def combined(one: NDArray, other: NDArray) -> NDArray[np.float64]:
 
 def is_invalid_each(packed: NDArray) -> NDArray[np.bool_]:
     return np.isin(packed, [each for each in np.unique(packed) if is_invalid(unpack(each))])
+
+
+def has_any(packed: NDArray, codes: Iterable[int]) -> NDArray[np.bool_]:
+    return np.isin(packed, [each for each in np.unique(packed) if set(unpack(each)) & set(codes)])
 
 
 def pack_each(raised: Mapping[int, NDArray[np.bool_]], size: int) -> NDArray[np.int64]:

@@ -5,6 +5,7 @@ import xarray as xr
 
 from ionmill.acsm.calibrate.sensitivity import mean_and_spread
 from ionmill.acsm.flag.validity import NEGATIVE, is_valid, mask_exported, qc_name, valid_runs
+from ionmill.acsm.model.ebas_flags import is_invalid_each
 from ionmill.acsm.model.species import SPECIES, TRACERS
 from ionmill.acsm.present.tables import CALIBRATED, CAPTIONS, published
 from ionmill.acsm.quantify.organics import MATRIX_MISMATCH
@@ -16,6 +17,7 @@ from ionmill.flags import count_flags
 _NOTABLE_SHARE = 0.02
 _CLEAR_SIGMAS = 10
 _FLAGGED_APART = 0.05
+_LONG_RECORD = np.timedelta64(90, "D")
 _LOGBOOK = (
     "The logbook, in UTC: the runs that each entry covers, and those in which it removed a valid "
     "value or, with flag 100, restored one."
@@ -62,6 +64,31 @@ def summarise(
         tables={"files.csv": "How each file was interpreted."} | tables,
         notes={"warnings": [*_losses(rejected, runs), *_flag_warnings(species, valid)]},
     )
+
+
+def with_station(
+    summary: Summary, species: xr.Dataset, closure: xr.Dataset | None, level2: xr.Dataset | None
+) -> Summary:
+    """A station's long record opens with its year on one page, its closure and its submission."""
+    first, tables = [], {"coverage.csv": "The per cent of each month that valid runs cover."}
+    if closure is not None and "lacking" not in closure.attrs:
+        fit = closure.sel(period="all")
+        value = f"slope {with_error(float(fit['slope']), float(fit['slope_error']))}"
+        remark = f"The {closure['acsm'].long_name} against {closure['independent'].long_name}."
+        first.append(Headline(name="Mass closure", value=value, remark=remark, rests_on=["Org"]))
+        tables["closure.csv"] = "Mass closure: orthogonal regression, for all pairs and by month."
+    if level2 is not None:
+        is_valid_hour = ~is_invalid_each(level2["Org_flag"].values)
+        value = f"{is_valid_hour.sum():,} of {len(is_valid_hour):,} hours have valid organics"
+        remark = "The files of levels 0a, 1 and 2 are in acsm/ebas."
+        first.append(Headline(name="EBAS level 2", value=value, remark=remark, rests_on=["Org"]))
+    is_long = np.ptp(species["time"].values) >= _LONG_RECORD
+    changes = {
+        "headlines": [*first, *summary.headlines],
+        "key_figure": "station_year" if is_long else summary.key_figure,
+        "tables": tables | summary.tables,
+    }
+    return summary.model_copy(update=changes)
 
 
 def _losses(rejected: int, runs: xr.Dataset | None) -> list[str]:

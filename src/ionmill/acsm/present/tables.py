@@ -8,6 +8,7 @@ import xarray as xr
 
 from ionmill.acsm.calibrate.sensitivity import mean_and_spread
 from ionmill.acsm.flag.validity import is_valid, mask_exported
+from ionmill.acsm.model.intervals import overlaps, run_starts, seconds
 from ionmill.acsm.model.species import COLUMNS, SPECIES, TRACERS, SpeciesBit
 from ionmill.acsm.quantify.record import column
 from ionmill.acsm.settings import AcsmSettings
@@ -186,3 +187,27 @@ def _rests_on(quantity: str) -> list[str]:
     if "default" in quantity or "revised" in quantity:
         return ["Chl", "Chl_default"]
     return [quantity.removeprefix("r2_")]
+
+
+def coverage_table(species: xr.Dataset) -> pd.DataFrame:
+    """For each month, the per cent of its time that valid runs of each species cover."""
+    ends = species["time"].values
+    starts = species["start"].values if "start" in species else run_starts(ends)
+    last = (ends[-1] - np.timedelta64(1, "s")).astype("datetime64[M]")
+    months = np.arange(min(starts[0].astype("datetime64[M]"), last), last + 2)
+    edges = seconds(months.astype(ends.dtype))
+    runs, places, common = overlaps(seconds(starts), seconds(ends), edges[:-1], edges[1:])
+    table = pd.DataFrame({"month": np.datetime_as_string(months[:-1])})
+    for name in SPECIES:
+        own = "Chl_default" if name == "Chl" and species.attrs["chloride"] == "none" else name
+        is_counted = (is_valid(species, name) & np.isfinite(species[own].values))[runs]
+        covered = np.bincount(places[is_counted], common[is_counted], len(table))
+        table[name] = np.round(100 * covered / np.diff(edges), 1)
+    return table
+
+
+def closure_table(closure: xr.Dataset) -> pd.DataFrame:
+    names = ["pairs", "slope", "slope_error", "intercept", "correlation", "ratio"]
+    if "lacking" in closure.attrs:
+        return pd.DataFrame(columns=["period", *names])
+    return closure[names].to_dataframe().reset_index()

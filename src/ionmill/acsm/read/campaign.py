@@ -52,7 +52,8 @@ def read(settings: ReadingSettings, source: Path | None = None) -> xr.Dataset:
     base = os.path.commonpath([file.absolute().parent for file in files])
     names = {file: as_text(file.absolute().relative_to(base).as_posix()) for file in files}
     found = read_files(files, settings)
-    for other in filter(None, (settings.logbook, settings.external)):
+    metadata = settings.ebas.metadata if settings.ebas else None
+    for other in filter(None, (settings.logbook, settings.external, metadata)):
         found.leave_out({path.resolve() for path in find_files(other)})
     parts = _of_one_analyser(found)
     # The best that there is makes the runs. Species fill the times without spectra, and an organic

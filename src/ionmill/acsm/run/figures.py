@@ -6,7 +6,7 @@ from functools import partial
 from matplotlib.figure import Figure
 
 from ionmill.acsm.model.species import COLUMNS, SPECIES, TRACERS
-from ionmill.acsm.present import figures, laboratory_figures, overview_figures
+from ionmill.acsm.present import figures, laboratory_figures, overview_figures, station_figures
 from ionmill.acsm.present.sources import RESTS_ON
 from ionmill.acsm.present.sources import figures as source_figures
 from ionmill.common.checks import checks_of, failed_for
@@ -16,6 +16,8 @@ from ionmill.store import Store
 
 # What draws each figure, the products that it takes, and the quantities that it shows.
 _FIGURES: dict[str, tuple[Callable[..., Figure], list[str], Sequence[str]]] = {
+    "station_year": (station_figures.station_year, ["species", "closure"], COLUMNS),
+    "closure": (station_figures.mass_closure, ["closure"], COLUMNS),
     "time_series": (figures.time_series, ["species"], COLUMNS),
     "composition": (overview_figures.composition, ["species"], SPECIES),
     "daily_cycles": (overview_figures.daily_cycles, ["species"], SPECIES),

@@ -1,13 +1,16 @@
 """The ACSM from Python."""
 
 import os
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ionmill.acsm.ebas import write_files
 from ionmill.acsm.run.steps import run_steps
 from ionmill.acsm.run.tables import source_tables_of, summary_of, tables_of
 from ionmill.acsm.settings import AcsmSettings
 from ionmill.common.summary import Summary
 from ionmill.common.tables import Tables
+from ionmill.errors import ConfigError
 from ionmill.results import Results, new_store, settings_of
 
 if TYPE_CHECKING:
@@ -35,11 +38,37 @@ class AcsmResults(Results):
         The files as they were read, merged in time.
     external : xarray.Dataset
         The columns of the tables under `external`, averaged over each run.
+    closure : xarray.Dataset
+        With `external`: the ACSM's mass beside the independent one, and their regression by month.
+    level2 : xarray.Dataset
+        With `ebas`: the hourly means at 273.15 K and 1013.25 hPa, as `write_ebas` writes them.
     calibration, switching : xarray.Dataset
         The calibrations and the response to the filter valve, if the settings name their data.
     """
 
     instrument, settings_model = "acsm", AcsmSettings
+
+    def write_ebas(self, folder: str | Path) -> list[Path]:
+        """Write the EBAS files of levels 0a, 1 and 2, one for each level and calendar year.
+
+        Parameters
+        ----------
+        folder : str or pathlib.Path
+            Where to put them. Their names hold the time of writing, so earlier ones stay.
+
+        Returns
+        -------
+        list of pathlib.Path
+            The files.
+
+        Raises
+        ------
+        IonmillError
+            If the results were made without the setting `ebas`.
+        """
+        if "level2" not in self._store:
+            raise ConfigError("these results were made without acsm.ebas, which EBAS files need")
+        return write_files(self._store["species"], self._store["level2"], Path(folder))
 
     def _summarise(self) -> Summary:
         return summary_of(self._store)

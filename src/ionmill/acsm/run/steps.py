@@ -1,10 +1,12 @@
 """From a station's files to species, their means and the organic matrix."""
 
+from ionmill.acsm import ebas
 from ionmill.acsm.aggregate import aggregate
 from ionmill.acsm.calibrate.step import calibrate
 from ionmill.acsm.calibrate.switching import analyse_switching
 from ionmill.acsm.check import check
 from ionmill.acsm.check.diagnose import diagnose
+from ionmill.acsm.closure import compare_masses
 from ionmill.acsm.flag import flag
 from ionmill.acsm.pmf import organic_matrix
 from ionmill.acsm.quantify import quantify
@@ -16,7 +18,10 @@ from ionmill.store import Store
 
 def run_steps(store: Store, settings: AcsmSettings) -> None:
     """Add every netCDF product to the store."""
-    store.add("runs", read(settings), "ACSM runs as read, merged in time")
+    runs = read(settings)
+    if settings.ebas:
+        ebas.require_inputs(settings.ebas, runs)
+    store.add("runs", runs, "ACSM runs as read, merged in time")
     runs = store["runs"].load()
     if settings.calibration:
         spectra = settings.calibration.spectra
@@ -33,9 +38,14 @@ def run_steps(store: Store, settings: AcsmSettings) -> None:
 
     calibration, external = store.get("calibration"), store.get("external")
     species = flag(quantify(runs, settings, calibration), settings, calibration, external)
-    record_checks(species, check(runs, species, settings))
+    closure = compare_masses(species, external, settings.closure)
+    record_checks(species, check(runs, species, settings, closure))
     store.add("species", species, "ACSM species", [runs, calibration, external])
     species = store["species"]
+    if settings.external:
+        store.add("closure", closure, "Mass closure of the ACSM", [species])
+    if settings.ebas:
+        store.add("level2", ebas.level2(species, settings.ebas), "EBAS level 2", [species])
     matrix = organic_matrix(runs, species, settings)
     store.add("pmf/organics", matrix, "ACSM organics for PMF", [species])
     store.add("hourly", aggregate(species, "hour"), "ACSM species, mean of each hour", [species])

@@ -8,7 +8,7 @@ from ionmill.acsm.aggregate import daily_cycles
 from ionmill.acsm.present import tables
 from ionmill.acsm.present.sources.summary import with_sources
 from ionmill.acsm.present.sources.tables import source_tables
-from ionmill.acsm.present.summary import summarise
+from ionmill.acsm.present.summary import summarise, with_station
 from ionmill.acsm.read import files_table
 from ionmill.acsm.settings import AcsmSettings
 from ionmill.acsm.signal.fragmentation_tables import chloride_table
@@ -28,6 +28,7 @@ def tables_of(store: Store, settings: AcsmSettings) -> Tables:
         "species": tables.species_table(species),
         "hourly": tables.means_table(store["hourly"]),
         "daily": tables.means_table(store["daily"]),
+        "coverage": tables.coverage_table(species),
         "daily_cycles": with_failed_checks(daily_cycles(species), checks_of(species), "species"),
         **_for_paper("table1", chloride_table(runs, settings)),
         **_for_paper("statistics", tables.statistics_table(species, settings)),
@@ -35,6 +36,8 @@ def tables_of(store: Store, settings: AcsmSettings) -> Tables:
     }
     if settings.logbook:
         of_runs["logbook"] = tables.logbook_table(species)
+    if "closure" in store:
+        of_runs["closure"] = tables.closure_table(store["closure"])
     every = labelled(of_runs, is_synthetic(species))
     if (calibration := store.get("calibration")) is not None:
         means = _for_paper("calibration", tables.calibration_means(calibration))
@@ -58,11 +61,11 @@ def summary_of(store: Store) -> Summary:
     assert species is not None and diagnosis is not None
     rejected, runs = len(_rejected(store)), store["runs"]
     summary = summarise(species, diagnosis, calibration, switching, rejected, runs)
+    summary = with_station(summary, species, store.get("closure"), store.get("level2"))
     if "sources/sources" in store:
         summary = with_sources(summary, store["sources/sources"])
-    return with_provenance(
-        summary, species, diagnosis, calibration, switching, store["pmf/organics"]
-    )
+    later = store["pmf/organics"], store.get("level2")
+    return with_provenance(summary, species, diagnosis, calibration, switching, *later)
 
 
 def _for_paper(name: str, table: pd.DataFrame) -> dict[str, PaperTable]:

@@ -16,7 +16,7 @@ from ionmill.acsm.settings.quality import (
 )
 from ionmill.acsm.settings.reading import ReadingSettings
 from ionmill.acsm.settings.sources import SourcesSettings
-from ionmill.acsm.settings.station import ExternalTables
+from ionmill.acsm.settings.station import ClosureSettings, ExternalTables
 from ionmill.common.settings import InputPath, Number, Settings, Time, Zone
 
 Efficiency = Annotated[Number, Field(gt=0, le=1)]
@@ -207,6 +207,8 @@ class AcsmSettings(ReadingSettings):
     """Periods with a particle filter on the inlet. They give the detection limits."""
     external_tables: ExternalTables = ExternalTables()
     """How the tables under `external` are read, and what their columns are."""
+    closure: ClosureSettings = ClosureSettings()
+    """The comparison with an independent mass or volume under `external`."""
     random_errors: RandomErrorSettings = RandomErrorSettings()
     pmf: PmfSettings = PmfSettings()
     sources: SourcesSettings | None = None

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
+from ionmill.acsm.settings.station import EbasSettings
 from ionmill.common.files import find_files
 from ionmill.common.resources import load_resource
 from ionmill.common.settings import DateOrder, InputPath, Number, Settings, Time, Zone
@@ -96,3 +97,5 @@ class ReadingSettings(Settings):
     external: InputPath | None = None
     """A file, folder or glob of other instruments' timed tables: black carbon, mass, particle
     sizes, the dryer's humidity, gases. They are averaged onto the runs."""
+    ebas: EbasSettings | None = None
+    """Write the files of EBAS's levels 0a, 1 and 2."""

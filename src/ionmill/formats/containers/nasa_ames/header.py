@@ -39,6 +39,9 @@ class Header:
     variables: list[Variable]
     #: The names of the originator, source and mission, and the comments.
     remarks: str
+    #: ORG and MNAME.
+    organization: str
+    mission: str
 
 
 def is_nasa_ames(text: str) -> bool:
@@ -78,7 +81,8 @@ def read_header(text: str, path: Path) -> Header:
         raise InputError(path, f"is a NASA Ames or ICARTT file whose header {cause}") from None
     remarks = "\n".join([*titles, *comments])
     length = len(head) - len(list(lines))
-    return Header(_dialect(separator, remarks), length, first_day, variables, remarks)
+    dialect, organization, mission = _dialect(separator, remarks), titles[-4], titles[-2]
+    return Header(dialect, length, first_day, variables, remarks, organization, mission)
 
 
 def _numbers(lines: Iterator[str], count: int) -> list[float]:
