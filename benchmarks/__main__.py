@@ -10,6 +10,7 @@ PARTS = (
     "dfms_workflow",
     "dfms_results",
     "acsm_campaign",
+    "acsm_station",
     "small_runs",
     "pmf_speed",
 )

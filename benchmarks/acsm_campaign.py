@@ -74,12 +74,11 @@ def _apart(function: Callable, *arguments: object):
         return pool.submit(function, *arguments).result()
 
 
-def _run_workflow(folder: Path) -> tuple[float, ...]:
+def run_workflow(folder: Path) -> tuple[float, ...]:
     """Wall seconds, CPU seconds, and the peak memory of all its processes together, in MB.
 
     Jobs are forked and share pages: the first figure counts those once (PSS), the second in each.
     """
-    (folder / "config.yaml").write_text("acsm: {data: campaign.itx, rie_chl_revised: 0.52}\n")
     command = [
         Path(sys.executable).with_name("ionmill"),
         "run",
@@ -122,7 +121,8 @@ def main(runs: int = RUNS) -> None:
         for name, (wall, cpu) in times.items():
             ratio = cpu / times["ionmill"][1]
             print(f"  read with {name:16} {wall:5.1f} s wall, {cpu:5.1f} s CPU, {ratio:.2f} × ours")
-        wall, cpu, memory, resident = _run_workflow(folder)
+        (folder / "config.yaml").write_text("acsm: {data: campaign.itx, rie_chl_revised: 0.52}\n")
+        wall, cpu, memory, resident = run_workflow(folder)
         with (folder / "results" / "acsm" / "species.csv").open() as table:
             if (rows := sum(1 for _ in table) - 1) != runs:
                 raise RuntimeError(f"species.csv has {rows} rows")

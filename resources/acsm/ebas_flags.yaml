@@ -14,8 +14,9 @@ missing: [750, 783, 890, 891, 899, 980, 990, 999]
 # The flags of an hour that runs cover by less than so many per cent: valid, and invalid.
 coverage: {50: [390, 391], 75: [392, 393], 90: [394, 395]}
 
-# EBAS refuses a level 2 file with a mean or an uncertainty beyond these, in ug/m3, unless the value
-# is invalid or has one of the flags by which the station accepts it.
+# EBAS refuses a level 2 file with a mean or an uncertainty beyond these, unless the value is
+# invalid or has one of the flags by which the station accepts it. They are in ug/m3: of nitrogen
+# for nitrate and ammonium, and of sulphur for sulphate.
 boundaries:
   lowest: {Org: -5, NO3: -3, SO4: -3, NH4: -3, Chl: -5}
   highest: 200

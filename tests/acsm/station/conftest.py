@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 
 
 @pytest.fixture
@@ -25,3 +26,26 @@ def write_lines(tmp_path):
         return path
 
     return write
+
+
+@pytest.fixture
+def ebas(tmp_path):
+    """The setting, with a form that EBAS accepts and any further entries."""
+
+    def setting(form=None, **keys):
+        filled = {
+            "Station code": "CH0001G",
+            "Platform code": "CH0001S",
+            "Laboratory code": "CH02L",
+            "Instrument name": "Test_Q-ACSM",
+            "Method ref": "CH02L_test",
+            "Matrix": "pm1_non_refractory",
+            "Projects": "ACTRIS",
+            "Organization": "Test laboratory",
+            "Originator": "Test, Originator, test@example.org",
+            "Submitter": "Test, Submitter, test@example.org",
+        }
+        (path := tmp_path / "form.yaml").write_text(yaml.safe_dump(filled | (form or {})))
+        return {"metadata": path, "temperature_k": 298.15, "pressure_hpa": 650} | keys
+
+    return setting

@@ -20,7 +20,10 @@ class Regression:
 
 
 def orthogonal_slope(x: Floats, y: Floats) -> float:
-    """Total least squares: the direction of the first principal axis of the points."""
+    """Total least squares: the direction of the first principal axis of the points.
+
+    It takes x and y to be equally noisy.
+    """
     (xx, xy), (_, yy) = np.cov(x, y)
     return float(np.tan(np.arctan2(2 * xy, xx - yy) / 2)) if xx > 0 and yy > 0 else np.nan
 

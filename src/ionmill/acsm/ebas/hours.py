@@ -14,6 +14,7 @@ from ionmill.acsm.model import ebas_flags
 from ionmill.acsm.model.intervals import Times, overlaps, seconds, weighted_means
 from ionmill.acsm.model.noise import Floats
 from ionmill.acsm.model.species import CONCENTRATION_UNITS, DETECTION_SIGMAS, SPECIES
+from ionmill.acsm.read.parts import VOCABULARY
 from ionmill.acsm.settings.station import EbasSettings
 from ionmill.common.checks import Check, record_checks
 from ionmill.common.provenance import described, note
@@ -121,13 +122,16 @@ def _add_species(
     values = (own.values * factor)[runs]
     mean = mean_of(values)
     spread = np.sqrt(mean_of((values - mean[hours]) ** 2))
-    least, most = _LIMITS["uncertainty"]
-    spread = np.where(spread >= least, spread, mean_of((own.uncertainties * factor)[runs]))
+    _, element_mass, ion_mass = VOCABULARY["elements"].get(name, ("", 1, 1))
+    scale = ion_mass / element_mass
+    least, most = (scale * limit for limit in _LIMITS["uncertainty"])
+    # Twice the least, so that rounding cannot take it below.
+    spread = np.where(spread >= 2 * least, spread, mean_of((own.uncertainties * factor)[runs]))
     coverage = np.round(100 * np.bincount(hours, common, size) / 3600)
 
     raised = ebas_flags.unpack_each(ebas_flags.commonest_valid(own.flags[runs], hours, size))
-    is_low = mean < _LIMITS["lowest"][name]
-    is_beyond = is_low | (mean > _LIMITS["highest"]) | (spread > most)
+    is_low = mean < scale * _LIMITS["lowest"][name]
+    is_beyond = is_low | (mean > scale * _LIMITS["highest"]) | (spread > most)
     for code in (*_LIMITS["accepted_by"], *_LIMITS["accepted_if_high_by"]):
         accepts = is_beyond & (mean_of(ebas_flags.has_any(own.flags[runs], [code]) * 1.0) > 0)
         accepts &= ~is_low | (code in _LIMITS["accepted_by"])

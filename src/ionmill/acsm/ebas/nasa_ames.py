@@ -80,7 +80,7 @@ def ebas_file(
         tags["Projects"][0],
         "1 1",
         f"{year} 01 01 {pd.Timestamp(revised):%Y %m %d}",
-        "0.041667" if level == "2" else "0",
+        _step_in_days(starts),
         "days from file reference point",
         str(len(columns) - 1),
         " ".join("1" * (len(columns) - 1)),
@@ -119,6 +119,12 @@ def _own_tags(level: str, starts: Times, ends: Times, revised: np.datetime64) ->
         "Zero/negative values": "Noise makes values near the detection limit zero or negative",
     }
     return {tag: [value] for tag, value in tags.items()}
+
+
+def _step_in_days(starts: Times) -> str:
+    """NASA Ames's DX, which is 0 if the steps differ."""
+    steps = np.unique(np.diff(starts))
+    return f"{steps[0] / _DAY:.{_TIME_DECIMALS}f}" if len(steps) == 1 else "0"
 
 
 def _file_name(level: str, tags: Metadata) -> str:

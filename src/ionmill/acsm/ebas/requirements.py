@@ -29,7 +29,7 @@ def require_inputs(settings: EbasSettings, runs: xr.Dataset | None) -> None:
     except ConfigError as error:
         problems.append(str(error))
     if problems:
-        raise ConfigError("\n".join(problems))
+        raise ConfigError(". ".join(problems))
 
 
 def look_ahead(settings: ReadingSettings) -> None:
