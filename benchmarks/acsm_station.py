@@ -7,10 +7,12 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 import yaml
+from scipy.signal import lfilter
 
 from benchmarks.acsm_campaign import run_workflow
 from ionmill.acsm.check.closure import mass_closure
 from ionmill.acsm.closure import compare_masses
+from ionmill.acsm.closure.change_points import find_steps
 from ionmill.acsm.settings.station import ClosureSettings
 from ionmill.common.checks import Check
 from ionmill.simulate import acsm_station
@@ -53,6 +55,32 @@ def trials() -> None:
         print(f"A step to {factor:.2f} times: {failed} fail, {dated} are dated within three days")
 
 
+def other_noise(years: int = 30) -> None:
+    """Daily ratios that scatter, wander and follow the seasons otherwise than the simulator's."""
+    rng, days = np.random.default_rng(0), np.arange(365)
+
+    def year(scatter: float, correlation: float, seasons: float) -> np.ndarray:
+        noise = lfilter([np.sqrt(1 - correlation**2)], [1, -correlation], rng.normal(size=600))
+        return scatter * noise[-365:] + seasons * np.sin(days / 58 + rng.uniform(0, 2 * np.pi))
+
+    for noise in (
+        (0.15, 0, 0.1),
+        (0.1, 0.6, 0.15),
+        (0.08, 0.9, 0.1),
+        (0.15, 0.7, 0.1),
+        (0.05, 0.97, 0.2),
+    ):
+        alarms = sum(bool(find_steps(days, year(*noise), np.log(1.15))) for _ in range(years))
+        found = dated = 0
+        for day in rng.integers(20, 345, years):
+            steps = find_steps(days, year(*noise) + np.log(0.7) * (days >= day), np.log(1.15))
+            found += bool(steps)
+            dated += any(abs(step.index - day) <= 3 for step in steps)
+        print(
+            f"Scatter, correlation, seasons {noise}: {alarms} alarms, {found} found, {dated} dated"
+        )
+
+
 def five_years() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
@@ -72,5 +100,6 @@ def five_years() -> None:
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ("trials", "five_years"):
-        {"trials": trials, "five_years": five_years}[part]()
+    parts = {part.__name__: part for part in (trials, other_noise, five_years)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

@@ -39,10 +39,17 @@ def test_steps_are_told_from_seasons_and_episodes():
     days = np.arange(365)
     sound = np.random.default_rng(2).normal(0.2 * np.sin(days / 58), 0.05)
     sound[200:205] -= 0.7
-    assert not find_steps(sound, 0.14)
-    assert not find_steps(np.zeros(50), 0.14)
-    steps = find_steps(sound + 0.3 * ((days >= 90) & (days < 160)), 0.14)
+    assert not find_steps(days, sound, 0.14)
+    assert not find_steps(days[:50], np.zeros(50), 0.14)
+    steps = find_steps(days, sound + 0.3 * ((days >= 90) & (days < 160)), 0.14)
     assert [step.index for step in steps] == [90, 160]
+
+
+@pytest.mark.parametrize("day", [100, 330, 339, 341, 620, 680])
+def test_a_step_in_a_long_series_is_reported_once(day):
+    days = np.arange(700)
+    series = np.random.default_rng(day).normal(0.3 * (days >= day), 0.04)
+    assert [step.index for step in find_steps(days, series, 0.14)] == [day]
 
 
 def test_a_step_fails_with_its_date_until_its_period_is_given(closure):

@@ -1,24 +1,29 @@
-"""Steps in a daily series that also wanders with the weather and the season.
+"""Steps in a daily series that also wanders with the weather and the seasons.
 
-Steps are sought one by one, with the moving-sum statistic: the level of the month after a day less
-that of the month before. A season changes little in that time.
+A step is tested by a likelihood ratio, in generalised least squares. The noise is white noise, plus
+first-order autoregressive noise (the weather), plus a smooth curve (the seasons). Their mix is
+fitted with the step and without it, so a series that wanders much needs a sharper step.
 """
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 import pandas as pd
 
 from ionmill.acsm.model.noise import Floats
 
-#: The fewest values on either side of a step.
-FEWEST_ON_A_SIDE = 5
-_WINDOW, _MOST_STEPS = 30, 6
-# A year offers about 25 independent chances of a false step.
-_SIGMAS = 3.5
-# Dust or sea salt can spoil the closure for some days.
-_TRIMMED_SHARE, _CLIPPED_SIGMAS = 0.2, 3
-_MAD_TO_SIGMA, _HIGHEST_CORRELATION = 1.4826, 0.9
+_FEWEST_ON_A_SIDE, _MOST_STEPS = 5, 4
+# Twice the log likelihood ratio. Chance exceeds it on one day in 10,000, so in 2 to 4 % of years.
+_THRESHOLD = 15
+# The mixes that are tried: the weather's memory, its share of the noise, and the seasons' variance.
+_MEMORY_DAYS, _WEATHER_SHARES, _SEASONS = (1.5, 4, 12), (0.2, 0.7, 0.97), (0.2, 4)
+_SEASON_DAYS = 70
+# The cost grows with the cube of the length, so a long series is taken in overlapping pieces.
+_PIECE, _OVERLAP = 400, 60
+# Dust or sea salt can spoil the closure for some days. A step must outlast them.
+_EPISODE_WINDOW, _EPISODE_SIGMAS, _MAD_TO_SIGMA = 21, 3.5, 1.4826
+_LASTING = 30
 
 
 @dataclass(frozen=True)
@@ -28,66 +33,72 @@ class Step:
     size: float
 
 
-def find_steps(series: Floats, least: float) -> list[Step]:
-    """The significant steps of at least this size, in order of time."""
-    rest, steps = series.copy(), []
-    places = range(FEWEST_ON_A_SIDE, len(series) - FEWEST_ON_A_SIDE + 1)
-    while places and len(steps) < _MOST_STEPS:
-        index = max(places, key=lambda place: abs(_jump(rest, place)) / _error(rest, place))
-        index = _refined(rest, index)
-        size = _jump(rest, index)
-        rest[index:] -= size
-        sigma, correlation = _noise(rest)
-        # The mean of a first-order autoregressive series scatters by this much more.
-        error = sigma * np.sqrt((1 + correlation) / (1 - correlation)) * _error(rest, index)
-        if abs(size) < max(least, _SIGMAS * error):
-            break
-        steps.append(Step(index, size))
+def find_steps(days: Floats, series: Floats, least: float) -> list[Step]:
+    """The significant and lasting steps of at least this size, in order of time."""
+    kept, steps = np.flatnonzero(~_is_episode(series)), []
+    for first in range(0, max(len(kept) - 2 * _OVERLAP, 1), _PIECE - 2 * _OVERLAP):
+        piece = kept[first : first + _PIECE]
+        # Of two pieces, the one in which a step lies farther from the edge reports it.
+        low = _OVERLAP if first else 0
+        high = _PIECE - _OVERLAP if first + _PIECE < len(kept) else _PIECE
+        found = _steps_in(days[piece], series[piece], least)
+        steps += [
+            Step(int(piece[each.index]), each.size) for each in found if low <= each.index < high
+        ]
     return sorted(steps, key=lambda step: step.index)
 
 
-def _sides(series: Floats, index: int) -> tuple[Floats, Floats]:
-    return series[max(index - _WINDOW, 0) : index], series[index : index + _WINDOW]
+def _is_episode(series: Floats) -> np.ndarray:
+    """A Hampel filter: far from the running median, which follows a step."""
+    level = pd.Series(series).rolling(_EPISODE_WINDOW, center=True, min_periods=1).median()
+    distances = (pd.Series(series) - level).abs()
+    sigma = _MAD_TO_SIGMA * distances[distances > 0].median()
+    return (distances > _EPISODE_SIGMAS * sigma).to_numpy()
 
 
-def _trimmed_mean(values: Floats) -> float:
-    cut = int(_TRIMMED_SHARE * len(values))
-    return float(np.sort(values)[cut : len(values) - cut].mean())
+def _steps_in(days: Floats, series: Floats, least: float) -> list[Step]:
+    """One by one: each is taken out before the next is sought."""
+    if len(series) < 2 * _FEWEST_ON_A_SIDE or not np.ptp(series):
+        return []
+    models, rest, steps = _noise_models(days), series - series.mean(), []
+    for _ in range(_MOST_STEPS):
+        step, significance = _best_step(rest, models)
+        if not significance > _THRESHOLD:
+            break
+        before, after = rest[: step.index][-_LASTING:], rest[step.index :][:_LASTING]
+        lasting = np.median(after) - np.median(before)
+        if min(abs(step.size), lasting * np.sign(step.size)) >= least:
+            steps.append(step)
+        rest[step.index :] -= step.size
+    return steps
 
 
-def _jump(series: Floats, index: int) -> float:
-    before, after = _sides(series, index)
-    return _trimmed_mean(after) - _trimmed_mean(before)
+def _noise_models(days: Floats) -> list[tuple[Floats, float]]:
+    """For each mix: the inverse covariance with the mean projected out, and its log determinant."""
+    lags, models = np.abs(days[:, None] - days), []
+    smooth = np.exp(-0.5 * (lags / _SEASON_DAYS) ** 2)
+    for memory, share, seasons in product(_MEMORY_DAYS, _WEATHER_SHARES, _SEASONS):
+        weather = share * np.exp(-lags / memory)
+        covariance = (1 - share) * np.eye(len(days)) + weather + seasons * smooth
+        inverse = np.linalg.inv(covariance)
+        sums = inverse.sum(axis=0)
+        determinant = np.linalg.slogdet(covariance)[1] + np.log(sums.sum())
+        models.append((inverse - np.outer(sums, sums) / sums.sum(), float(determinant)))
+    return models
 
 
-def _error(series: Floats, index: int) -> float:
-    """Of the jump, for independent values that scatter by 1."""
-    return float(np.sqrt(sum(1 / len(side) for side in _sides(series, index))))
-
-
-def _noise(series: Floats) -> tuple[float, float]:
-    """The scatter about a running median, which follows other steps, and its lag-1 correlation."""
-    level = pd.Series(series).rolling(2 * _WINDOW + 1, center=True, min_periods=1).median()
-    residuals = series - level.to_numpy()
-    sigma = _MAD_TO_SIGMA * float(np.median(np.abs(residuals)))
-    if not sigma:
-        return 0.0, 0.0
-    clipped = residuals.clip(-_CLIPPED_SIGMAS * sigma, _CLIPPED_SIGMAS * sigma)
-    correlation = clipped[1:] @ clipped[:-1] / (clipped @ clipped)
-    return sigma, float(np.clip(correlation, 0, _HIGHEST_CORRELATION))
-
-
-def _refined(series: Floats, index: int) -> int:
-    """The likeliest day nearby: least absolute deviations, after prewhitening."""
-    size, days = _jump(series, index), np.arange(len(series))
-    near = slice(max(index - _WINDOW, 0), index + _WINDOW)
-    level = _trimmed_mean(_sides(series, index)[0])
-    _, correlation = _noise(series - size * (days >= index))
-
-    def misfit(place: int) -> float:
-        residuals = (series - level - size * (days >= place))[near]
-        return float(np.abs(residuals[1:] - correlation * residuals[:-1]).sum())
-
-    first = max(index - _WINDOW // 2, FEWEST_ON_A_SIDE)
-    last = min(index + _WINDOW // 2, len(series) - FEWEST_ON_A_SIDE)
-    return min(range(first, last + 1), key=misfit)
+def _best_step(series: Floats, models: list[tuple[Floats, float]]) -> tuple[Step, float]:
+    """The likeliest step, and twice its log likelihood ratio. The noise's scale is profiled out."""
+    places = np.arange(_FEWEST_ON_A_SIDE, len(series) - _FEWEST_ON_A_SIDE + 1)
+    without, with_step = [], []
+    for weights, determinant in models:
+        # A step is 0 before its place and 1 from there, so its products are cumulative sums.
+        products = np.cumsum((weights @ series)[::-1])[::-1][places]
+        norms = np.cumsum(np.cumsum(weights[::-1, ::-1], 0), 1).diagonal()[::-1][places]
+        best = np.argmax(products**2 / norms)
+        squares = series @ weights @ series - np.array([0, products[best] ** 2 / norms[best]])
+        deviances = (len(series) - 1) * np.log(squares.clip(min=1e-12)) + determinant
+        without.append(deviances[0])
+        with_step.append((deviances[1], Step(int(places[best]), products[best] / norms[best])))
+    deviance, step = min(with_step, key=lambda pair: pair[0])
+    return step, min(without) - deviance

@@ -10,6 +10,7 @@ from ionmill.acsm.closure.change_points import find_steps
 from ionmill.acsm.closure.regression import regress
 from ionmill.acsm.flag.validity import NEGATIVE, masked
 from ionmill.acsm.model.collection import predicted_ammonium
+from ionmill.acsm.model.intervals import seconds
 from ionmill.acsm.model.species import SPECIES
 from ionmill.acsm.settings.station import ClosureSettings, Densities
 from ionmill.common.provenance import described
@@ -138,7 +139,7 @@ def _add_steps(closure: xr.Dataset, pairs: pd.DataFrame, least: float) -> None:
     ratios, days = (sums["acsm"] / sums["independent"]).to_numpy(), sums.index.to_numpy()
     closure.coords["day"] = ("day", days, described("start of the day (UTC)", None))
     closure["daily_ratio"] = ("day", ratios, described("the ACSM's value over the independent one"))
-    steps = find_steps(np.log(ratios), np.log(1 + least))
+    steps = find_steps(seconds(days) / _DAY_S, np.log(ratios), np.log(1 + least))
     after = np.array([step.index for step in steps], dtype=int)
     closure["step_day"] = ("step", days[after], described("first day after the step", None))
     closure["day_before_step"] = ("step", days[after - 1], described("last day before it", None))
