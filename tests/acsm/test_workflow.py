@@ -51,7 +51,7 @@ def test_the_demo_recovers_what_was_simulated(demo):
 def test_the_demo_makes_every_product_and_labels_it(demo):
     results = demo[0] / "results/acsm"
     products, drawn = list(results.rglob("*.nc")), list(results.glob("figures/*.png"))
-    assert (len(products), len(drawn)) == (8, 10)
+    assert (len(products), len(drawn)) == (8, 11)
     assert_cf_compliant(*products)
     assert all(open_product(path).attrs["synthetic"] == "yes" for path in products)
     for path in drawn:
@@ -82,7 +82,10 @@ def test_a_setting_reruns_only_the_rules_that_use_it(demo):
 def test_the_fragmentation_table_is_watched_by_the_rules_that_use_it():
     table = CHECKOUT / "resources/acsm/fragmentation.yaml"
     scripts = (CHECKOUT / "workflow/scripts").glob("acsm_*.py")
-    assert {s.stem for s in scripts if table in used_files(s)} == {"acsm_quantify"}
+    assert {s.stem for s in scripts if table in used_files(s)} == {
+        "acsm_quantify",
+        "acsm_apportion",
+    }
 
 
 def test_the_independent_campaign(tmp_path):

@@ -163,7 +163,7 @@ def _codes(cell: str) -> tuple[int, ...]:
     if text in _WORDS or not text:
         return (_WORDS[text],) if text else ()
     # A spreadsheet shows 0.460 as 0.46, which `parse_codes` allows for.
-    codes = [] if text.startswith("#") else ebas_flags.parse_codes(text)
+    codes = [] if cell.startswith("#") else ebas_flags.parse_codes(text)
     if not codes or not set(codes) <= ebas_flags.KNOWN:
         words = ", ".join(_WORDS)
         raise ValueError(f"{cell[:40]!r} is no EBAS flag, such as 456 or 559, nor one of {words}")

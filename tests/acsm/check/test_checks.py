@@ -34,6 +34,7 @@ def alarms(checks):
 def test_sound_data_raise_no_alarm(simulated, level):
     checks = checked(*simulated(level)[1:])
     assert [name for name in checks if checks[name].status != "pass"] == [
+        "mass closure",
         "filtered air",
         "organic matrix",
     ]

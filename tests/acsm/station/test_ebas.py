@@ -105,6 +105,13 @@ def test_runs_of_any_length(tmp_path, write_runs, ebas, step):
     assert len(files["lev1"].sample_times) == 30
 
 
+def test_runs_of_two_lengths(tmp_path, write_runs, ebas):
+    write_runs(20, step="10min", name="a.csv"), write_runs(24, "2023-05-18 14:10", name="b.csv")
+    assert (
+        submit(tmp_path, data=tmp_path / "*.csv", ebas=ebas())["lev1"].metadata.duration == "20mn"
+    )
+
+
 def test_the_conditions_of_the_files_come_first(tmp_path, write_runs, ebas):
     pressures = [1013.25, 506.625, np.nan, 999, 999, 999]
     runs = write_runs(P_station_mbar=pressures, T_station_K=273.15)

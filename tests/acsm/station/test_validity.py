@@ -78,6 +78,7 @@ def test_a_workbook_with_dates_and_times_apart(tmp_path, write_runs, process):
     [
         ("2023-05-18 10:00Z,2023-05-18 11:00Z,465,", "entry 2: '465' is no EBAS flag"),
         ("2023-05-18 10:00Z,2023-05-18 09:00Z,456,", "ends before it starts"),
+        ("2023-05-18 10:00Z,2023-05-18 11:00Z,#DIV/0!,", "is no EBAS flag"),
         ("2023-05-18 10:00Z,,456,", "has no end"),
         ("2023-05-18 10:00Z,2023-05-18 11:00Z,456,BC", "'bc' is not one of Org"),
         ("2023-05-18 10:00,2023-05-18 11:00,456,", "set acsm.timezone"),

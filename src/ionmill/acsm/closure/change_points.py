@@ -21,7 +21,7 @@ _MEMORY_DAYS, _WEATHER_SHARES, _SEASONS = (1.5, 4, 12), (0.2, 0.7, 0.97), (0.2, 
 _SEASON_DAYS = 70
 # The cost grows with the cube of the length, so a long series is taken in overlapping pieces.
 _PIECE, _OVERLAP = 400, 60
-# Dust or sea salt can spoil the closure for some days. A step must outlast them.
+# Dust or sea salt can spoil the closure for some days. Most of a step must outlast them.
 _EPISODE_WINDOW, _EPISODE_SIGMAS, _MAD_TO_SIGMA = 21, 3.5, 1.4826
 _LASTING = 30
 
@@ -49,11 +49,16 @@ def find_steps(days: Floats, series: Floats, least: float) -> list[Step]:
 
 
 def _is_episode(series: Floats) -> np.ndarray:
-    """A Hampel filter: far from the running median, which follows a step."""
-    level = pd.Series(series).rolling(_EPISODE_WINDOW, center=True, min_periods=1).median()
-    distances = (pd.Series(series) - level).abs()
-    sigma = _MAD_TO_SIGMA * distances[distances > 0].median()
-    return (distances > _EPISODE_SIGMAS * sigma).to_numpy()
+    """A Hampel filter. A day beside a step is kept, as it is near the median of its own side."""
+    values = pd.Series(series)
+
+    def distances(days: pd.Series, center: bool) -> pd.Series:
+        return (days - days.rolling(_EPISODE_WINDOW, 1, center).median()).abs()
+
+    around = distances(values, center=True)
+    limit = _EPISODE_SIGMAS * _MAD_TO_SIGMA * around[around > 0].median()
+    before, after = distances(values, center=False), distances(values[::-1], center=False)[::-1]
+    return ((around > limit) & (before > limit) & (after > limit)).to_numpy()
 
 
 def _steps_in(days: Floats, series: Floats, least: float) -> list[Step]:
@@ -67,7 +72,7 @@ def _steps_in(days: Floats, series: Floats, least: float) -> list[Step]:
             break
         before, after = rest[: step.index][-_LASTING:], rest[step.index :][:_LASTING]
         lasting = np.median(after) - np.median(before)
-        if min(abs(step.size), lasting * np.sign(step.size)) >= least:
+        if abs(step.size) >= least and lasting / step.size > 0.5:
             steps.append(step)
         rest[step.index :] -= step.size
     return steps

@@ -99,6 +99,12 @@ def level2(species: xr.Dataset, settings: EbasSettings) -> xr.Dataset:
     if unknown := int(np.isnan(conditions.to_standard).sum()):
         text = f"{unknown} run(s) lack their temperature or pressure, and so EBAS levels 1 and 2"
         note(means, "warnings", f"{text}; set acsm.ebas.temperature_k and .pressure_hpa")
+    has_value = means[list(SPECIES)].to_dataframe().notna().any(axis=1)
+    for year, is_filled in has_value.groupby(means["start"].dt.year.values).any().items():
+        if not is_filled:
+            note(
+                means, "warnings", f"No hour of {year} has a valid value, so it has no level 2 file"
+            )
     record_checks(means, [_boundary_check(hours[is_beyond])])
     return means
 
@@ -114,7 +120,8 @@ def _add_species(
     """Returns the hours that lie beyond EBAS's boundaries."""
     own, size = submitted(species, name), means.sizes["time"]
     is_used = is_valid(species, name) & np.isfinite(own.values * factor)
-    runs, hours, common = (each[is_used[pairs[0]]] for each in pairs)
+    runs, hours, common = pairs
+    runs, hours, common = runs[kept := is_used[runs]], hours[kept], common[kept]
 
     def mean_of(values: Floats) -> Floats:
         return weighted_means(values, hours, np.ones(len(runs)), size)[0]
@@ -133,7 +140,9 @@ def _add_species(
     is_low = mean < scale * _LIMITS["lowest"][name]
     is_beyond = is_low | (mean > scale * _LIMITS["highest"]) | (spread > most)
     for code in (*_LIMITS["accepted_by"], *_LIMITS["accepted_if_high_by"]):
-        accepts = is_beyond & (mean_of(ebas_flags.has_any(own.flags[runs], [code]) * 1.0) > 0)
+        accepts = is_beyond & (
+            mean_of(ebas_flags.has_any(own.flags[runs], [code]).astype(float)) > 0
+        )
         accepts &= ~is_low | (code in _LIMITS["accepted_by"])
         raised[code] = raised.get(code, np.False_) | accepts
         is_beyond &= ~accepts

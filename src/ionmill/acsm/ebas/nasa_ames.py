@@ -45,7 +45,11 @@ def period_code(seconds: float) -> str:
 
 
 def usual_seconds(steps: NDArray[np.timedelta64]) -> float:
-    return float(np.median(steps / np.timedelta64(1, "s")))
+    """The median. Where nearly all steps are of two lengths, EBAS wants the mean of those."""
+    seconds = pd.Series(steps / np.timedelta64(1, "s"))
+    shares = seconds.value_counts(normalize=True).iloc[:2]
+    is_of_two_lengths = len(seconds) > 3 and shares.iloc[0] < 0.75 and shares.sum() >= 0.9
+    return float(np.mean(shares.index) if is_of_two_lengths else seconds.median())
 
 
 def ebas_file(

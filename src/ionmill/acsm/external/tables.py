@@ -1,6 +1,7 @@
 """One file of another instrument as timed columns of numbers."""
 
 import re
+import unicodedata
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -100,9 +101,13 @@ def _table(contents: Contents, settings: ReadingSettings, time: str | None) -> T
     corrupt = 0
     for each in fields:
         is_time = is_time_name(each.name) and (stamp_in(each.name) or "since" in each.content.units)
-        if each not in flags and not is_time and not each.is_text:
-            corrupt += int(np.isinf(each.values).sum())
-            _add(table, variable_name(each.name), _column(each))
+        if each in flags or is_time:
+            continue
+        if each.is_text:
+            table.warnings.append(f"{each.name} holds text, and is left out")
+            continue
+        corrupt += int(np.isinf(each.values).sum())
+        _add(table, variable_name(each.name), _column(each))
     if channels:
         values = without_fills(np.column_stack([numbers(each) for each in channels]))
         number, volume = sizer.number_and_volume(contents, channels, values)
@@ -139,7 +144,7 @@ def _starts(
 
 def variable_name(title: str) -> str:
     """`BC (ng/m3)` becomes BC, and `PM2.5` PM2_5."""
-    text = re.sub(r"\s*[(\[].*", "", title) or title
+    text = re.sub(r"\s*[(\[].*", "", unicodedata.normalize("NFKC", title)) or title
     name = re.sub(r"[^A-Za-z0-9]+", "_", text).strip("_")[:60]
     return name if name[:1].isalpha() and name not in ("time", "start") else f"column_{name}"
 
