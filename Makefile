@@ -18,7 +18,7 @@ lint: .venv/installed-dev
 	$(BIN)/snakefmt --check Snakefile workflow/rules
 
 docs: .venv/installed-dev
-	$(BIN)/mkdocs build
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
 
 pictures: .venv/installed-dev
 	$(BIN)/python -m docs.tools.refresh
