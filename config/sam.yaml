@@ -59,7 +59,8 @@ sam:
   # area_scale: 0.1
 
   # These are the defaults. The expected isotope ratios mostly decide the interpretation.
-  # isotope_ratios: {m45_m44: 0.01246, m46_m44: 0.0042, error: 0.02, ar40_ar36: 1900}
+  # isotope_ratios: {m45_m44: 0.01246, m46_m44: 0.0042, error: 0.02, ar40_ar36: 1900,
+  #   ar40_ar36_error: 0.05, m22_scatter: 0.15}
   # cell_error: 0.02
   # integration_time: 0.017
   # peak_half_width: 0.4

@@ -26,6 +26,13 @@ trainer2019:  # annual means, with the constants of 2017
 # The sum of the nine rates of m/z 22 over the central one, in a flight scan of experiment 25032.
 m22_sum_over_height: 4.74
 
+# The centroids of the markers in that scan, less their whole m/z.
+flight_peak_centres: {12: -0.004, 14: 0.011, 22: 0.076, 32: -0.012, 40: -0.047}
+
+# Rates over that at m/z 15, in a unit scan of the same experiment, which holds hydrocarbons. They
+# are upper limits: only CO2's share of m/z 12 is taken off, and N2, Ar and HCl add to the others.
+hydrocarbons_over_m15: {12: 0.06, 14: 0.28, 36: 0.006, 40: 0.17}
+
 # The share of the signal that each correction removes on Mars, in fractional scans:
 # Franz et al. 2015, 3.2.2 and 3.2.3.
 usual_corrections:

@@ -6,12 +6,13 @@ import pandas as pd
 import pytest
 from support import assert_cf_compliant, run_workflow, sample
 
+import ionmill
 from ionmill.common.provenance import rejections
 from ionmill.errors import InputError
 from ionmill.flags import flag_masks
 from ionmill.products import open_product
 from ionmill.sam.flag import read_level2
-from ionmill.sam.model.season import solar_longitude
+from ionmill.sam.model.season import mars_year, solar_longitude
 from ionmill.sam.read.level2 import read_level2_file
 
 CLEAN = """"SPECIES","VOLUME MIXING RATIO","UNCERTAINTY"
@@ -54,6 +55,24 @@ def test_a_run_on_the_real_files_gives_their_own_values(tmp_path):
     assert "origin" not in table and pd.read_csv(out / "rejected.csv").empty
     assert open_product(out / "level2.nc").vmr.values.ravel().tolist() == table.vmr.tolist()
     assert_cf_compliant(*out.glob("*.nc"))
+    assert {path.stem for path in out.glob("figures/*")} == {"seasons", "mission"}
+    assert pd.read_csv(out / "checks.csv").empty
+    (drift,) = [line for line in ionmill.open_run(out.parent).sam.warnings if "drifts" in line]
+    assert re.match("level 2 CO drifts from .* year 32 to .* year 3[67]", drift)
+
+
+def test_a_drift_over_the_years_is_named_and_a_file_name_drops_no_value(tmp_path):
+    for step, sol in enumerate(range(400, 2500, 300)):
+        path = write(tmp_path, CLEAN.replace("6.00E-04", f"{4 + 2 * step}E-04"), 25100 + step, sol)
+    path.rename(path.with_name(path.name.replace("adir", "spyr")))
+    results = ionmill.sam.process(archive=tmp_path)
+    assert "CO drifts from 0.0006 in Mars year 32 to 0.0015 in Mars year 34" in repr(results)
+    assert "35 of 35 level 2 values pass" in repr(results) and repr(results).count("drifts") == 1
+    co2, *_, n2_to_argon, _, key = results.plot.seasons().axes
+    assert np.ptp(co2.get_ylim()) < 2 and n2_to_argon.get_ylabel() == "N₂/Ar"
+    drawn = np.concatenate([one.lines[0].get_ydata() for one in n2_to_argon.containers[1:]])
+    assert drawn.tolist() == pytest.approx([0.026 / 0.021] * 7)
+    assert [text.get_text()[-2:] for text in key.get_legend().texts[:3]] == ["32", "33", "34"]
 
 
 def test_the_odd_real_entries_are_flagged_by_rule():
@@ -72,6 +91,8 @@ def test_the_odd_real_entries_are_flagged_by_rule():
 
 
 def test_solar_longitude():
+    # Mars year 32 began on 2013-07-31, 359 days after the landing.
+    assert mars_year([0, 348, 351, 1020]).tolist() == [31, 31, 32, 33]
     # One sol is half a degree; the paper gives 175° and 193° for sols 45 and 77.
     assert solar_longitude([45, 77, 538]) == pytest.approx([175.5, 194.3, 87.9], abs=0.3)
     assert solar_longitude(45 + 10 * 668.5907) == pytest.approx(solar_longitude(45), abs=0.1)

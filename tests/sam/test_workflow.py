@@ -13,7 +13,7 @@ from ionmill.sam.constants import load_constants
 from ionmill.sam.inspect import discover, inspect_file
 from ionmill.sam.present.figure_pressure import m22_correction, spectra
 from ionmill.sam.settings import SamSettings
-from ionmill.simulate.sam import MARS
+from ionmill.simulate.sam import MARS, PLANTED
 from ionmill.workflow.report.series import read_plot
 
 
@@ -32,7 +32,9 @@ def test_the_demo_recovers_what_it_planted_and_says_that_it_is_synthetic(demo):
     table = pd.read_csv(out / "mixing_ratios.csv")
     ours = table[(table.source == "reprocessed") & (table.sol < 100)]
     assert len(ours) == 3 * 2 * 5 and set(table.origin) == {"synthetic"}
-    assert (abs(ours.vmr - ours.gas.map(MARS)) < 3.5 * ours.error).all()
+    assert (abs(ours.vmr - ours.gas.map(PLANTED)) < 3.5 * ours.error).all()
+    argon = ours[ours.gas == "Ar"]
+    assert (abs(argon.vmr - MARS["Ar"]) > 5 * argon.error).all()
     assert [reason.split(":")[0] for reason in pd.read_csv(out / "rejected.csv").reason] == [
         "no background",
         "not an atmospheric experiment",
@@ -40,14 +42,14 @@ def test_the_demo_recovers_what_it_planted_and_says_that_it_is_synthetic(demo):
     summary = Summary.read(out / "summary.json")
     assert summary.synthetic and all(headline.planted for headline in summary.headlines)
     assert summary.headlines[6].value == summary.headlines[6].planted == "first"
-    assert re.fullmatch(r"7\.(49|5) × 10⁻⁴", summary.headlines[4].planted)
+    assert re.fullmatch(r"1\.10* × 10⁻³", summary.headlines[4].planted)
     series, thermograms = summary.series
     (line,) = [one for one in read_plot(out.parent, "sam", thermograms).lines if "44" in one.name]
     assert line.name == "m/z 44" and line.x[line.y.argmax()] == pytest.approx(720, abs=10)
     scans = open_product(out / series.product)
     seconds = (scans[series.x] - scans.sol).values * 88_775.244
     assert seconds == pytest.approx(scans.start.values, abs=0.01)
-    assert pd.read_csv(out / "checks.csv").status.tolist() == ["pass"] * 13
+    assert pd.read_csv(out / "checks.csv").status.tolist() == ["pass"] * 19
     assert set(pd.read_csv(out / "closure.csv").experiment) == {90003, 90006}
     results = open_product(out / "mixing_ratios.nc")
     assert results.dead_time.values.tolist() == ["level 1B", "level 1B", "fitted", "level 1B"]

@@ -1,9 +1,11 @@
 seasons: >-
-  Volume mixing ratios against solar longitude. Coloured: reprocessed experiments, with counting and
-  calibration errors together. Grey: the archive's level 2 values with their stated errors; open
-  symbols rest on the N₂ constant of 2017. Crosses: level 2 values that a rule flags, without errors.
+  Volume mixing ratios, N₂/Ar and O₂/Ar against solar longitude, coloured by Mars year. Circles and
+  squares are reprocessed experiments, with counting and systematic errors together. The other
+  symbols are the archive's level 2 values with their stated errors, but the bar of CO₂ is the error
+  of 1 minus the other gases. Crosses are level 2 values that a rule flags, drawn on the edge if
+  they lie beyond the panel. The star and the band are published values.
 mission: >-
-  The same mixing ratios against mission sol.
+  The same values against mission sol, where a drift between the years shows as a slope.
 closure: >-
   Our mixing ratios over the mean of level 2's unflagged regions, for each experiment that has both.
   The bars hold both errors; that of level 2's CO₂ ignores that the gases sum to 1. The two scan

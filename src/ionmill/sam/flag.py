@@ -52,6 +52,11 @@ def read_level2(archive: str | Path) -> xr.Dataset:
     return flag_level2(level2) if "vmr" in level2 else level2
 
 
+def is_sound(level2: xr.Dataset) -> xr.DataArray:
+    """By entry and gas: whether no flag speaks against the value. A file's name alone does not."""
+    return level2.qc & ~Level2Flag.NOT_DIRECT_ATMOSPHERE.value == 0
+
+
 def flag_level2(level2: xr.Dataset) -> xr.Dataset:
     vmr = level2.vmr
     factor = vmr / xr.DataArray([published("franz2015")[gas][0] for gas in GASES], dims="gas")

@@ -96,6 +96,10 @@ class IsotopeRatios(Settings):
     """Relative error of each of these two, as the quadrupole sees it. The default is assumed."""
     ar40_ar36: Number = Field(1900.0, gt=0)
     """⁴⁰Ar/³⁶Ar. Default: Mahaffy et al. 2013."""
+    ar40_ar36_error: Number = Field(0.05, ge=0, le=1)
+    """Relative error of the response at m/z 36 against m/z 40. The default is assumed."""
+    m22_scatter: Number = Field(0.15, ge=0, le=1)
+    """How far the tuning may move the share of CO₂⁺⁺. Default: its scatter on the testbed."""
 
 
 class Composition(Settings):

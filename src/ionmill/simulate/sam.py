@@ -16,6 +16,8 @@ from ionmill.simulate.sam_qms import Floats, Run, Stream, detect, stream
 NOTE = "SYNTHETIC DATA, NOT A MEASUREMENT: simulated by ionmill"
 #: The paper's Table 3, with CO2 making up the rest.
 MARS = {"CO2": 0.956521, "Ar": 0.0207, "N2": 0.0203, "O2": 0.00173, "CO": 0.000749}
+#: The demo's air is made up, so that nobody takes its results for a reproduction of the paper.
+PLANTED = {"CO2": 0.9555, "Ar": 0.0175, "N2": 0.0245, "O2": 0.0014, "CO": 0.0011}
 #: The calibration gas. It is the `composition` of config/demo.yaml.
 MIXTURE = {"CO2": 0.945, "Ar": 0.02, "N2": 0.025, "O2": 0.005, "CO": 0.005}
 OVEN_RUN = "oven1"
@@ -38,11 +40,13 @@ def simulate(folder: Path, seed: int) -> None:
     """Write `archive/` and `calibration/` under a folder. Numbers from 90000 are no real ones."""
     random = np.random.default_rng(seed)
     archive = folder / "archive"
-    write_experiment(archive, 25012, 45, Run(MARS), random)
-    write_experiment(archive, 25027, 77, Run(MARS, (1.05, 0.95)), random, levels=("1a", "1b"))
+    write_experiment(archive, 25012, 45, Run(PLANTED), random)
+    write_experiment(archive, 25027, 77, Run(PLANTED, (1.05, 0.95)), random, levels=("1a", "1b"))
     write_experiment(archive, 90003, 290, Run(_air(290), (1.1,)), random, levels=("1a",))
     write_experiment(archive, 90006, 560, Run(_air(560), (0.9,)), random)
-    write_experiment(archive, 90020, 600, Run(MARS, background_cycles=0, sample_cycles=3), random)
+    write_experiment(
+        archive, 90020, 600, Run(PLANTED, background_cycles=0, sample_cycles=3), random
+    )
     pyrolysis = Run({"CO2": 0.1}, sample_cycles=1, background_cycles=1)
     write_experiment(archive, 90021, 610, pyrolysis, random, sequence="spyr")
     for count in range(1, 15):
@@ -50,14 +54,14 @@ def simulate(folder: Path, seed: int) -> None:
         air = with_level2_noise(_air(sol), random)
         air["O2"] /= 10 if count == 11 else 1
         write_level2(archive, 90000 + count, sol, air)
-    planted = {LABELS[gas]: f"{share:g}" for gas, share in MARS.items()}
-    planted[LABELS["40Ar/14N"]] = f"{MARS['Ar'] / MARS['N2'] / 2:g}"
+    planted = {LABELS[gas]: f"{share:g}" for gas, share in PLANTED.items()}
+    planted[LABELS["40Ar/14N"]] = f"{PLANTED['Ar'] / PLANTED['N2'] / 2:g}"
     for one, name in zip(SAMPLE, _RELEASE_NAMES, strict=True):
         planted[f"{OVEN_RUN}, {name}"] = f"{one.counts:g} counts, peak at {one.peak_c:g} °C"
     write_text(folder / PLANTED_FILE, json.dumps(planted | {"Reading of m/z 22": "first"}))
     runs = {
-        "pressure_series/low": Run(MARS, (0.7, 0.8, 0.9)),
-        "pressure_series/high": Run(MARS, (1.0, 1.15, 1.3)),
+        "pressure_series/low": Run(PLANTED, (0.7, 0.8, 0.9)),
+        "pressure_series/high": Run(PLANTED, (1.0, 1.15, 1.3)),
         "pure_co2/co2": Run({"CO2": 1.0}, (0.15, 1.0)),
         "mixture/mix": Run(MIXTURE),
     }
@@ -147,7 +151,7 @@ def _pds4_label(
 def _air(sol: int) -> dict[str, float]:
     """A made-up season: the gases that do not freeze out rise and fall together."""
     phase = np.radians(solar_longitude(sol) - 185)
-    minor = {gas: float(MARS[gas] * (0.9 + 0.1 * np.cos(phase))) for gas in list(MARS)[1:]}
+    minor = {gas: float(PLANTED[gas] * (0.9 + 0.1 * np.cos(phase))) for gas in list(PLANTED)[1:]}
     return {"CO2": 1 - sum(minor.values()), **minor}
 
 

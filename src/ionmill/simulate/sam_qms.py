@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ionmill.sam.constants import CONSTANTS, load_constants
+from ionmill.sam.model.names import BAND_EDGE
 
 Floats = NDArray[np.float64]
 
@@ -39,6 +40,29 @@ class Counter:
 EARLY, LATE = Counter(**DEAD_TIME, collapse=1e7), Counter(1.2e-8, 9e-8, 2.4e7)
 
 
+#: Ions of hydrocarbons over their m/z 15, much as in the flight data.
+HYDROCARBONS = {12: 0.04, 13: 0.06, 14: 0.22, 15: 1, 24: 0.012, 26: 0.27, 27: 0.5, 40: 0.15}
+
+
+@dataclass(frozen=True)
+class Effects:
+    """What a real run may do, and the paper's method does not allow for."""
+
+    #: Counts per second that come with the gas: at m/z 15, and at every m/z.
+    hydrocarbons: float = 0.0
+    continuum: float = 0.0
+    #: The share that m/z 32 lacks at the ingest, and the time constant of its recovery.
+    m32_deficit: float = 0.0
+    recovery_seconds: float = 80.0
+    #: How far the peaks above m/z 20.5 lie from their places, and the share that those below lose.
+    peak_shift: float = 0.0
+    low_band_loss: float = 0.0
+    #: The time constant with which the background is pumped away.
+    pump_down_seconds: float = np.inf
+    #: The factor on the share of CO2++.
+    m22_factor: float = 1.0
+
+
 @dataclass(frozen=True)
 class Run:
     """Background scans, then an ingest at each pressure. A cycle is one scan of each mode."""
@@ -57,6 +81,7 @@ class Run:
     modes: Sequence[int] = (0, 1)
     isotope_ratios: Mapping[str, float] = field(default_factory=lambda: ISOTOPE_RATIOS)
     counter: Counter = EARLY
+    effects: Effects = Effects()
 
 
 def by_second_interpretation(run: Run) -> Run:
@@ -86,7 +111,7 @@ def stream(run: Run) -> Stream:
         for mz, mode in scans:
             seconds = now + STEP_SECONDS * np.arange(len(mz))
             pressures = pressure * np.exp(-run.leak * (seconds - ingested))
-            parts.append((seconds, mz, _rates(run, mz, pressures, mode)))
+            parts.append((seconds, mz, _rates(run, mz, pressures, mode, seconds, ingested)))
             now = seconds[-1] + PAUSE_SECONDS
         now += 150
     return Stream(*np.concatenate(parts, axis=1))
@@ -96,7 +121,9 @@ def _shape(offset: Floats) -> Floats:
     return np.exp(-((offset / PEAK_WIDTH) ** 4))
 
 
-def _rates(run: Run, mz: Floats, pressure: Floats, mode: int) -> Floats:
+def _rates(
+    run: Run, mz: Floats, pressure: Floats, mode: int, seconds: Floats, ingested: float
+) -> Floats:
     k = dict(zip(CONSTANTS, run.constants[mode], strict=True))
     per_height = run.area_scale * _shape(np.arange(-4, 5) / 10).sum() if mode else 1.0
     amount = {
@@ -120,9 +147,18 @@ def _rates(run: Run, mz: Floats, pressure: Floats, mode: int) -> Floats:
         45: run.isotope_ratios["45/44"] * m44,
         46: run.isotope_ratios["46/44"] * m44,
     }
-    rates = np.full(len(mz), DARK_RATE)
-    for mass in sorted(signals.keys() | BACKGROUND.keys()):
-        rates += (signals.get(mass, 0) / per_height + BACKGROUND.get(mass, 0)) * _shape(mz - mass)
+    effects, is_gas = run.effects, pressure > 0
+    signals[22] *= effects.m22_factor
+    signals[32] *= 1 - effects.m32_deficit * np.exp((ingested - seconds) / effects.recovery_seconds)
+    left = np.exp(-seconds / effects.pump_down_seconds)
+    rates = DARK_RATE + effects.continuum * is_gas
+    for mass in sorted(signals.keys() | BACKGROUND.keys() | HYDROCARBONS.keys()):
+        height = signals.get(mass, 0) / per_height + BACKGROUND.get(mass, 0) * left
+        height += effects.hydrocarbons * HYDROCARBONS.get(mass, 0) * is_gas
+        if mass < BAND_EDGE:
+            rates += height * (1 - effects.low_band_loss) * _shape(mz - mass)
+        else:
+            rates += height * _shape(mz - mass - effects.peak_shift)
     return rates
 
 

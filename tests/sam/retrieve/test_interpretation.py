@@ -9,7 +9,7 @@ from ionmill.sam.constants import load_constants
 from ionmill.sam.present.evidence_tables import co2_table, interpretations_table
 from ionmill.sam.present.summary import summarise
 from ionmill.simulate.sam import MARS, write_experiment, write_level2
-from ionmill.simulate.sam_qms import Run, by_second_interpretation
+from ionmill.simulate.sam_qms import Effects, Run, by_second_interpretation
 
 INTERPRETATION = "m/z 22 reading"
 OTHER_AIR = {"CO2": 0.94, "Ar": 0.016, "N2": 0.04, "O2": 0.003, "CO": 0.001}
@@ -112,3 +112,13 @@ def test_a_given_scale_or_slope_is_kept_whatever_the_data_say(lab, tmp_path):
     _, results, checks = lab.process(tmp_path, path)
     assert results.attrs["area_scale"] == 0.5 and results.attrs["reading"] == "second"
     assert lab.pulls(results, OTHER_AIR).max() < 3 and not lab.failed(checks)
+
+
+@pytest.mark.parametrize("factor", [0.8, 0.94, 1.2])
+def test_a_shifted_share_of_doubly_charged_co2_decides_nothing(lab, tmp_path, factor):
+    """With 0.94 the isotopes agree with the wrong interpretation."""
+    _, results, checks = lab.process(
+        write(tmp_path, replace(FIRST, effects=Effects(m22_factor=factor)))
+    )
+    assert checks[INTERPRETATION].status != "pass"
+    assert lab.pulls(results, OTHER_AIR).max() < 3 or lab.failed(checks)

@@ -7,6 +7,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ionmill.sam.constants import CONSTANTS, ConstantSet
+from ionmill.sam.measure.continuum import peak_signals
 from ionmill.sam.measure.intervals import Role
 from ionmill.sam.measure.scans import EARLY_SATURATION_RATE, ScanKind
 from ionmill.sam.model.names import MASSES, Floats, Mask
@@ -129,7 +130,7 @@ def folds_from_isotopes(scans: xr.Dataset, constants: ConstantSet, isotopes: Iso
 
 def region_means(scans: xr.Dataset, members: Mask, background: Mask) -> tuple[Floats, Floats]:
     """By mass: the mean of some scans above the background's median, and its counting error."""
-    signal, variance = scans.signal.values, scans.signal_random_error.values**2
+    signal, variance = peak_signals(scans), scans.signal_random_error.values**2
     count = np.isfinite(signal[members]).sum(0)
     level = np.nan_to_num(np.median(signal[background], axis=0)) if background.any() else 0.0
     with np.errstate(invalid="ignore", divide="ignore"):

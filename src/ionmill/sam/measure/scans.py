@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ionmill.common.provenance import described
 from ionmill.sam.constants import PLAIN_AREA_SCALE
 from ionmill.sam.measure.saturation import saturated_peaks
-from ionmill.sam.model.names import MARKERS, MASSES, Floats
+from ionmill.sam.model.names import MARKERS, MASSES, MONITORED, Floats
 from ionmill.sam.read.telemetry import scan_numbers
 
 EARLY_SATURATION_RATE = 4.5e6
@@ -19,9 +19,12 @@ STEPS_PER_MZ = 10
 LAST_MZ = 50
 #: The tenths of m/z whose rates are kept for the figures.
 SPECTRUM_TENTHS = np.arange(105, 476)
+#: A monitored mass is read so many tenths either side, well clear of its neighbours' tails.
+MONITOR_REACH = 2
 _AREAS = (
     *("signal", "signal_random_error", "signal_dead_time_error"),
     *("net", "net_random_error", "background_error"),
+    *("monitor", "monitor_random_error", "continuum", "continuum_error"),
 )
 
 
@@ -90,6 +93,8 @@ def measure_scans(
     )
     usable = ~saturated[:, masses - 1] & (kind != ScanKind.PARTIAL)[:, None]
     peaks = ("scan", "mass")
+    monitor, monitor_error = _monitored(rates, is_area, integration_time)
+    per_rate = np.where(is_area, area_scale * (2 * reach + 1), 1)
     return xr.Dataset(
         {
             "kind": ("scan", kind, enumerated(ScanKind, "kind of scan")),
@@ -113,6 +118,16 @@ def measure_scans(
                 np.where(usable, dead_time_error, np.nan),
                 described("error of the signal's correction for dead time", "s-1"),
             ),
+            "monitor": (
+                ("scan", "monitored_mass"),
+                per_rate * monitor,
+                described("signal that a flat spectrum at this mass's rate would give", "s-1"),
+            ),
+            "monitor_random_error": (
+                ("scan", "monitored_mass"),
+                per_rate * monitor_error,
+                described("counting error of the monitored signal", "s-1"),
+            ),
             "saturation_rate": (
                 "scan",
                 np.full(len(kind), float(saturation_rate)),
@@ -133,11 +148,24 @@ def measure_scans(
         },
         coords={
             "mass": ("mass", masses.astype(np.int32), described("whole m/z")),
+            "monitored_mass": (
+                "monitored_mass",
+                np.array(MONITORED, np.int32),
+                described("whole m/z"),
+            ),
             "peak": ("peak", np.arange(1, LAST_MZ + 1, dtype=np.int32), described("whole m/z")),
             "mz": ("mz", SPECTRUM_TENTHS / STEPS_PER_MZ, described("mass-to-charge ratio")),
         },
         attrs={key: readings.attrs[key] for key in readings.attrs.keys() - {"columns", "label"}},
     )
+
+
+def _monitored(rates: Floats, is_area: NDArray[np.bool_], seconds: float) -> tuple[Floats, Floats]:
+    """Scan by monitored mass: the mean rate, and its counting error."""
+    masses = np.array(MONITORED)
+    tops = _windows(rates, masses, MONITOR_REACH)
+    mean = np.where(is_area, tops.mean(-1), tops[..., MONITOR_REACH])
+    return mean, np.sqrt(mean / (seconds * np.where(is_area, tops.shape[-1], 1)))
 
 
 def with_area_factor(scans: xr.Dataset, factor: float) -> xr.Dataset:

@@ -8,6 +8,8 @@ from ionmill.sam.model.names import Floats
 
 #: In σ: a trend counts from the first, and a mass is apart from the others' from the second.
 REAL_SIGMAS, APART_SIGMAS = 4.0, 3.0
+#: The σ of a change that the background's scans cannot show. Its whole loss is then 3σ.
+PRIOR_CHANGE = 1 / 3
 
 
 @dataclass(frozen=True)
@@ -22,7 +24,7 @@ class Trend:
 
 
 def fit_trend(times: Floats, signal: Floats, error: Floats, sample_time: Floats) -> Trend:
-    """The first three are scan by mass, for two scans or more."""
+    """The first three are scan by mass, for one scan or more."""
     offsets = times - times.mean(0)
     spread = np.maximum((offsets**2).sum(0), 1e-12)
     level, slope = signal.mean(0), (offsets * signal).sum(0) / spread
@@ -48,6 +50,17 @@ def background_changes(trends: list[Trend]) -> Floats:
     )
     # A background can fall no further than to zero.
     return np.asarray(np.maximum(slope * seconds, -level))
+
+
+def unseen_change(trends: list[Trend]) -> float:
+    """The σ of the share by which the whole background may have changed by the time of the sample.
+
+    It is the error of the trend that all masses share, carried forward, under a normal prior.
+    """
+    precision = sum(
+        np.nansum((one.level / one.seconds_to_sample) ** 2 / one.slope_variance) for one in trends
+    )
+    return float((precision + PRIOR_CHANGE**-2) ** -0.5)
 
 
 def _shared_rate(level: Floats, slope: Floats, variance: Floats) -> float:

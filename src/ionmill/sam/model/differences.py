@@ -1,6 +1,6 @@
 """Results compared with what they should be, with independent and shared errors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,6 +38,22 @@ class Differences:
         if not len(self):
             return np.nan
         return float(self.value @ np.linalg.solve(self.covariance, self.value))
+
+    def mixture_deviance(self, scatter: float) -> float:
+        """−2 ln L, if a further cause with the σ `scatter` may move the differences.
+
+        It is absent, or the same for all experiments, or each one's own, with equal prior odds.
+        Without that cause the result is the chi-square.
+        """
+        if not len(self):
+            return np.nan
+        by_experiment = self.experiment[:, None] == np.unique(self.experiment)
+        deviances = []
+        for cause in (np.zeros(len(self)), np.ones(len(self)), by_experiment):
+            model = replace(self, shared=np.c_[self.shared, scatter * cause])
+            deviances.append(model.chi_square() + np.linalg.slogdet(model.covariance)[1])
+        log_likelihood = np.logaddexp.reduce(-np.array(deviances) / 2) - np.log(len(deviances))
+        return float(-2 * log_likelihood - np.linalg.slogdet(self.covariance)[1])
 
     def pooled(self) -> tuple[float, float]:
         """The mean and its error, in which the shared causes do not average down."""

@@ -30,12 +30,12 @@ class Estimate:
     #: The variance from counting in the sample alone, which no other scan shares.
     own_variance: Floats
     scans: int
-    #: The change for 1σ of the dead time.
-    dead_time_shift: Floats
+    #: Cause by quantity: the change for 1σ of each systematic error of the signals.
+    shifts: Floats
 
     def systematic(self, constants_covariance: Floats) -> Floats:
         calibration = self.sensitivity @ constants_covariance @ self.sensitivity.T
-        return np.asarray(calibration + np.outer(self.dead_time_shift, self.dead_time_shift))
+        return np.asarray(calibration + self.shifts.T @ self.shifts)
 
 
 @dataclass(frozen=True)
@@ -51,13 +51,13 @@ class NetSignals:
     variance: Floats
     #: The factor that the drift has put on each signal.
     drift: Floats
-    #: The error of the correction for dead time, which moves all signals together.
-    dead_time_error: Floats
+    #: Scan by cause by mass: errors that move all scans together, such as that of the dead time.
+    shifts: Floats
     #: By mass. It is shared by all scans, so it does not average down.
     background_variance: Floats
 
     def select(self, chosen: NDArray[np.bool_] | list[int]) -> "NetSignals":
-        by_scan = ("scans", "region", "net", "variance", "drift", "dead_time_error")
+        by_scan = ("scans", "region", "net", "variance", "drift", "shifts")
         return replace(self, **{name: getattr(self, name)[chosen] for name in by_scan})
 
 
@@ -100,11 +100,11 @@ def estimate(signals: NetSignals, constants: Floats) -> Estimate:
     random = own + (by_background * background_variance) @ by_background.T
     is_unknown = (derivative[:, :count][:, ~is_read.any(0)] != 0).any(1)
     argon_ratio = QUANTITIES.index("40Ar/36Ar")
-    noise = np.sqrt(random[argon_ratio, argon_ratio])
+    shifts = np.einsum("sim,scm->ci", by_signal, np.nan_to_num(signals.shifts))
+    noise = np.sqrt(random[argon_ratio, argon_ratio] + np.sum(shifts[:, argon_ratio] ** 2))
     is_unknown[argon_ratio] |= not value[argon_ratio] > LEAST_SIGNIFICANCE * noise
     value[is_unknown] = np.nan
-    shift = np.einsum("sim,sm->i", by_signal, np.nan_to_num(signals.dead_time_error))
-    return Estimate(value, random, derivative[:, count + 1 :], own.diagonal(), len(net), shift)
+    return Estimate(value, random, derivative[:, count + 1 :], own.diagonal(), len(net), shifts)
 
 
 def widened_by_scatter(whole: Estimate, parts: Sequence[Estimate]) -> Estimate:
@@ -139,8 +139,8 @@ def mean_over_experiments(experiments: Sequence[Estimate]) -> Estimate:
     random = np.sum([np.outer(w, w) * one.random for w, one in pairs], axis=0)
     sensitivity = np.sum([w[:, None] * one.sensitivity for w, one in pairs], axis=0)
     scans = sum(one.scans for one in experiments)
-    shift = np.sum([w * one.dead_time_shift for w, one in pairs], axis=0)
-    mean = Estimate(value, random, sensitivity, random.diagonal(), scans, shift)
+    shifts = np.sum([w * one.shifts for w, one in pairs], axis=0)
+    mean = Estimate(value, random, sensitivity, random.diagonal(), scans, shifts)
     # Experiments share no background, so all of each one's random error is its own.
     parts = [replace(one, own_variance=one.random.diagonal()) for one in experiments]
     return widened_by_scatter(mean, parts)

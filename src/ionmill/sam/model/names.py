@@ -23,6 +23,12 @@ UNIT, FRACTIONAL = range(len(MODES))
 #: Without any one of these masses a scan gives no mixing ratio.
 MARKERS = (12, 14, 22, 32, 40)
 MASSES = (12, 14, 22, 32, 36, 40, 44, 45, 46)
+#: The air of Mars gives no ions at these masses. They lie below and above the change of the
+#: quadrupole's frequency at m/z 20.5, across which the flight data's continuum differs.
+EMPTY_LOW, EMPTY_HIGH, BAND_EDGE = (9, 10, 11), (21, 24, 35), 20.5
+#: CH3+ shows hydrocarbons.
+METHYL = 15
+MONITORED = (*EMPTY_LOW, METHYL, *EMPTY_HIGH)
 M22 = MASSES.index(22)
 
 LABELS = {

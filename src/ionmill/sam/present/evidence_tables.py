@@ -44,7 +44,7 @@ def evidence_table(results: xr.Dataset) -> pd.DataFrame:
     for line in results.evidence.values if "evidence" in results.dims else ():
         first, second = results.reading_chi_square.sel(evidence=line).values
         favours = INTERPRETATIONS[int(first > second)] if abs(first - second) >= 1 else "neither"
-        counted = "yes" if line in COUNTED else "as part of the first line"
+        counted = "yes" if line in COUNTED else "no: a variant of the first line"
         if np.isfinite(first + second):
             rows.append((LINES[line], round(first, 2), round(second, 2), favours, counted))
     return pd.DataFrame(rows, columns=columns)

@@ -3,25 +3,37 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import xarray as xr
+from scipy.special import stdtr
 
 from ionmill.common.checks import checks_of
 from ionmill.common.summary import Headline, Series, Summary
 from ionmill.common.tables import as_printed, with_error
 from ionmill.flags import count_flags
 from ionmill.sam.constants import published
+from ionmill.sam.flag import Level2Flag, is_sound
 from ionmill.sam.model.names import GASES, GASES_OF_RATIO, LABELS
+from ionmill.sam.model.season import mars_year
 from ionmill.sam.present.evidence_tables import closure_table
 from ionmill.sam.present.paper_tables import sols_of_mean
 from ionmill.sam.present.tables import is_tuned_to_level2
 from ionmill.sam.retrieve.choice import CHECK_NAME
 
 INTERPRETATION_HEADLINE = "Reading of m/z 22"
+#: A gas drifts over the mission if chance gives such a slope less often than this. It takes so
+#: many Mars years to tell a drift from the seasons.
+DRIFT_PROBABILITY, FEWEST_YEARS = 0.002, 3
 
 
 def summarise(level2: xr.Dataset, scans: xr.Dataset, results: xr.Dataset) -> Summary:
     records = {"scans": scans, "level 2 values": level2}
     masks = {name: product.qc for name, product in records.items() if "qc" in product}
+    if "qc" in level2:
+        # A file's name removes none of its values.
+        masks["level 2 values"] = level2.qc.copy(
+            data=level2.qc & ~Level2Flag.NOT_DIRECT_ATMOSPHERE.value
+        )
     tables = {}
     if "vmr" in results:
         tables["experiments.csv"] = "Each experiment, with its regions pooled"
@@ -39,6 +51,9 @@ def summarise(level2: xr.Dataset, scans: xr.Dataset, results: xr.Dataset) -> Sum
             f"level 2 N₂ from sol {published('first_sol_of_revised_n2')} on rests on a constant "
             "revised in 2017, and is higher than the constants of 2015 give"
         )
+    for gas in GASES if "vmr" in level2 else ():
+        if drift := _drift(_comparable(level2, gas)):
+            warnings.append(f"level 2 {LABELS[gas]} {drift}; see figures/mission")
     return Summary(
         title="Curiosity SAM",
         reference="Franz et al. 2015, Planetary and Space Science",
@@ -135,22 +150,52 @@ def _under_both_interpretations(results: xr.Dataset, gas: str) -> str:
     )
 
 
+def _comparable(level2: xr.Dataset, gas: str) -> xr.Dataset:
+    """A gas's sound entries. For N2, those with the constant of 2017 if there are any."""
+    entries = level2.sel(gas=gas)
+    kept = is_sound(entries).values
+    if gas == "N2" and (revised := kept & (entries.revised_n2_constant == 1).values).any():
+        kept = revised
+    return entries.isel(entry=kept)
+
+
+def _drift(entries: xr.Dataset) -> str:
+    """How a gas changes over the mission, by a t-test of its slope; nothing if it is steady."""
+    by_sol = pd.Series(entries.vmr.values).groupby(entries.sol.values).mean()
+    by_year = by_sol.groupby(mars_year(by_sol.index)).median()
+    if len(by_year) < FEWEST_YEARS or by_sol.nunique() == 1:
+        return ""
+    correlation, freedom = np.corrcoef(by_sol.index, by_sol)[0, 1], len(by_sol) - 2
+    t = correlation * np.sqrt(freedom / max(1 - correlation**2, 1e-12))
+    if 2 * stdtr(freedom, -abs(t)) > DRIFT_PROBABILITY:
+        return ""
+    years = [by_year.index[0], abs(by_year - by_year.iloc[0]).idxmax(), by_year.index[-1]]
+    first, furthest, last = (f"{by_year[year]:.3g} in Mars year {year}" for year in years)
+    return f"drifts from {first} to {furthest}" + f", and is {last}" * (last != furthest)
+
+
 def _archive_headlines(level2: xr.Dataset) -> list[Headline]:
     headlines = []
     for gas in GASES if "vmr" in level2 else ():
-        entries = level2.sel(gas=gas)
-        kept, remark = (entries.qc == 0).values, "unflagged level 2 values"
-        if gas == "N2" and (revised := kept & (entries.revised_n2_constant == 1).values).any():
-            kept, remark = revised, f"{remark} with the constant of 2017"
-        if kept.any():
-            values = entries.vmr.values[kept]
-            headlines.append(
-                Headline(
-                    name=f"{LABELS[gas]}, archive median",
-                    value=f"{np.median(values):.3g} ({values.min():.3g} to {values.max():.3g})",
-                    published=as_printed(*published("trainer2019")[gas]),
-                    remark=f"Median and range of {len(values)} {remark}; not reprocessed. "
-                    "Published: annual mean of Trainer et al. 2019.",
-                )
+        entries = _comparable(level2, gas)
+        if not len(values := entries.vmr.values):
+            continue
+        value = f"{np.median(values):.3g} ({values.min():.3g} to {values.max():.3g})"
+        remark = f"Median and range of {len(values)} sound level 2 values"
+        if gas == "N2" and entries.revised_n2_constant.any():
+            remark += " with the constant of 2017"
+        remark += "; not reprocessed. Published: annual mean of Trainer et al. 2019."
+        if drift := _drift(entries):
+            value += f"; {drift}"
+            remark += (
+                " With this drift, the mission's median is not comparable with an annual mean."
             )
+        headlines.append(
+            Headline(
+                name=f"{LABELS[gas]}, archive median",
+                value=value,
+                published=as_printed(*published("trainer2019")[gas]),
+                remark=remark,
+            )
+        )
     return headlines

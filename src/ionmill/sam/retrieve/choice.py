@@ -73,7 +73,10 @@ def choose_interpretation(
     name = followed[0] if followed else interpretation.OWN
     reason = _reason(evidence, is_fixed[is_present])
     status, advice = _verdict(evidence, used, is_fixed & is_present, is_present, trials)
-    limit = f"Δχ² of {interpretation.DECISIVE:g} or more, and no conflicting evidence"
+    limit = (
+        f"Δχ² of {interpretation.DECISIVE:g}, or of {interpretation.LIKELY:g} if m/z 45 and 46 "
+        "confirm the CO2; no conflicting evidence"
+    )
     check = Check(CHECK_NAME, status, f"{name}: {reason}", limit, advice)
     return Choice(used, name, reason, check, evidence, trials)
 
@@ -103,18 +106,17 @@ def _verdict(
     is_present: Mask,
     trials: dict[str, xr.Dataset],
 ) -> tuple[Status, str]:
-    is_decisive = abs(evidence.total) >= interpretation.DECISIVE and not evidence.is_conflicting
     (other,) = set(INTERPRETATIONS) - {evidence.favoured}
-    if is_decisive and (interpretation.follows(used, other) & is_fixed).any():
+    if evidence.is_firm and (interpretation.follows(used, other) & is_fixed).any():
         settings = "sam.reading, sam.area_scale or the `a` of sam.constants"
         return (
             "fail",
             f"The data reject the {other} interpretation, which {settings} imposes. {_BOTH}",
         )
-    if is_decisive:
+    if evidence.is_firm:
         return "pass", ""
     more = "Level 2 files, both scan modes or more experiments would help to decide."
-    is_in_doubt = evidence.is_conflicting or abs(evidence.total) < interpretation.INCONCLUSIVE
+    is_in_doubt = evidence.is_conflicting or evidence.stable_margin < interpretation.INCONCLUSIVE
     if is_in_doubt and (is_present & ~is_fixed).any() and _matters(trials):
         return "fail", f"The data do not decide, so choose with sam.reading. {_BOTH} {more}"
     return "warn", f"The data do not decide it firmly. {_BOTH} {more}"

@@ -8,6 +8,7 @@ import xarray as xr
 
 from ionmill.sam.constants import PLAIN_AREA_SCALE, ConstantSet, on_area_scale
 from ionmill.sam.measure import content
+from ionmill.sam.measure.continuum import with_continuum
 from ionmill.sam.measure.flags import flag_beyond_correction, flag_folds, flag_scans
 from ionmill.sam.measure.intervals import find_intervals
 from ionmill.sam.measure.net import net_signals
@@ -30,6 +31,7 @@ class Prepared:
     #: By position in MODES.
     net: dict[int, NetSignals]
     drift_correction: bool
+    m36_error: float
 
 
 def admission(scans: xr.Dataset) -> str:
@@ -45,17 +47,20 @@ def prepare(
     isotopes: IsotopeRatios | None = None,
 ) -> Prepared:
     """Find an experiment's intervals, flag its scans and take the background off."""
-    scans = find_intervals(scans, intervals)
+    scans, isotopes = find_intervals(scans, intervals), isotopes or IsotopeRatios()
     if admission(scans) == content.AS_CELL:
-        scans = flag_scans(scans, CELL_MARKERS)
+        scans = with_continuum(flag_scans(scans, CELL_MARKERS))
     else:
-        scans = flag_folds(flag_scans(scans, MARKERS), constants, isotopes or IsotopeRatios())
+        scans = flag_folds(with_continuum(flag_scans(scans, MARKERS)), constants, isotopes)
         scans = content.flag_other_gas(scans, admission(scans))
-    return Prepared(scans, _net_with_gas(scans, drift_correction), drift_correction)
+    options = (drift_correction, isotopes.ar40_ar36_error)
+    return Prepared(scans, _net_with_gas(scans, *options), *options)
 
 
-def _net_with_gas(scans: xr.Dataset, drift_correction: bool) -> dict[int, NetSignals]:
-    by_mode = net_signals(scans, drift_correction=drift_correction)
+def _net_with_gas(
+    scans: xr.Dataset, drift_correction: bool, m36_error: float
+) -> dict[int, NetSignals]:
+    by_mode = net_signals(scans, drift_correction=drift_correction, m36_error=m36_error)
     columns = [M22, MASSES.index(40)]
     return {mode: one for mode, one in by_mode.items() if (one.net[:, columns] > 0).all()}
 
@@ -99,7 +104,9 @@ def finish(
     scans = flag_beyond_correction(scans, constants.values[:, 0])
     result = Retrieval(scans)
     by_scan: dict[int, Estimate] = {}
-    for mode, signals in _net_with_gas(scans, prepared.drift_correction).items():
+    for mode, signals in _net_with_gas(
+        scans, prepared.drift_correction, prepared.m36_error
+    ).items():
         values = constants.values[mode]
         result.pooled[mode], singles = _pooled(signals, values)
         by_scan |= dict(zip(signals.scans.tolist(), singles, strict=True))

@@ -24,19 +24,23 @@ from ionmill.sam.model.names import FRACTIONAL, MODES, UNIT, Floats
 from ionmill.sam.retrieve import comparisons
 from ionmill.sam.settings import IsotopeRatios
 
-#: The lines of evidence. The last two are parts of the first: they can show a conflict, but
+#: The lines of evidence. The last three are variants of the first: they can show a conflict, but
 #: do not enter the sum.
 LINES = {
     "isotopes": "m/z 22 against m/z 45 and 46",
     "modes": "the agreement of the scan modes",
     "level2": "level 2",
     "size": "the size of the correction",
+    "isotopes_stable": "m/z 45 and 46 with a stable share of CO2++",
     "isotopes_unit": "m/z 45 and 46 in unit scans",
     "isotopes_fractional": "m/z 45 and 46 in fractional scans",
 }
 COUNTED = ("isotopes", "modes", "level2", "size")
 #: A Δχ² of DECISIVE means odds of 20 to 1. One below INCONCLUSIVE favours neither.
 DECISIVE, INCONCLUSIVE = 6.0, 2.0
+#: A choice with this Δχ² is safe if it is decisive for a stable share of CO2++. A shift of that
+#: share could imitate it, but m/z 45 and 46 would then confirm the CO2 that it gives all the same.
+LIKELY = 4.0
 #: The evidence conflicts if two lines favour different interpretations, each by this Δχ².
 CONFLICT = 5.0
 #: The size of the correction also depends on the count rate, so a weak signal can imitate the other
@@ -60,6 +64,18 @@ class ModelComparison:
     @property
     def total(self) -> float:
         return sum(self.deltas.get(line, 0) for line in COUNTED)
+
+    @property
+    def stable_margin(self) -> float:
+        """The Δχ² for the favoured interpretation, if the tuning does not move CO2++."""
+        deltas = self.deltas
+        total = self.total - deltas.get("isotopes", 0) + deltas.get("isotopes_stable", 0)
+        return total if self.total >= 0 else -total
+
+    @property
+    def is_firm(self) -> bool:
+        is_confirmed = abs(self.total) >= LIKELY and self.stable_margin >= DECISIVE
+        return (abs(self.total) >= DECISIVE or is_confirmed) and not self.is_conflicting
 
     @property
     def favoured(self) -> str:
@@ -88,7 +104,7 @@ def compare(
     by_line: dict[str, list[float]] = {line: [] for line in LINES}
     for results in (trials[interpretation] for interpretation in INTERPRETATIONS):
         differences = {
-            "isotopes": comparisons.co2_differences(results, isotopes),
+            "isotopes_stable": comparisons.co2_differences(results, isotopes),
             "modes": comparisons.mode_differences(results, "to_argon", "CO2"),
             "level2": comparisons.level2_differences(results, theirs, "to_argon", "CO2"),
             "isotopes_unit": comparisons.co2_differences(results, isotopes, (UNIT,)),
@@ -96,6 +112,10 @@ def compare(
         }
         for line, found in differences.items():
             by_line[line].append(found.chi_square())
+        # On the testbed the tuning moves the share of CO2++ more than the interpretations differ.
+        by_line["isotopes"].append(
+            differences["isotopes_stable"].mixture_deviance(isotopes.m22_scatter)
+        )
         by_line["size"].append(_size_misfit(results))
     chi_squares = {line: np.array(pair) for line, pair in by_line.items()}
     chi_squares["size"] = np.minimum(chi_squares["size"] - min(by_line["size"]), SIZE_WEIGHT)

@@ -152,7 +152,7 @@ def _variables(
         variables[name] = ((*dims, dim), value[..., part], described(f"{what} of {whose}"))
         for suffix, covariance, meaning in (
             ("random_error", random, "counting error"),
-            ("systematic_error", systematic, "error of calibration and dead time"),
+            ("systematic_error", systematic, "error of constants, dead time and backgrounds"),
             ("error", random + systematic, "random and systematic error"),
         ):
             variance = np.maximum(np.diagonal(covariance, axis1=-2, axis2=-1), 0)

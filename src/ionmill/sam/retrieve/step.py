@@ -86,6 +86,8 @@ def retrieve(
     if choice.trials:
         _note_interpretation(remarks, choice)
         _note_method(remarks, constants, settings.drift_correction)
+        topic: Topic = "corrections_applied" if "continuum" in scans else "corrections_skipped"
+        note(remarks, topic, "continuum, as the empty masses show it")
     for product in (scans, results):
         reject(inherit(product, [remarks]), rejections(remarks))
         product.attrs |= {

@@ -1,4 +1,4 @@
-"""Does the archive bear out what the method assumes? Each check pools all its experiments."""
+"""The checks of the atmospheric experiments. Each check pools them all."""
 
 from collections.abc import Mapping
 
@@ -7,10 +7,12 @@ import xarray as xr
 from scipy.special import ndtri
 
 from ionmill.common.checks import Check, Status, checks_of, grade
+from ionmill.sam.check import biases
 from ionmill.sam.constants import published
 from ionmill.sam.measure.detector import UNCORRECTED
 from ionmill.sam.measure.intervals import Role
-from ionmill.sam.model.background import background_changes, fit_trend
+from ionmill.sam.measure.net import background_trends, used_scans
+from ionmill.sam.model.background import background_changes
 from ionmill.sam.model.differences import Differences
 from ionmill.sam.model.names import GASES, MARKERS, MASSES, MODES, Floats
 from ionmill.sam.retrieve import comparisons
@@ -48,7 +50,8 @@ def run_checks(
         return []
     if "vmr" not in results:
         lack = "It needs an experiment with a result."
-        return [*checks_of(results), *(Check(name, "not_run", advice=lack) for name in _NAMES)]
+        names = (*_NAMES, *biases.NAMES)
+        return [*checks_of(results), *(Check(name, "not_run", advice=lack) for name in names)]
     return [
         *checks_of(results),
         _modes_agree(results),
@@ -58,6 +61,7 @@ def run_checks(
         _correction_size(results, 32),
         *_background(scans),
         _dead_time(scans),
+        *biases.check_biases(scans, results),
     ]
 
 
@@ -146,26 +150,18 @@ def _correction_size(results: xr.Dataset, mass: int) -> Check:
 
 def _background(scans: xr.Dataset) -> list[Check]:
     """By experiment and marker: its share of the signal, and the change that its trend implies."""
-    signal, error = scans.signal.values, scans.signal_random_error.values
-    times, role = scans.peak_time.values, scans.role.values
     numbers = np.unique(scans.experiment.values)
     shares, changes, net = np.full((3, len(numbers), len(MODES), len(MASSES)), np.nan)
     for row, number in enumerate(numbers):
-        is_used = (scans.experiment.values == number) & (scans.qc.values == 0)
-        trends = {}
-        for mode in range(len(MODES)):
-            own = is_used & (scans.kind.values == mode)
-            background, sample = own & (role == Role.BACKGROUND), own & (role == Role.SAMPLE)
-            if not background.any() or not sample.any():
-                continue
-            level, total = signal[background].mean(0), signal[sample].mean(0)
+        own = scans.isel(scan=scans.experiment.values == number)
+        trends = background_trends(own)
+        for mode in list(trends):
+            sample, background = used_scans(own, mode)
+            level, total = trends[mode].level, own.signal.values[sample].mean(0)
             with np.errstate(invalid="ignore", divide="ignore"):
                 shares[row, mode], net[row, mode] = level / total, total - level
-            if background.sum() > 1:
-                sample_time = times[sample].mean(0)
-                trends[mode] = fit_trend(
-                    times[background], signal[background], error[background], sample_time
-                )
+            if background.sum() == 1:
+                del trends[mode]
         if trends:
             changes[row, list(trends)] = background_changes(list(trends.values()))
     markers = [MASSES.index(mass) for mass in MARKERS]
