@@ -59,7 +59,8 @@ def judged(archive: Path, run: Run, interpretation: str, *, force: bool) -> dict
     settings, level2 = SamSettings(archive=archive), read_level2(archive)
     signals = measure_archive(settings)
     scans, results = retrieve(signals, load_constants(), settings, level2)
-    failed = [check.name for check in run_checks(scans, results, level2) if check.status == "fail"]
+    checks = run_checks(scans, results, level2)
+    failed = [check.name for check in checks if check.status == "fail"]
     if "vmr" not in results:
         return {"lost": 1.0, "failed": [f"no result: {rejections(results)[0][1][:40]}"]}
     pulls = ((results.vmr - list(run.gas.values())) / results.vmr_error).values[:, list(run.modes)]
@@ -72,6 +73,7 @@ def judged(archive: Path, run: Run, interpretation: str, *, force: bool) -> dict
         "within 3": np.mean(abs(pulls[np.isfinite(pulls)]) < 3),
         "mean square": np.nanmean(pulls**2),
         "failed": failed,
+        "warned": [check.name for check in checks if check.status == "warn"],
     }
     if force:
         (wrong,) = set(INTERPRETATIONS) - {interpretation}
@@ -128,7 +130,7 @@ def folded_argon(counter: Counter, level: str, modes: str, height: float) -> dic
 
 
 def show(table: pd.DataFrame, *by: str) -> None:
-    measures = table.drop(columns=["failed", *LABELS], errors="ignore").astype(float)
+    measures = table.drop(columns=["failed", "warned", *LABELS], errors="ignore").astype(float)
     groups = measures.groupby([table[name] for name in by], sort=False)
     print(groups.mean().assign(runs=groups.size()).round(3).to_string(), "\n")
 
@@ -146,7 +148,8 @@ def main(trials: int) -> None:
     missions = pd.DataFrame([mission(seed) for seed in range(3 * trials)]).assign(case="mission")
     show(missions, "case")
     for runs in (table, missions):
-        print("Failed checks:", runs.failed.explode().value_counts().to_dict(), "\n")
+        print("Failed checks:", runs.failed.explode().value_counts().to_dict())
+        print("Warnings:", runs.warned.explode().value_counts().to_dict(), "\n")
     folds = [
         {"case": f"m/z 40 at {height} of the collapse"}
         | folded_argon(counter, level, modes, height)

@@ -54,7 +54,7 @@ def test_a_fault_fails_its_check_alone(lab, tmp_path, run, failed, touches):
 @pytest.mark.parametrize(
     ("extra", "failed"),
     [
-        (lambda seconds: 6e4, {"background small"}),
+        (lambda seconds: 6e4, {"background small", "background long enough"}),
         (lambda seconds: 8e3 * np.exp(-seconds / 60), {"background steady"}),
         (lambda seconds: 3e3, set()),
     ],

@@ -61,6 +61,7 @@ def test_a_run_on_the_real_files_gives_their_own_values(tmp_path):
     assert re.match("level 2 CO drifts from .* year 32 to .* year 3[67]", drift)
 
 
+@pytest.mark.filterwarnings("error:constrained_layout")
 def test_a_drift_over_the_years_is_named_and_a_file_name_drops_no_value(tmp_path):
     for step, sol in enumerate(range(400, 2500, 300)):
         path = write(tmp_path, CLEAN.replace("6.00E-04", f"{4 + 2 * step}E-04"), 25100 + step, sol)

@@ -28,7 +28,8 @@ m22_correction: >-
 thermograms: >-
   Evolved gas: count rates against the oven's temperature, corrected for dead time, with the
   background left in. Each shaded area is one release above its straight background, and each
-  triangle marks a peak. Water is shown at m/z 17 where m/z 18 is not read. The settings
+  triangle marks a peak. An open one may be a fragment or an isotopologue of another gas.
+  Water is shown at m/z 17 where m/z 18 is not read. The settings
   sam.evolved_gas.mz and sam.evolved_gas.drawn choose further m/z and other runs.
 releases: >-
   The releases of every evolved-gas run. Each symbol is a peak, and its line spans the temperatures

@@ -79,6 +79,11 @@ def test_two_releases_of_one_gas_are_parted(tmp_path):
     assert table.end_c.iloc[0] == table.start_c.iloc[1]
 
 
+def test_a_fragment_is_no_headline(tmp_path):
+    shown = repr(process(tmp_path, columns_of(releases=[Release("CO2", 500, 30, 4e8)])))
+    assert "CO₂ (m/z 44)" in shown and "m/z 28" not in shown
+
+
 def test_windows_and_a_sensitivity_give_micromoles(tmp_path):
     windows = {"run": {"before": [400, 480], "after": [780, 800], "mz": 32}}
     given = {"windows": windows, "sensitivity": {32: 2e7}, "sensitivity_error": 0.1, "mz": 48}

@@ -109,7 +109,9 @@ def test_propagated_errors_agree_with_a_monte_carlo(lab):
         for mode, signals in net_signals(scans).items():
             drawn = random.normal(constants.values[mode], constants.errors[mode])
             counted[draw, mode] = estimate(signals, constants.values[mode]).value[:9]
-            calibrated[draw, mode] = estimate(exact[mode], drawn).value[:9]
+            shifts = exact[mode].shifts
+            moved = exact[mode].net + random.normal(size=shifts.shape[1]) @ shifts
+            calibrated[draw, mode] = estimate(replace(exact[mode], net=moved), drawn).value[:9]
     # 40Ar/36Ar is a ratio to a few counts here, and far from normal.
     kept = [0, 1, 2, 3, 4, 5, 7, 8]
     for mode, one in expected.pooled.items():

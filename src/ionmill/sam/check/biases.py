@@ -38,8 +38,8 @@ HYDROCARBONS, CENTRED, CONTINUUM, LONG_BACKGROUND, STEADY, POSITIVE = NAMES
 BIAS_WARN, BIAS_FAIL = 0.7, 1.0
 #: A corrected continuum, in σ of its gas. Its own error alone would hold this under 5.
 CONTINUUM_WARN, CONTINUUM_FAIL = 2.0, 4.0
-#: A background's drift is in the error. At these shares of it, it is 2 and 4 times all the rest.
-DRIFT_WARN, DRIFT_FAIL = 0.89, 0.97
+#: The error from a background's unseen drift, as a share of a gas whose error it dominates.
+DRIFT_WARN, DRIFT_FAIL = 0.1, 0.2
 #: A signal at m/z 15, or a negative gas, is real from so many σ on.
 REAL_SIGMAS = 4.0
 #: The share of sound archives in which chance may give some gas a trend.
@@ -50,6 +50,11 @@ CENTRE_TOLERANCE = 0.02
 _MINOR_GASES = GASES[1:]
 _ARGON_RATIO = "40Ar/36Ar"
 _JUDGED = (*_MINOR_GASES, _ARGON_RATIO)
+_CAUSES = {
+    HYDROCARBONS: "hydrocarbons",
+    CENTRED: "the peaks' shifts",
+    CONTINUUM: "left in, the continuum",
+}
 
 
 @dataclass(frozen=True)
@@ -63,6 +68,10 @@ class Case:
     net: Floats
     #: The error of each of _JUDGED.
     errors: Floats
+
+    @property
+    def place(self) -> str:
+        return f"in {int(self.scans.experiment[0])}, {MODES[self.mode]} scans"
 
     def bias(self, false_signal: Floats) -> tuple[Floats, Floats]:
         """By _JUDGED: the change that a false part of the signals makes, as a share and in σ."""
@@ -102,16 +111,7 @@ def check_biases(scans: xr.Dataset, results: xr.Dataset) -> list[Check]:
             (CONTINUUM_WARN, CONTINUUM_FAIL),
             _MINOR_GASES,
         ),
-        _judged(
-            LONG_BACKGROUND,
-            cases,
-            _background_drift,
-            "The background's scans are too few to show a drift, which makes up most of that "
-            "gas's error. Look at figures/intervals, and lengthen it with sam.intervals.",
-            "It needs a background.",
-            (DRIFT_WARN, DRIFT_FAIL),
-            _MINOR_GASES,
-        ),
+        _long_background(cases),
         _steady(cases),
         _positive(results),
     ]
@@ -142,9 +142,8 @@ def _judged(
     findings = []
     for case in cases:
         if (signal := false_signal(case)) is not None:
-            where = f"in {int(case.scans.experiment[0])}, {MODES[case.mode]} scans"
             findings += [
-                (sigmas, quantity, f"would move {quantity} by {100 * abs(share):.2g} %", where)
+                (sigmas, quantity, f"would move {quantity} by {100 * abs(share):.2g} %", case.place)
                 for quantity, share, sigmas in zip(_JUDGED, *case.bias(signal), strict=True)
                 if quantity in judged and np.isfinite(sigmas)
             ]
@@ -157,14 +156,6 @@ def _judged(
         f"{_CAUSES[name]} {effect} ({sigmas:.2f}σ) {where}" if sigmas else "no effect is seen"
     )
     return Check(name, status, measured, f"{limits[1]:g}σ", advice * (status != "pass"), touches)
-
-
-_CAUSES = {
-    HYDROCARBONS: "hydrocarbons",
-    CENTRED: "the peaks' shifts",
-    CONTINUUM: "left in, the continuum",
-    LONG_BACKGROUND: "an unseen drift of 1σ",
-}
 
 
 def _hydrocarbons(case: Case) -> Floats | None:
@@ -216,9 +207,29 @@ def _continuum(case: Case) -> Floats | None:
     return np.asarray(-case.scans.continuum.values[sample].mean(0))
 
 
-def _background_drift(case: Case) -> Floats:
-    sample, _ = used_scans(case.scans, case.mode)
-    return np.asarray(background_drift_error(case.scans)[sample].mean(0))
+def _long_background(cases: list[Case]) -> Check:
+    """The drift is in the errors already, but a large one rests on its prior alone."""
+    findings = []
+    for case in cases:
+        sample, _ = used_scans(case.scans, case.mode)
+        shares, sigmas = case.bias(background_drift_error(case.scans)[sample].mean(0))
+        findings += [
+            (abs(share), gas, case.place)
+            for gas, share, part in zip(_MINOR_GASES, shares, sigmas, strict=False)
+            if part**2 > 0.5
+        ]
+    limit = f"{100 * DRIFT_FAIL:g} %"
+    if not findings:
+        return Check(LONG_BACKGROUND, "pass", "an unseen drift dominates no gas's error", limit)
+    largest, gas, place = max(findings)
+    status = grade(largest, warn=DRIFT_WARN, fail=DRIFT_FAIL)
+    measured = f"an unseen drift leaves {gas} uncertain by {100 * largest:.2g} % {place}"
+    advice = (
+        "The background's scans are too few to show a drift, which makes up most of that gas's "
+        "error. Look at figures/intervals, and lengthen the background with sam.intervals."
+    )
+    touches = tuple(dict.fromkeys(gas for share, gas, _ in findings if share > DRIFT_FAIL))
+    return Check(LONG_BACKGROUND, status, measured, limit, advice * (status != "pass"), touches)
 
 
 def _steady(cases: list[Case]) -> Check:

@@ -30,7 +30,7 @@ class Estimate:
     #: The variance from counting in the sample alone, which no other scan shares.
     own_variance: Floats
     scans: int
-    #: Cause by quantity: the change for 1σ of each systematic error of the signals.
+    #: Cause by quantity: the change for 1σ of each error of the signals, dead time first.
     shifts: Floats
 
     def systematic(self, constants_covariance: Floats) -> Floats:
@@ -155,7 +155,9 @@ def paper_convention(results: Sequence[tuple[Estimate, Floats]]) -> tuple[Floats
     values, variances = [], []
     for result, covariance in results:
         ratios = result.value[-len(GASES) :]
-        variance = (result.random + result.systematic(covariance)).diagonal()[-len(GASES) :]
+        # Of the signals' systematic errors, the paper has only that of the dead time.
+        systematic = replace(result, shifts=result.shifts[:1]).systematic(covariance)
+        variance = (result.random + systematic).diagonal()[-len(GASES) :]
         vmr = ratios / ratios.sum()
         values.append(vmr)
         variances.append((variance + vmr**2 * variance.sum()) / ratios.sum() ** 2)

@@ -109,8 +109,15 @@ def _headlines(releases: xr.Dataset, run: str, count: int) -> list[Headline]:
         return [
             Headline(name=run, value="no release", remark="Nothing rises above the background.")
         ]
+    # CO+ from CO2 is no release of CO.
+    is_own = rows.qc & ReleaseFlag.POSSIBLE_FRAGMENT.value == 0
     headlines = []
-    for row in rows.drop_duplicates("gas").head(count).to_dict("records"):
+    for row in (
+        (rows[is_own] if is_own.any() else rows)
+        .drop_duplicates("gas")
+        .head(count)
+        .to_dict("records")
+    ):
         remark = f"The largest release at this m/z. evolved_gas.csv has {len(rows)} for this run."
         if row["qc"] & ReleaseFlag.REBUILT:
             remark += " Its top has folded over, and is rebuilt from the weak ions."

@@ -42,6 +42,7 @@ def thermograms(product: xr.Dataset, releases: xr.Dataset) -> Figure:
     rows = np.cumsum([0, *(-(-len(own) // _COLUMNS) for own in masses)])
     figure = new_figure(TWO_COLUMNS, 0.8 + (1.45 if len(runs) == 1 else 1.05) * rows[-1])
     grid, table = figure.add_gridspec(rows[-1], _COLUMNS), releases.to_dataframe()
+    table["is_fragment"] = table.qc & ReleaseFlag.POSSIBLE_FRAGMENT.value != 0
     for run, own, first_row in zip(runs, masses, rows, strict=False):
         name = str(run.experiment.item())
         for place, mz in enumerate(own):
@@ -61,8 +62,9 @@ def thermograms(product: xr.Dataset, releases: xr.Dataset) -> Figure:
         Line2D([], [], color=BLACK, marker="x", mew=0.5, ls="", label="Saturated"),
         Patch(color=SKY, alpha=0.4, linewidth=0, label="Release"),
         Line2D([], [], color=BLACK, marker="v", ls="", label="Peak"),
+        Line2D([], [], color=BLACK, marker="v", mfc="white", mew=0.5, ls="", label="Fragment?"),
     ]
-    key = {"ncols": len(handles), "title": title, "title_fontsize": 8, "columnspacing": 1.2}
+    key = {"ncols": len(handles), "title": title, "title_fontsize": 8, "columnspacing": 0.9}
     figure.legend(handles=handles, loc="outside lower center", **key)
     return figure
 
@@ -84,7 +86,9 @@ def _draw_thermogram(axes: Axes, trace: xr.Dataset, releases: pd.DataFrame) -> N
     for row in releases.itertuples():
         inside = (seconds >= row.start_s) & (seconds <= row.end_s)
         axes.fill_between(celsius, background, rate, inside, color=SKY, alpha=0.4, linewidth=0)
-        axes.plot(row.peak_c, 0.96, "v", color=BLACK, transform=axes.get_xaxis_transform())
+        face = "white" if row.is_fragment else BLACK
+        place = axes.get_xaxis_transform()
+        axes.plot(row.peak_c, 0.96, "v", color=BLACK, mfc=face, mew=0.5, transform=place)
     axes.set_ylim(0, 1.15 * np.max([rate, observed], initial=1e-4))
     axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 3, 5]))
     axes.yaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5]))

@@ -162,7 +162,7 @@ def _draw_flagged(axes: Axes, points: pd.DataFrame) -> None:
     """Without their errors. Those beyond the sound values lie on the panel's edge."""
     low, high = axes.get_ylim()
     shown = points.value.clip(low, high)
-    axes.plot(points.x, shown, "x", color=GREY, mew=0.7, zorder=2.5, clip_on=False)
+    axes.plot(points.x, shown, "x", c=GREY, mew=0.7, zorder=2.5, clip_on=False, in_layout=False)
     axes.set_ylim(low, high)
 
 
