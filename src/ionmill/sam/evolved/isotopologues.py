@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import label, uniform_filter1d
+from scipy.optimize import least_squares
 
 from ionmill.sam.evolved.peaks import Trace
 from ionmill.sam.model.dead_time import FORMS, TRUE_RATE, DeadTimeCurve
@@ -92,9 +93,6 @@ def _fit(parent: Trace, weak: Trace, ratio: float, prior: float, form: str) -> D
 
     `prior` is the relative σ of the ratio.
     """
-    # It takes a quarter of a second to import, and few runs need it.
-    from scipy.optimize import least_squares
-
     observed, elapsed = (
         parent.rate / _RATE,
         (parent.time - parent.time.mean()) / np.ptp(parent.time),

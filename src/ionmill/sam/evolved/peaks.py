@@ -9,6 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 from scipy.ndimage import median_filter, uniform_filter1d
+from scipy.optimize import isotonic_regression
 
 from ionmill.sam.model.names import Floats, Mask
 
@@ -112,7 +113,7 @@ def _peaks(mean: Floats, sigma: Floats, least_height: float) -> list[tuple[int, 
         earlier, later = mean[:peak].min(), mean[peak:].min()
         is_open = later > LARGEST_DRIFT * earlier + DETECTION_SIGMAS * sigma[-1]
         is_open &= later - earlier > FOOT_HEIGHT * (mean[peak] - earlier)
-        closed = np.r_[mean, earlier] if is_open else mean
+        closed = np.append(mean, earlier) if is_open else mean
         prominence = _prominence(closed, peak)
         if prominence < DETECTION_SIGMAS * sigma[peak]:
             continue
@@ -125,23 +126,17 @@ def _peaks(mean: Floats, sigma: Floats, least_height: float) -> list[tuple[int, 
 
 def _prominence(values: Floats, peak: int) -> float:
     """A peak's height above the higher of the valleys that part it from higher ground."""
-    sides = (values[:peak][::-1] >= values[peak], values[peak + 1 :] > values[peak])
-    left, right = (int(np.argmax(np.r_[is_higher, True])) for is_higher in sides)
-    valleys = values[peak - left : peak + 1].min(), values[peak : peak + right + 1].min()
-    return float(values[peak] - max(valleys))
+    (before,) = (values[:peak] >= values[peak]).nonzero()
+    (after,) = (values[peak:] > values[peak]).nonzero()
+    first = before[-1] + 1 if len(before) else 0
+    end = peak + after[0] if len(after) else len(values)
+    return float(values[peak] - max(values[first : peak + 1].min(), values[peak:end].min()))
 
 
 def lower_hull(values: Floats) -> Floats:
-    """The rubber-band baseline: the lower convex hull, by Andrew's monotone chain."""
-    corners: list[tuple[int, float]] = []
-    for x, y in enumerate(values.tolist()):
-        while len(corners) > 1:
-            (x0, y0), (x1, y1) = corners[-2:]
-            if (y1 - y0) * (x - x0) < (y - y0) * (x1 - x0):
-                break
-            corners.pop()
-        corners.append((x, y))
-    return np.asarray(np.interp(np.arange(len(values)), *np.transpose(corners)))
+    """The rubber band, or lower convex hull. Its slopes are the isotonic fit of the steps."""
+    slopes = isotonic_regression(np.diff(values)).x
+    return np.asarray(values[0] + np.r_[0, np.cumsum(slopes)])
 
 
 def _limits(
