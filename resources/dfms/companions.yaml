@@ -10,6 +10,9 @@ companions:
   # DFMS detected argon in October 2014.
   - "[36Ar]+"
 
+# They lie 3.6 and 2.6 pixels apart. All three are fitted in a survey, and wherever HDO+ is listed.
+water: ["H2[17O]+", "HDO+", "H3O+"]
+
 # Our choice: the main ions of water, CO, O2 and CO2, by which p0 is found in a survey of an archive
 # that has none of the listed masses.
 anchors: ["O+", "NH2+", "CH4+", "HO+", "NH3+", "H2O+", "CO+", "N2+", "C2H4+", "S+", "O2+", "CO2+"]

@@ -57,6 +57,15 @@ class Entering:
             np.concatenate([core.pulses, ions * mean_pulse[..., None]], axis=-1),
         )
 
+    def displaced(self, random: np.random.Generator, share: float, pixels: float) -> "Entering":
+        """The same ions, a share of which enter so many pixels further up."""
+        rest = self.thinned(random, 1 - share)
+        return Entering(
+            np.concatenate([self.places, self.places + pixels]),
+            np.concatenate([rest.ions, self.ions - rest.ions], axis=-1),
+            np.concatenate([rest.pulses, self.pulses - rest.pulses], axis=-1),
+        )
+
 
 def draw_ions(random: np.random.Generator, mean: Floats, beam_width: float) -> Entering:
     """`mean` is by scan and row. Widths are the w of exp(−(x/w)²)."""

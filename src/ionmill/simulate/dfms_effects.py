@@ -47,6 +47,16 @@ class Effects:
     #: The dispersion from m/z 76 up, over that below m/z 70.
     high_mass_dispersion: float = 1.0
 
+    #: A share of the ions that enter so many pixels higher; and a relative change of the widths.
+    displaced_share: float = 0.0
+    displaced_px: float = -6.0
+    broadening: float = 0.0
+    #: The days of the mission between which those two act; and the one mass, if not at all.
+    changed_days: tuple[float, float] = (-1000.0, 1000.0)
+    changed_mass: int | None = None
+    #: The share of a spectrum's counts that the next one of its scan has too.
+    memory: float = 0.0
+
     #: The share of the scans that go on from m/z 37 in another mode, and that mode's sensitivity.
     mode_changes: float = 0.0
     mode_sensitivity: float = 0.2
@@ -70,6 +80,34 @@ class Effects:
         for name in EFFECTS.keys() - NEED_THE_USER:
             changes |= {key: on for key, on in asdict(EFFECTS[name]).items() if on != off[key]}
         return cls(**changes)
+
+    def changes_shape(self, mass: float, elapsed_days: float) -> bool:
+        first, last = self.changed_days
+        return self.changed_mass in (None, mass) and first <= elapsed_days < last
+
+    def with_random_changes(self, seed: int) -> Self:
+        """With a change of the peak shape; and for every second seed on average, with memory."""
+        random = np.random.default_rng([seed, 3])
+        side, first = random.choice([-1, 1]), random.uniform(-60, 400)
+        shapes: list[dict[str, Any]] = [
+            {
+                "displaced_share": random.uniform(0.05, 0.2),
+                "displaced_px": side * random.uniform(4, 7),
+            },
+            {
+                "displaced_share": random.uniform(0.3, 0.5),
+                "displaced_px": side * random.uniform(3, 7),
+            },
+            {"broadening": random.uniform(0.1, 0.25)},
+        ]
+        months = first, first + random.uniform(90, 270)
+        return replace(
+            self,
+            changed_days=months if random.random() < 2 / 3 else self.changed_days,
+            changed_mass=int(random.choice([35, 36, 37])) if random.random() < 0.5 else None,
+            memory=random.uniform(0.01, 0.02) * (random.random() < 0.5),
+            **shapes[random.choice(len(shapes), p=[0.7, 0.2, 0.1])],
+        )
 
     def elsewhere(self, seed: int) -> Self:
         """The same effects at other places among the chlorine peaks."""
@@ -110,6 +148,14 @@ EFFECTS = {
     "wear by step": Effects(low_step_wear=0.6),
     "wrong step table": Effects(lower_steps=1.0, step_table_error=0.1),
     "background": Effects(background_ions=3),
+}
+#: Faults that a found ion could stand for. `Effects.all` leaves them out.
+CHANGES = {
+    "displaced for months": Effects(displaced_share=0.2, changed_days=(0, 120)),
+    "displaced at m/z 35": Effects(displaced_share=0.1, changed_mass=35),
+    "displaced at m/z 36": Effects(displaced_share=0.15, displaced_px=6, changed_mass=36),
+    "double beam": Effects(displaced_share=0.5, displaced_px=5, changed_days=(150, 350)),
+    "memory": Effects(memory=0.01),
 }
 #: These need an error of the step table, or a background period, in the settings.
 NEED_THE_USER = {"wrong step table", "background"}

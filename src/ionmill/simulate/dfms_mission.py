@@ -134,17 +134,20 @@ def simulate_days(mission: Mission, seed: int) -> list[Day]:
 
 def simulate_day(mission: Mission, day: int, seed: int) -> Day:
     scans, coma = _plan_scans(mission, day, seed), Coma(mission, seed, day)
-    elapsed = float((mission.day_start(day) - START) / _DAY)
+    elapsed, effects = float((mission.day_start(day) - START) / _DAY), mission.effects
     signal, arrived = np.zeros((*scans.time.shape, len(ROWS), PIXELS)), {}
     for ion, mean in _expected_ions(mission, coma, scans.fault, in_coma=day >= 0).items():
         mass, mz = place_of(ion, mission.effects)
         if mass in mission.masses:
             column = mission.masses.index(int(mass))
             entering = _let_in(mission, ion, mean, scans.exposure[:, column], (seed, day))
+            if (is_changed := effects.changes_shape(mass, elapsed)) and effects.displaced_share:
+                random = stream(seed, day, "displaced", ion)
+                entering = entering.displaced(random, effects.displaced_share, effects.displaced_px)
             arrived[ion] = entering.ions.sum(axis=-1)
             from_p0 = pixels_from_p0(mz, mass, mission.zoom) * _dispersion(mission.effects, mass)
             centre = scans.p0[:, column, None] + 1.7 * _ROW + from_p0
-            cloud = _cloud(mission, mass, scans.temperature, seed)
+            cloud = _cloud(mission, mass, scans.temperature, seed, is_changed)
             wear = detector.wear_at(scans.step[:, column], mission.effects)
             signal[:, column] += detector.amplify(entering, centre, cloud, elapsed, wear)
     counts = _read_out(mission, signal, scans, elapsed, seed, day)
@@ -218,9 +221,12 @@ def _dispersion(effects: Effects, mass: float) -> float:
     return float(np.interp(mass, [70, 76], [1.0, effects.high_mass_dispersion]))
 
 
-def _cloud(mission: Mission, mass: float, temperature: Floats, seed: int) -> detector.Cloud:
+def _cloud(
+    mission: Mission, mass: float, temperature: Floats, seed: int, is_changed: bool
+) -> detector.Cloud:
     # The widths rise for four masses and fall for four, starting where the seed says.
     by_mass = 1 + mission.effects.width_change * (abs((mass + seed) % 8 - 4) - 2)
+    by_mass *= 1 + is_changed * mission.effects.broadening
     core = mission.core_width * by_mass * (1 + 0.004 * (temperature + 5))
     wing = np.full_like(core, mission.wing_width * by_mass)
     return detector.Cloud.of_peak(core, wing, mission.wing_height, mission.beam_width)
@@ -233,6 +239,7 @@ def _read_out(
     effects = mission.effects
     gain = detector.step_gain(elapsed, _ROW, scans.step[..., None])
     counts = signal * (gain[..., None] / ELECTRONS_PER_COUNT)
+    counts[:, 1:] += effects.memory * counts[:, :-1]
     if effects.dead_pixel:
         counts[..., round(mission.p0) + effects.dead_pixel_at - 1] = 0
     counts += detector.offset(stream(seed, "offset"), effects, mission.p0)

@@ -3,18 +3,26 @@
 A wrong model hides in the noise of one spectrum, but shows in the mean residual of hundreds.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ionmill.dfms.model.arrays import Floats, Indices, Times
-from ionmill.dfms.model.detector import NOMINAL_ZOOM, PIXELS
-from ionmill.dfms.model.instrument import TAIL_OFFSETS, Instrument, Mass
+from ionmill.dfms.model.arrays import Floats, Indices, Singles, Times
+from ionmill.dfms.model.detector import NOMINAL_ZOOM, PIXELS, ROWS
+from ionmill.dfms.model.instrument import Instrument, Mass
 from ionmill.dfms.model.peak_kernels import PULSE_FACTOR
 from ionmill.dfms.model.peak_rows import BELOW_P0, LEAST_CLOUD_VARIANCE, WINDOW
+from ionmill.dfms.model.satellites import (
+    TAIL_OFFSETS,
+    Satellite,
+    shape_periods,
+    width_factors,
+    with_satellites,
+)
 from ionmill.dfms.signal.peaks import PeakFit
 from ionmill.dfms.signal.prepared import Batch
 
@@ -54,6 +62,8 @@ class Coadded:
     signal: Floats
     residual: Floats
     thermal_residual: Floats
+    #: Likewise, of the spectra that came before these. 0 unless the batch has them.
+    previous: Floats
     noise_variance: float
     #: By peak: the ions, the pixel gain at which they entered, and their signal's variance.
     ions: Floats
@@ -96,9 +106,11 @@ def robust_weights(batch: Batch, fit: PeakFit, saturation: float) -> Floats:
 def coadd(batch: Batch, fit: PeakFit, robust: Floats, row: int) -> Coadded | None:
     """The inverse-variance mean of the spectra that have a `robust` weight."""
     used = np.flatnonzero(robust[:, row] > 0)
-    with_design = used[used < len(fit.design)]
-    if not len(with_design):
+    with_design = np.flatnonzero(np.isfinite(fit.reduced_chi2[: len(fit.design), row]))
+    if not len(used) or not len(with_design):
         return None
+    if used[0] < len(fit.design):
+        with_design = used[used < len(fit.design)]
     ions, noise, temperatures = fit.ions[used, row], batch.noise[used, row], batch.temperature[used]
     # The other row says how strong a spectrum is, without favouring this row's noise.
     total = np.maximum(np.nan_to_num(fit.ions[used, 1 - row].sum(axis=1)), 0)
@@ -111,13 +123,18 @@ def coadd(batch: Batch, fit: PeakFit, robust: Floats, row: int) -> Coadded | Non
     warming = temperatures - fractions @ temperatures
     temperature_sd = float(np.sqrt(fractions @ warming**2))
     residuals, first = fit.residuals[used, row, 1], fit.first_pixel[used, row]
-    windows = sliding_window_view(batch.ions[:, row], WINDOW, axis=1)
     design, peaks = fit.design[with_design, row], ions.shape[1]
     gain = design[:, :peaks].sum(axis=2).mean(axis=0)
     blur = float(fractions @ fit.blur[used, row])
+
+    def aligned_mean(spectra: Singles) -> Floats:
+        windows = sliding_window_view(spectra[:, row], WINDOW, axis=1)
+        return weights @ windows[used, np.clip(first, 0, PIXELS - WINDOW)]
+
     return Coadded(
         row=row,
-        signal=weights @ windows[used, np.clip(first, 0, PIXELS - WINDOW)],
+        signal=aligned_mean(batch.ions),
+        previous=np.zeros(WINDOW) if batch.previous is None else aligned_mean(batch.previous),
         residual=weights @ residuals,
         thermal_residual=(weights * warming / max(temperature_sd, 1e-6)) @ residuals,
         noise_variance=float(weights**2 @ noise**2),
@@ -139,6 +156,19 @@ def coadd(batch: Batch, fit: PeakFit, robust: Floats, row: int) -> Coadded | Non
     )
 
 
+def coadd_rows(
+    batch: Batch, fit: PeakFit, robust: Floats, group: Indices
+) -> dict[int, list[Coadded]]:
+    """By `group`, which each spectrum has: the co-added spectra of the rows that can be used."""
+    found = {}
+    for number in np.unique(group).tolist():
+        rows = (
+            coadd(batch, fit, robust * (group == number)[:, None], row) for row in range(len(ROWS))
+        )
+        found[number] = [each for each in rows if each]
+    return found
+
+
 class Projection(NamedTuple):
     """Generalised least squares for the peaks' areas and a constant, on binned pixels."""
 
@@ -150,7 +180,7 @@ class Projection(NamedTuple):
 
 
 class CoaddedModel:
-    """The model of a co-added spectrum: peaks ⊛ tail ⊛ double Gaussian ⊛ blur.
+    """The model of a co-added spectrum: peaks ⊛ tail ⊛ satellites ⊛ double Gaussian ⊛ blur.
 
     Its factors are Fourier transforms, so that convolutions are products. It leaves out the slope
     of the pixel gain, and serves for derivatives and weights; the residual is of the exact model.
@@ -159,6 +189,7 @@ class CoaddedModel:
     def __init__(self, data: Coadded, mass: Mass, instrument: Instrument) -> None:
         self.data, self.mass, self.instrument = data, mass, instrument
         shape = instrument.shape_at(mass, np.array([data.temperature]))[:, 0, data.row]
+        shape[1:3] *= data.fractions @ width_factors(instrument.satellites, mass.mass, data.times)
         zoom, self.core_width, self.wing_width, self.wing_share = shape
         self.zoom_factor = zoom / NOMINAL_ZOOM
         #: The place of p0 in the window, which starts on a whole pixel; and the peaks' from there.
@@ -167,7 +198,8 @@ class CoaddedModel:
 
         self.places = np.exp(np.outer(self.origin + self.offsets, SHIFT))
         self.peaks = (data.ions * data.gain) @ self.places
-        self.spread = instrument.spread @ _TAIL_WAVES
+        self.tail, self.beams = instrument.spread @ _TAIL_WAVES, self._beams(instrument.satellites)
+        self.spread = self.tail * self.beams
         self.core, self.wing = gaussian(self.core_width**2 / 2), gaussian(self.wing_width**2 / 2)
         self.double_gaussian = (1 - self.wing_share) * self.core + self.wing_share * self.wing
         # Rounding the windows to whole pixels adds the variance of a uniform distribution.
@@ -193,7 +225,28 @@ class CoaddedModel:
 
     def d_tail(self, tails: Floats) -> Floats:
         """The derivative by the share of the ions in each of some tails, given at TAIL_OFFSETS."""
-        return to_pixels((tails @ _TAIL_WAVES - 1) * self.peaks * self.double_gaussian * self.blur)
+        return self._convolved((tails @ _TAIL_WAVES - 1) * self.beams)
+
+    def d_satellites(self, field: str, step: float = 1e-6) -> Floats:
+        """The derivative by a field of each satellite, as a difference quotient."""
+        satellites = self.instrument.satellites
+        slopes = np.zeros((len(satellites), len(SHIFT)), complex)
+        for index, one in enumerate(satellites):
+            changes: dict[str, Any] = {field: getattr(one, field) + step}
+            changed = [replace(one, **changes) if each is one else each for each in satellites]
+            slopes[index] = (self._beams(changed) - self.beams) / step
+        return self._convolved(slopes * self.tail)
+
+    def _convolved(self, spread: np.ndarray) -> Floats:
+        return to_pixels(spread * self.peaks * self.double_gaussian * self.blur)
+
+    def _beams(self, satellites: Sequence[Satellite]) -> np.ndarray:
+        """The transform of the main beam and its satellites, as a mean over the spectra."""
+        periods = shape_periods(satellites, self.mass.mass, self.data.times)
+        fractions, alone = np.bincount(periods, self.data.fractions), 1.0 * (TAIL_OFFSETS == 0)
+        present = np.flatnonzero(fractions)
+        kernels = [with_satellites(alone, satellites, period) for period in present]
+        return fractions[present] @ kernels @ _TAIL_WAVES
 
     def unit_peaks(self, places: Indices) -> Floats:
         """By bin and place: a peak of unit area, so many pixels from p0."""
@@ -214,10 +267,15 @@ class CoaddedModel:
         return (clouds * by_pixel) @ clouds.T
 
     @cached_property
-    def projection(self) -> Projection:
+    def covariance(self) -> Floats:
+        """Of the residual, by bin and bin."""
         readout = 2 * self.data.noise_variance * np.eye(len(_BINS))
         systematic = self._model_covariance() + self._position_covariance()
-        inverse = np.linalg.inv(readout + self.counting_covariance + systematic)
+        return readout + self.counting_covariance + systematic
+
+    @cached_property
+    def projection(self) -> Projection:
+        inverse = np.linalg.inv(self.covariance)
         design = np.vstack([binned(self.templates), np.ones(len(_BINS))])
         weighted = design @ inverse
         covariance = np.linalg.inv(weighted @ design.T + 1e-12 * np.eye(len(design)))
@@ -227,7 +285,8 @@ class CoaddedModel:
     def _model_covariance(self) -> Floats:
         strengths = np.abs(self.data.ions * self.data.gain) @ self.places * self.blur
         whole = strengths * self.double_gaussian * self.spread
-        wings = whole - strengths * (1 - self.wing_share) * self.core * self.spread.real.min()
+        cores = strengths * (1 - self.wing_share) * self.core * self.tail.real.min() * self.beams
+        wings = whole - cores
         core_error = _DIVISION_ERROR if self.data.is_divided else _CORE_ERROR
         error = binned(to_pixels(core_error * whole + _WING_ERROR * wings))
         return np.outer(error, error) * _ERROR_CORRELATION

@@ -3,23 +3,26 @@
 An iteration fits every spectrum with the present model, and co-adds the residuals. From them it
 updates p0 (`position`), the fixed pattern (`readout`), the parameters of the table
 (`gauss_newton`), and the list of peaks (`search`). Stages differ only in what they hold fixed.
+Last, `hypotheses` holds the found peaks against other explanations, period by period.
 """
 
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 
-from ionmill.dfms.calibrate import gauss_newton, naming, position, readout, search
-from ionmill.dfms.calibrate.coadd import CoaddedModel, coadd, robust_weights
+from ionmill.dfms.calibrate import gauss_newton, hypotheses, naming, position, readout, search
+from ionmill.dfms.calibrate.coadd import CoaddedModel, coadd, coadd_rows, robust_weights
 from ionmill.dfms.calibrate.coarse import best_dispersion, concatenated
+from ionmill.dfms.calibrate.periods import ByPeriod
 from ionmill.dfms.model.arrays import Floats
 from ionmill.dfms.model.detector import PIXELS, ROWS
 from ionmill.dfms.model.instrument import DEAD, Instrument, Mass
 from ionmill.dfms.model.offset import OffsetModel
 from ionmill.dfms.model.peak_kernels import PULSE_FACTOR
+from ionmill.dfms.model.satellites import shape_periods
 from ionmill.dfms.settings import DfmsSettings, FitSettings
 from ionmill.dfms.signal.peaks import PeakFit, fit_peaks
 from ionmill.dfms.signal.prepared import Raw, prepare
@@ -37,6 +40,10 @@ _WIDTH_TOLERANCE = 0.5
 _FAR_WIDTHS, _STARTS = np.log(1.5), 2
 # How often misassigned peaks are sought anew. A second attempt is for a mass that the first hid.
 _REALIGNMENTS = 2
+# The most satellites and memory that are added, one at a time.
+_MOST_ALTERNATIVES = 5
+# A satellite is dropped if its share falls under so many σ, and it changes the widths by less.
+_LEAST_SATELLITE, _LEAST_WIDENING = 1.0, 0.01
 # In pixels: a scatter of p0 that biases weak areas, and a change of it that does not.
 _CLEAR_SCATTER, _SCATTER_TOLERANCE = 0.5, 0.1
 # A smaller departure from the nominal dispersion may as well be an offset of p0.
@@ -77,7 +84,9 @@ class MassFit:
     """What the fits of one mass's spectra show."""
 
     mass: Mass
+    #: By row; and by row and each period of one peak shape.
     coadded: list[CoaddedModel]
+    by_shape: list[CoaddedModel]
     pattern_equations: list[readout.PatternEquations]
     centres: position.Centres | None
     response_sums: Floats
@@ -99,6 +108,9 @@ class FitResult:
     pattern_modes: Sequence[Floats]
     #: The keys of dfms.fit.learn whose corrections the data need.
     needed: set[str]
+    #: The other explanations that the data neither rule out nor prove, or that are still due.
+    open_alternatives: list[hypotheses.Alternative] = field(default_factory=list)
+    by_period: ByPeriod | None = None
 
     @property
     def covariance(self) -> Floats:
@@ -126,6 +138,16 @@ def fit_instrument(
             model = result.revised
         return result
 
+    def converge_aligned(model: Instrument, sample: Sequence[Raw]) -> FitResult:
+        result = converge(model, sample, Stage())
+        for _ in range(_REALIGNMENTS):
+            if wrong := frozenset(search.misassigned(search.aligned_masses(result.model))):
+                # Spectra that locate themselves would confirm the misassignment.
+                stage = Stage(locates=False, realigning=wrong)
+                result = converge(search.realigned(result.model, wrong), few, stage)
+                result = converge(result.revised, sample, Stage())
+        return result
+
     for _ in range(_STARTS):
         fits = fit_masses(initial, few, Stage(locates=False))
         if not any(fit.mass.peaks for fit in fits):
@@ -135,19 +157,27 @@ def fit_instrument(
         if np.abs(result.model.log_shape[1:3]).max() < _FAR_WIDTHS:
             break
         initial = replace(initial, initial_shape=result.model.shape.mean(axis=1, keepdims=True))
-    result = converge(result.revised, few, Stage())
-    for _ in range(_REALIGNMENTS):
-        if wrong := frozenset(search.misassigned(search.aligned_masses(result.model))):
-            # Spectra that locate themselves would confirm the misassignment.
-            stage = Stage(locates=False, realigning=wrong)
-            result = converge(search.realigned(result.model, wrong), few, stage)
-            result = converge(result.revised, few, Stage())
+    result = converge_aligned(result.revised, few)
     model = result.revised
     if settings.survey and settings.fit.learn.isotopic_companions:
         model = naming.with_rare_isotopes(model, result.solution, result.residual_significance)
     if model is not result.revised or any(len(raw.times) > SUBSAMPLE for raw in spectra):
         result = converge(model, spectra, Stage())
-    return replace(result, needed=result.needed | needed)
+
+    adopted: list[hypotheses.Alternative] = []
+    while True:
+        by_period = ByPeriod.of(result.model, spectra, settings)
+        best, *others = hypotheses.alternatives(by_period)
+        needed |= {best.switch} if best.is_preferred else set()
+        is_allowed = getattr(settings.fit.learn, best.switch) and len(adopted) < _MOST_ALTERNATIVES
+        if not (best.is_preferred and is_allowed):
+            break
+        adopted.append(best)
+        result = converge_aligned(hypotheses.adopt(best, by_period), spectra)
+    still_open = [each for each in (best, *others) if each.is_preferred or each.is_undecided]
+    still_open += [each for each in adopted if each.is_undecided]
+    needed |= result.needed
+    return replace(result, needed=needed, open_alternatives=still_open, by_period=by_period)
 
 
 def iterate(
@@ -167,7 +197,7 @@ def iterate(
     detector, modes = readout.fit_pattern(model.detector, equations)
     model = replace(model, detector=detector)
 
-    solution = gauss_newton.solve(model, [f.coadded for f in fits], settings.learn, stage.fixes)
+    solution = gauss_newton.solve(model, [f.by_shape for f in fits], settings.learn, stage.fixes)
     model = search.assess_peaks(gauss_newton.take_step(model, solution), solution)
 
     revised, significance = model, {}
@@ -178,6 +208,14 @@ def iterate(
             other = search.without_weakest_peak(mass)
             if other := other or search.with_further_peaks(mass, each, solution, residual):
                 revised = revised.with_masses([other])
+    errors = zip(model.satellites, solution.errors[solution.places("share")], strict=True)
+    kept = tuple(
+        s
+        for s, sd in errors
+        if s.share > _LEAST_SATELLITE * sd or abs(s.log_width) > _LEAST_WIDENING
+    )
+    if len(kept) < len(model.satellites):
+        revised = replace(revised, satellites=kept)
     is_dead = readout.dead_pixels(np.sum([f.response_sums for f in fits], axis=0)) & detector.good
     if is_dead.any():
         needed.add("bad_pixels")
@@ -205,6 +243,10 @@ def _fit_mass(
     if mass.peaks and rows:
         mass = _with_composition(mass, fit, robust, stage.locates)
     coadded = [CoaddedModel(each, mass, model) for each in rows]
+    by_shape, period = coadded, shape_periods(model.satellites, mass.mass, batch.times)
+    if np.ptp(period):
+        groups = coadd_rows(batch, fit, robust, period).values()
+        by_shape = [CoaddedModel(each, mass, model) for group in groups for each in group]
     equations = [
         readout.pattern_equations(each, batch, fit, robust)
         for each in coadded
@@ -215,7 +257,7 @@ def _fit_mass(
     sums = np.zeros((len(ROWS), 5, PIXELS))
     for row in range(len(ROWS)) if has_peaks and not stage.widths_first else ():
         sums[row] = readout.response_sums(batch, fit, row, 2 * SUBSAMPLE)
-    return MassFit(mass, coadded, equations, centres, sums)
+    return MassFit(mass, coadded, by_shape, equations, centres, sums)
 
 
 def _with_composition(mass: Mass, fit: PeakFit, robust: Floats, is_located: bool) -> Mass:

@@ -112,7 +112,8 @@ def solve(
     values = _by_place(blocks, lambda block: block.parameter.value(block.mass or instrument))
     equations = [_linearise(instrument, of_mass, blocks) for of_mass in models]
     _, normal, right_side = _normal_equations(equations, values, np.zeros(len(values)))
-    free = [block for block in blocks if not is_fixed(block)]
+    started = (b for b in blocks if not b.parameter.needs_start or values[b.places].any())
+    free = [block for block in started if not is_fixed(block)]
     prior_sd, needed = _choose_priors(free, values, normal, right_side)
     for block in free:
         if block.parameter.switch and not getattr(switches, block.parameter.switch):
@@ -214,7 +215,7 @@ def _choose_priors(
     """The priors' standard deviations, and the switches of the parameters that the data need."""
     places: dict[Parameter, Indices] = {}
     prior_sd, needed = np.zeros(len(normal)), set()
-    for block in free:
+    for block in (block for block in free if len(block.places)):
         places[block.parameter] = np.r_[places.get(block.parameter, block.places[:0]), block.places]
         prior_sd[block.places] = 0 if block.parameter.is_component else block.parameter.prior_sd
 

@@ -2,9 +2,11 @@
 
 One peak fits some formula at almost any place, so the mass scales are fitted together: the masses
 share one law of dispersion, and their p0 differs only as much as the formulae of all bear out.
+A peak's own formula is no evidence for the scale on which it is named, so the error of its m/z is
+that of the scale which the other peaks leave (leave-one-out).
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -24,9 +26,9 @@ _OFFSETS, _OFFSET_SDS = np.arange(-6, 6.1, 0.2), np.array([0.2, 0.5, 1.0, 2.0])
 # Errors of shape move a peak by this much, in pixels; and a companion that is alone, by less than
 # about three times that.
 _POSITION_ERROR, _DISPLACED = 0.25, 0.7
-# Costs are −ln of a prior (assumed): of a peak that no formula fits, of a dispersion that is not
-# the nominal one, and of a nominal one that changes with mass.
-_NO_FORMULA_COST, _DISPERSION_COST, _TREND_COST = 16.0, 3.0, 5.0
+# Costs are −ln of a prior (assumed): of a dispersion that is not the nominal one, and of a nominal
+# one that changes with mass.
+_DISPERSION_COST, _TREND_COST = 3.0, 5.0
 # The relative error of the dispersion at another mass than it was fitted at: light, and heavy.
 _LIGHT_DISPERSION_SD, _HEAVY_DISPERSION_SD = 0.002, 0.04
 # The dispersion of heavy masses is taken to be a power of the mass, with one of these exponents.
@@ -46,6 +48,9 @@ class Signal:
     #: Of a found peak: every formula that fits, the likeliest first.
     candidates: list[str] | None = None
     note: str = ""
+    #: Of a found peak: its measured m/z, and the error of that.
+    measured_mz: float = np.nan
+    mz_error: float = np.nan
 
 
 def name_peaks(masses: list[Mass], solution: Solution) -> tuple[list[Mass], list[Signal]]:
@@ -55,23 +60,23 @@ def name_peaks(masses: list[Mass], solution: Solution) -> tuple[list[Mass], list
     # Listed ions are there for the isotopes that they vouch for.
     measured = [_measured(mass, peak, offset_sd) for mass in masses for peak in mass.peaks]
     has_found = any(mass.is_found.any() for mass in masses)
-    fitting = iter(formulae.name_peaks(measured, [m.mass for m in masses]) if has_found else [])
     taken = {ion for mass in masses for peak in mass.peaks for ion in _members(peak)}
-    named, signals = [], {}
+    fitting = formulae.identify(measured, [m.mass for m in masses], taken) if has_found else []
+    identified = zip(measured, fitting, strict=False)
+    named: list[Mass] = []
+    signals: dict[str, Signal] = {}
     for mass in masses:
         peaks = []
         for peak in mass.peaks:
-            ions = [ion for ion in next(fitting, []) if ion not in taken]
+            found = next(identified, None)
             if peak.signal:
                 mz = float(np.mean([ion.mz for ion in _members(peak)]))
                 is_off = abs(peak.displacement) > max(DETECTED * peak.position_error, _DISPLACED)
                 note = f"lies at m/z {peak.mz:.4f}: it holds another ion too" if is_off else ""
                 signals[peak.signal] = Signal(peak.signal, mass.mass, mz, note=note)
-            elif peak.significance >= CLEAR_ION:
-                name, mz = (ions[0].name, ions[0].mz) if ions else (f"m/z {peak.mz:.4f}", peak.mz)
-                signals[name] = Signal(name, mass.mass, mz, [ion.name for ion in ions])
-                peak = replace(peak, signal=name)
-                taken.update(ions[:1])
+            elif found and peak.significance >= CLEAR_ION:
+                signal = _found_signal(mass.mass, *found, signals)
+                signals[signal.name], peak = signal, replace(peak, signal=signal.name)
             peaks.append(peak)
         named.append(replace(mass, peaks=tuple(peaks)))
         for pair in inseparable(named[-1]):
@@ -80,6 +85,19 @@ def name_peaks(masses: list[Mass], solution: Solution) -> tuple[list[Mass], list
                 note = f"cannot be separated from {name}"
                 signals[one.signal] = replace(signals[one.signal], note=note)
     return named, list(signals.values())
+
+
+def _found_signal(
+    mass: float, peak: formulae.Peak, identified: formulae.Identification, taken: Collection[str]
+) -> Signal:
+    """Under its formula if that is safe, and otherwise under its m/z."""
+    names = [ion.name for ion in identified.ions]
+    signal = Signal(f"m/z {peak.mz:.4f}", mass, peak.mz, names, "", peak.mz, peak.mz_error)
+    if not names or names[0] in taken:
+        return signal
+    if identified.is_safe:
+        return replace(signal, name=names[0], mz=identified.ions[0].mz)
+    return replace(signal, note=f"no name is safe: {names[0]} has {identified.probability:.0%}")
 
 
 def with_rare_isotopes(
@@ -170,18 +188,20 @@ def _best_scale(masses: list[Mass], factors: Floats, costs: Floats, offset_sd: f
     priors = np.exp(-((_OFFSETS / np.maximum(_OFFSET_SDS, offset_sd)[:, None]) ** 2) / 2)
     priors /= priors.sum(axis=1, keepdims=True)
     likelihoods = [_likelihoods(mass, law) for mass, law in zip(masses, factors.T, strict=True)]
-    evidence = sum(np.log(each.prod(axis=0) @ priors.T + 1e-300) for each in likelihoods)
-    # Each wider prior costs one more.
-    evidence = evidence - costs[:, None] - np.arange(len(priors))
-    law, prior = np.unravel_index(np.argmax(evidence), evidence.shape)
+    by_mass = [np.log(each.prod(axis=0) @ priors.T + 1e-300) for each in likelihoods]
+    # By law and prior. Each wider prior costs one more.
+    evidence = np.sum(by_mass, axis=0) - costs[:, None] - np.arange(len(priors))
+    law = evidence.max(axis=1).argmax()
 
     scaled = []
-    for mass, factor, by_peak in zip(masses, factors[law], likelihoods, strict=True):
-        rescaled, peaks = replace(mass, log_dispersion=float(np.log(factor))), []
-        for index, peak in enumerate(mass.peaks):
-            # How well the mass's p0 is known from its other peaks.
-            posterior = priors[prior] * np.delete(by_peak[:, law], index, axis=0).prod(axis=0)
-            variance = peak.position_error**2 + np.average(_OFFSETS**2, weights=posterior + 1e-300)
+    for mass, of_mass, by_peak, own in zip(masses, factors.T, likelihoods, by_mass, strict=True):
+        rescaled, peaks = replace(mass, log_dispersion=float(np.log(of_mass[law]))), []
+        of_other_masses = np.exp(evidence - own - (evidence - own).max()) @ priors
+        for index, (peak, place) in enumerate(zip(mass.peaks, mass.offsets, strict=True)):
+            # By law and offset: their posterior without this peak, and how far they move it.
+            posterior = of_other_masses * np.delete(by_peak, index, axis=0).prod(axis=0) + 1e-300
+            moved = (place - _OFFSETS) * (of_mass[law] / of_mass[:, None]) - place
+            variance = peak.position_error**2 + np.average(moved**2, weights=posterior)
             mz = rescaled.mz_at(mass.offsets[index])
             peaks.append(replace(peak, mz=float(mz), position_error=float(np.sqrt(variance))))
         scaled.append(replace(rescaled, peaks=tuple(peaks)))
@@ -198,6 +218,8 @@ def _likelihoods(mass: Mass, factors: Floats) -> Floats:
         wanted = (place - _OFFSETS) / factors[:, None]
         grid = np.arange(wanted.min(), wanted.max() + 0.1, 0.1)
         sigmas = (grid[:, None] - nominal) / np.hypot(peak.position_error, _POSITION_ERROR)
-        density = np.exp(-np.minimum(sigmas**2 / 2, 50)) @ plausibility + np.exp(-_NO_FORMULA_COST)
+        density = np.exp(-np.minimum(sigmas**2 / 2, 50)) @ plausibility + np.exp(
+            -formulae.NO_FORMULA_COST
+        )
         likelihoods.append(np.interp(wanted, grid, density))
     return np.array(likelihoods)

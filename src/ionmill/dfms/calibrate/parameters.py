@@ -11,11 +11,13 @@ import numpy as np
 
 from ionmill.dfms.calibrate.coadd import CoaddedModel
 from ionmill.dfms.model.arrays import Floats, Mask
-from ionmill.dfms.model.instrument import TAIL_ABOVE, TAIL_BELOW, TAIL_BUMPS, Mass
+from ionmill.dfms.model.instrument import TAIL_ABOVE, TAIL_BELOW, TAIL_BUMPS, Instrument, Mass
 
 Derivative = Callable[[CoaddedModel], Floats]
 #: From this significance on, in σ, a peak is there, and can tell its own position.
 DETECTED = 3.0
+# A satellite is the smaller peak, or about equal; and lies within the tail's reach, in pixels.
+_SATELLITE_RANGES = {"share": (0.0, 0.6), "distance": (-14.0, 14.0), "shift": (-7.0, 7.0)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +38,8 @@ class Parameter:
     candidate_sds: tuple[float, ...] = ()
     #: A further part of the peak: it stays 0 unless a significant share of the ions is in it.
     is_component: bool = False
+    #: It stays 0 until `hypotheses` has given it a value.
+    needs_start: bool = False
     #: The key of dfms.fit.learn that fixes it at 0.
     switch: str = ""
     #: Of the spectrum's regression on temperature, if it enters that.
@@ -66,6 +70,31 @@ class PeakPositions(Parameter):
         return replace(owner, peaks=tuple(peaks))
 
 
+class OfSatellites(Parameter):
+    """A field of each satellite. The prior lies about the present value, and only damps a step."""
+
+    def value(self, owner: Instrument) -> Floats:
+        return np.zeros(len(owner.satellites))
+
+    def stepped(self, owner: Instrument, step: Floats, error: Floats) -> Instrument:
+        old = np.array([getattr(each, self.name) for each in owner.satellites])
+        new: list[Any] = np.clip(old + step, *_SATELLITE_RANGES[self.name]).tolist()
+        changed = (replace(s, **{self.name: v}) for s, v in zip(owner.satellites, new, strict=True))
+        return replace(owner, satellites=tuple(changed))
+
+
+class SatelliteWidths(Parameter):
+    """The `log_width` of each satellite."""
+
+    def value(self, owner: Instrument) -> Floats:
+        return np.array([each.log_width for each in owner.satellites])
+
+    def stepped(self, owner: Instrument, step: Floats, error: Floats) -> Instrument:
+        new = (self.value(owner) + step).tolist()
+        changed = (replace(s, log_width=v) for s, v in zip(owner.satellites, new, strict=True))
+        return replace(owner, satellites=tuple(changed))
+
+
 def _is_movable(mass: Mass) -> Mask:
     """Found peaks, and the isotopic companions that are detected."""
     is_free = [p.exact_mz is not None and p.significance > DETECTED for p in mass.peaks]
@@ -76,6 +105,13 @@ def _is_movable(mass: Mass) -> Mask:
 def d_width(model: CoaddedModel) -> Floats:
     """By the logarithm of a factor on both widths."""
     return model.d_shape[1] + model.d_shape[2]
+
+
+def d_satellite_widths(model: CoaddedModel) -> Floats:
+    inside = (
+        each.covers(model.mass.mass, model.data.times) for each in model.instrument.satellites
+    )
+    return np.outer([model.data.fractions @ each for each in inside], d_width(model))
 
 
 def d_baseline(model: CoaddedModel, basis: Floats) -> Floats:
@@ -106,6 +142,15 @@ PARAMETERS = (
               prior_sd=0.05, max_step=0.1, is_component=True, switch="peak_tail"),
     Parameter("tail_above", lambda m: m.d_tail(TAIL_ABOVE),
               prior_sd=0.05, max_step=0.1, is_component=True, switch="peak_tail"),
+    OfSatellites("share", lambda m: m.d_satellites("share"), prior_sd=0.15, max_step=0.1),
+    OfSatellites("distance", lambda m: m.d_satellites("distance"), prior_sd=1.5, max_step=1.5),
+    OfSatellites("shift", lambda m: m.d_satellites("shift"), prior_sd=0.7, max_step=1.5),
+    SatelliteWidths("satellite_widths", d_satellite_widths,
+                    prior_sd=0, candidate_sds=(0, 0.05, 0.2), max_step=0.15),
+    # At a mass that is not listed, the ¹³C isotope of the last spectrum's ion would pass for it.
+    Parameter("memory", lambda m: m.data.previous * m.mass.is_listed,
+              prior_sd=0.05, needs_start=True,
+              long_name="share of the previous spectrum that stays on the detector"),
     # A smooth baseline under the peaks, in units of the readout noise.
     Parameter("narrow_baseline", lambda m: d_baseline(m, m.instrument.narrow_basis),
               prior_sd=0, candidate_sds=(0, 0.01, 0.03, 0.1, 0.3, 1), switch="offset_pattern"),

@@ -28,6 +28,8 @@ INSEPARABLE = BLEND_PIXELS + 0.5
 #: In pixels, for the p0 of a mass against the others: half the distance of listed ions; and much
 #: less where a found peak of this share of the ions may be the listed one.
 MISASSIGNED, MISASSIGNED_BESIDE, _RIVAL_SHARE = 3.0, 1.0, 0.05
+#: A peak that was rejected so often is not tried again, so that the search ends.
+REJECTIONS = 2
 
 # Beside an ion of the paper a fainter peak is fitted too, as leaving it out would cost more; but
 # not within one width of a listed ion, where small errors of shape mimic one.
@@ -117,9 +119,8 @@ def with_further_peaks(
     misfit = np.sqrt(max(equations.chi2_decrease(solution.step), 0)) * (distance < _INDEPENDENT)
     side_lobes = np.maximum(_PEAK_SIDE_LOBE * np.abs(significance).max(), _SHAPE_SIDE_LOBE * misfit)
     is_open = significance > np.maximum(_threshold(mass, places), side_lobes)
-    # A peak that was rejected twice is not tried again, so that the search ends.
     rejections = (np.abs(places[:, None] - mass.rejected) < OVERLAPPING).sum(axis=1)
-    is_open &= (distance >= BLEND_PIXELS) & (rejections < 2)
+    is_open &= (distance >= BLEND_PIXELS) & (rejections < REJECTIONS)
 
     peaks = list(mass.peaks)
     while is_open.any() and len(peaks) < MAX_IONS_PER_MASS:

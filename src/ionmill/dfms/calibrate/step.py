@@ -16,7 +16,7 @@ from ionmill.dfms.calibrate.result.dataset import calibration_dataset
 from ionmill.dfms.model.arrays import Floats, Mask
 from ionmill.dfms.model.detector import NOMINAL_ZOOM, PIXELS, ROWS
 from ionmill.dfms.model.instrument import Instrument, Mass, Readout
-from ionmill.dfms.model.ions import MassGroup, by_mass, mass_groups, parse_ion
+from ionmill.dfms.model.ions import Ion, MassGroup, by_mass, mass_groups, parse_ion
 from ionmill.dfms.model.offset import OffsetModel
 from ionmill.dfms.settings import DfmsSettings, FitSettings
 from ionmill.dfms.signal.gain_tables import gain_model
@@ -123,10 +123,19 @@ def _listed_groups(
     if settings.survey and not any(group.mass in present for group in listed):
         names = load_resource("dfms/companions.yaml")["anchors"]
         main = listed = by_mass([parse_ion(name) for name in names])
+    if water := _water_ions(settings):
+        ions = [ion for group in listed for ion in group.ions]
+        listed = by_mass(list(dict.fromkeys([*ions, *water])))
     main, listed = ([g for g in groups if g.mass in present] for groups in (main, listed))
     # The places of heavy ions are not known until their dispersion is.
     light = [group for group in main if group.mass < settings.fit.dispersion_break_mz]
     return light or main, listed
+
+
+def _water_ions(settings: DfmsSettings) -> list[Ion]:
+    """The ions of m/z 19 that are too close for the search, wherever D/H can be asked for."""
+    ions = [parse_ion(name) for name in load_resource("dfms/companions.yaml")["water"]]
+    return ions if settings.survey or parse_ion("HDO+") in map(parse_ion, settings.ions) else []
 
 
 def _sample(
@@ -183,6 +192,7 @@ def _masses(
 ) -> dict[float, Mass]:
     """With their listed peaks. Those of the isotopic companions remember their exact m/z."""
     main = {name for group in mass_groups(settings.ions) for name in group.signals}
+    main |= {ion.name for ion in _water_ions(settings)}
     masses = {raw.mass: Mass(raw.mass) for raw in sample}
     for mass in map(Mass.listed, listed):
         peaks = (p if p.signal in main else replace(p, exact_mz=p.mz) for p in mass.peaks)

@@ -134,6 +134,9 @@ def ion_list(rates: xr.Dataset) -> xr.Dataset:
         "candidates": ("ion", candidates, described("every formula that fits, best first", None)),
         "note": ("ion", remark, described("what limits its separation from other ions", None)),
     }
+    for name in ("measured_mz", "measured_mz_error"):
+        if (stored := rates.get(f"ion_{name}")) is not None:
+            variables[name] = "ion", stored.values, stored.attrs
     return xr.Dataset(variables, {"ion": names})
 
 

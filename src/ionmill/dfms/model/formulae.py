@@ -21,8 +21,10 @@ _MOST_HEAVY_ISOTOPES = 2
 _MOST_ADDED_MASS = 4
 # A formula fits within this many σ of the mass and of the isotopes' abundance.
 _FIT_SIGMAS = 3.5
-# A formula that is e⁶ = 400 times less likely than the best is not listed beside it.
-_LISTED_COSTS = 6.0
+# A name is safe from this posterior probability on.
+_SAFE = 0.95
+#: −ln of the prior (assumed) of a peak that no formula fits.
+NO_FORMULA_COST = 16.0
 _MISSING_ISOTOPE_COST = 4.0
 _USUAL_SPELLING = {"HO": "OH", "CHN": "HCN"}
 
@@ -71,6 +73,18 @@ class Peak:
     rate: float
 
 
+@dataclass(frozen=True)
+class Identification:
+    #: Those that fit the mass and the other isotopes, the likeliest first.
+    ions: list[Ion]
+    #: Of the first.
+    probability: float
+
+    @property
+    def is_safe(self) -> bool:
+        return self.probability >= _SAFE
+
+
 @cache
 def formulae_at(nominal_mz: float) -> tuple[Candidate, ...]:
     """The ions of a whole or half-integer nominal m/z, the most plausible first."""
@@ -91,8 +105,10 @@ def candidates(mz: float, tolerance: float) -> list[Candidate]:
     return sorted(near, key=lambda candidate: candidate.cost)
 
 
-def name_peaks(peaks: Sequence[Peak], masses_measured: Collection[float]) -> list[list[Ion]]:
-    """For each peak the ions that fit, the likeliest first; none if no formula does.
+def identify(
+    peaks: Sequence[Peak], masses_measured: Collection[float], taken: Collection[Ion] = ()
+) -> list[Identification]:
+    """The formulae of each peak, but for those that are `taken` by listed peaks.
 
     `masses_measured` are the commanded masses that were searched, with or without finding a peak.
     """
@@ -104,8 +120,10 @@ def name_peaks(peaks: Sequence[Peak], masses_measured: Collection[float]) -> lis
             for each in candidates(peak.mz, _FIT_SIGMAS * peak.mz_error)
         ]
         scored.sort(key=lambda pair: pair[0])
-        limit = min([_RULES["highest_cost"], *(cost + _LISTED_COSTS for cost, _ in scored[:1])])
-        names.append([each.ion for cost, each in scored if cost <= limit])
+        odds = {each.ion: math.exp(-cost) for cost, each in scored if cost < math.inf}
+        odds = {ion: value for ion, value in odds.items() if ion not in taken}
+        total = sum(odds.values()) + math.exp(-NO_FORMULA_COST)
+        names.append(Identification(list(odds), max(odds.values(), default=0.0) / total))
     return names
 
 

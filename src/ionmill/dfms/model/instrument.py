@@ -11,11 +11,10 @@ from numpy.typing import NDArray
 from ionmill.dfms.model.arrays import Floats, Indices, Mask, Times
 from ionmill.dfms.model.detector import PIXELS, ROWS, pixels_from_p0
 from ionmill.dfms.model.ions import MassGroup
+from ionmill.dfms.model.satellites import TAIL_OFFSETS, Satellite
 
 #: The double Gaussian and its mass scale. Widths are w in exp(-(x/w)²), in pixels.
 SHAPE_NAMES = ("zoom", "core_width", "wing_width", "wing_share")
-#: The distances from a peak, in pixels, at which ions of its tail may enter.
-TAIL_OFFSETS = np.arange(-32, 33)
 GOOD, HOT, DEAD = range(3)
 #: A prior variance of the number of ions that allows any.
 UNKNOWN_VARIANCE = 1e12
@@ -146,6 +145,8 @@ class Readout:
     faults: NDArray[np.int8] = field(default_factory=_zeros(len(ROWS), PIXELS, dtype=np.int8))
     #: The prior variance of the pattern, where the calibration is still to fit it.
     pattern_variance: Floats = field(default_factory=_zeros(len(ROWS), PIXELS))
+    #: The share of the previous spectrum's counts that stays on the detector.
+    memory: float = 0.0
 
     @property
     def good(self) -> Mask:
@@ -186,6 +187,8 @@ class Instrument:
     tail_bumps: Floats = field(default_factory=_zeros(len(TAIL_BUMPS)))
     narrow_baseline: Floats = field(default_factory=_zeros(len(ROWS), 0))
     wide_baseline: Floats = field(default_factory=_zeros(len(ROWS), 0))
+    satellites: tuple[Satellite, ...] = ()
+    memory: float = 0.0
 
     def with_masses(self, masses: Iterable[Mass]) -> Self:
         """With these in place of the masses of the same m/z."""
@@ -235,6 +238,6 @@ class Instrument:
 
     @cached_property
     def readout(self) -> Readout:
-        """The detector, with the smooth baseline in its pattern."""
+        """The detector, with its memory, and with the smooth baseline in its pattern."""
         baseline = self.narrow_baseline @ self.narrow_basis + self.wide_baseline @ self.wide_basis
-        return Readout(self.detector.pattern + baseline, self.detector.faults)
+        return Readout(self.detector.pattern + baseline, self.detector.faults, memory=self.memory)

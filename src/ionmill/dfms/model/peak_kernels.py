@@ -76,7 +76,8 @@ def _posterior(
 
 
 @kernel(
-    "void(f4[:, ::1], f8[:, ::1], f8[:, ::1], f8[::1], f4[:, ::1], f8, f8[::1], f8[:, ::1], f8, f8)"
+    "void(f4[:, ::1], f8[:, ::1], f8[:, ::1],"
+    " f8[::1], f4[:, ::1], f8, f8[:, ::1], f8[:, ::1], f8, f8)"
 )
 def locate(
     signal: Singles,
@@ -85,7 +86,7 @@ def locate(
     offsets: Floats,
     gains: Singles,
     beam_variance: float,
-    spread: Floats,
+    spreads: Floats,
     composition: Floats,
     usual_ions: float,
     ions_variance: float,
@@ -98,7 +99,7 @@ def locate(
     peaks = len(offsets)
     data, usual, slope = peaks, peaks + 1, peaks + 2
     rows = np.zeros((peaks + 3, PADDED), np.float32)
-    scratch, tail_range = new_scratch(spread)
+    scratch = new_scratch()
     shifts = 2 * LARGEST_SHIFT + 1
     matches, log_density, weights = np.empty((shifts, peaks)), np.empty(shifts), np.empty(shifts)
     inverse, gain_slopes = np.empty((peaks, peaks)), np.empty(peaks)
@@ -108,7 +109,7 @@ def locate(
     for record in range(len(signal)):
         known, prior = given[record], given[record, SHIFT_PRIOR]
         gain = gains[int(known[GAIN_TABLE])]
-        draw_peaks(known, offsets, gain, beam_variance, tail_range, scratch, rows, gain_slopes)
+        draw_peaks(known, offsets, gain, beam_variance, spreads, scratch, rows, gain_slopes)
         cut(signal[record], known[P0], rows, data)
         clear(rows, usual)
         for peak in range(peaks):
@@ -179,7 +180,7 @@ def locate(
 @kernel(
     "void(f4[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], f4[:, :, ::1], f8[::1],"
     " f4[:, :, ::1], f4[:, :, ::1], f8[:, :, ::1],"
-    " f8[::1], f4[:, ::1], f8, f8[::1], f4[:, ::1])"
+    " f8[::1], f4[:, ::1], f8, f8[:, ::1], f4[:, ::1])"
 )
 def solve(
     signal: Singles,
@@ -194,7 +195,7 @@ def solve(
     offsets: Floats,
     gains: Singles,
     beam_variance: float,
-    spread: Floats,
+    spreads: Floats,
     good: Singles,
 ) -> None:
     """Linear least squares for each peak's ions, then a shift, a widening and a baseline.
@@ -211,7 +212,7 @@ def solve(
     shift, widening, baseline = peaks, peaks + 1, peaks + 2
     rest, mask, slope = size, size + 1, size + 2
     rows = np.zeros((size + 3, PADDED), np.float32)
-    scratch, tail_range = new_scratch(spread)
+    scratch = new_scratch()
     inverse, gain_slopes = np.empty((size, size)), np.empty(peaks)
     vector, step = np.empty(size), np.empty(size)
     # χ² is taken where the peaks are.
@@ -221,7 +222,7 @@ def solve(
     for record in range(len(signal)):
         known, solution = given[record], solutions[record]
         gain, noise = gains[int(known[GAIN_TABLE])], known[NOISE] ** 2
-        draw_peaks(known, offsets, gain, beam_variance, tail_range, scratch, rows, gain_slopes)
+        draw_peaks(known, offsets, gain, beam_variance, spreads, scratch, rows, gain_slopes)
         clear(rows, rest)
         for peak in range(peaks):
             add(rows, rest, peak, expected[record, peak])

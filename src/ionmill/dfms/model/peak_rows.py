@@ -16,7 +16,7 @@ from ionmill.dfms.model.arrays import Floats, Singles
 WINDOW, BELOW_P0 = 160, 64
 #: The columns of `given`. BLUR is the variance of the position, and the priors are variances too.
 P0, ZOOM_FACTOR, CORE_WIDTH, WING_WIDTH, WING_SHARE, NOISE, ROW, GAIN_TABLE = range(8)
-BLUR, SHIFT_PRIOR, WIDENING_PRIOR, BASELINE_PRIOR = range(8, 12)
+SPREAD_TABLE, BLUR, SHIFT_PRIOR, WIDENING_PRIOR, BASELINE_PRIOR = range(8, 13)
 #: In pixels². Pixels cannot sample a narrower electron cloud.
 LEAST_CLOUD_VARIANCE = 0.3
 
@@ -74,12 +74,13 @@ def draw_peaks(
     offsets: Floats,
     gain: Singles,
     beam_variance: float,
-    tail_range: tuple[int, int],
+    spreads: Floats,
     scratch: Singles,
     shapes: Singles,
     gain_slopes: Floats,
 ) -> None:
     """The signal of one ion of each peak, in a padded window; and d ln(signal)/d position."""
+    tail_range = _set_spread(scratch, spreads[int(given[SPREAD_TABLE])])
     clear(scratch, _CLOUD)
     for width, area in (
         (given[CORE_WIDTH], 1 - given[WING_SHARE]),
@@ -116,15 +117,21 @@ def draw_peaks(
 
 
 @helper
-def new_scratch(spread: Floats) -> tuple[Singles, tuple[int, int]]:
-    """Rows to work in, and the range of distances that the tail covers."""
-    scratch, middle = np.zeros((4, 2 * PAD + 8), np.float32), len(spread) // 2
+def new_scratch() -> Singles:
+    """Rows to work in."""
+    return np.zeros((4, 2 * PAD + 8), np.float32)
+
+
+@helper
+def _set_spread(scratch: Singles, spread: Floats) -> tuple[int, int]:
+    """Gives the range of distances that the tail and the satellites cover."""
+    middle = len(spread) // 2
     low = high = 0
     for index in range(len(spread)):
         scratch[_SPREAD, PAD - middle + index] = spread[index]
         if spread[index] != 0:
             low, high = min(low, index - middle), max(high, index - middle)
-    return scratch, (low, high)
+    return low, high
 
 
 @helper

@@ -24,6 +24,10 @@ class LearnSettings(Settings):
     """Also fit the ions with 33S, 36S and D that come with H2S, and 36Ar+."""
     further_ions: bool = True
     """Find ions that are not listed, and fit them too."""
+    satellites: bool = True
+    """Fit a share of the ions that enters beside each peak: for a time, at one mass or at all."""
+    memory: bool = True
+    """Fit the share of the previous spectrum that stays on the detector, and subtract it."""
 
 
 class FitSettings(Settings):

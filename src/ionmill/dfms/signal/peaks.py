@@ -18,6 +18,7 @@ from ionmill.dfms.model.arrays import Floats, Indices, Singles
 from ionmill.dfms.model.detector import NOMINAL_ZOOM, PIXELS, ROWS
 from ionmill.dfms.model.instrument import Instrument, Mass
 from ionmill.dfms.model.peak_rows import BELOW_P0, WINDOW
+from ionmill.dfms.model.satellites import shape_periods, width_factors, with_satellites
 from ionmill.dfms.settings import FitSettings
 from ionmill.dfms.signal.prepared import Batch
 
@@ -96,7 +97,12 @@ def fit_peaks(
     mass = instrument.masses[batch.mass]
     given = _given(batch, mass, instrument, settings)
     p0 = given[..., peak_rows.P0].copy()
-    optics = mass.offsets, batch.gains, instrument.beam_variance, instrument.spread
+    satellites = instrument.satellites
+    period = shape_periods(satellites, mass.mass, batch.times)
+    periods, table = np.unique(period, return_inverse=True)
+    spreads = np.array([with_satellites(instrument.spread, satellites, each) for each in periods])
+    given[..., peak_rows.SPREAD_TABLE] = table[:, None]
+    optics = mass.offsets, batch.gains, instrument.beam_variance, spreads
     location = _prior_location(given, mass)
     if is_guided and mass.peaks:
         _locate(location, batch, given, mass, optics)
@@ -143,6 +149,7 @@ def _given(batch: Batch, mass: Mass, instrument: Instrument, settings: FitSettin
     """What the kernels are told of each spectrum and row, before its position is known."""
     p0 = np.clip(instrument.p0_at(mass, batch.times, batch.temperature), 1, PIXELS)
     zoom, core, wing, share = instrument.shape_at(mass, batch.temperature)
+    widening = width_factors(instrument.satellites, mass.mass, batch.times)[:, None]
     scatter = np.hypot(instrument.p0_scatter, instrument.row_scatter)
     p0_error = instrument.p0_error[instrument.epoch_of(batch.times)]
     rows = np.arange(len(ROWS))
@@ -151,8 +158,8 @@ def _given(batch: Batch, mass: Mass, instrument: Instrument, settings: FitSettin
     given = np.zeros((*p0.shape, peak_rows.BASELINE_PRIOR + 1))
     given[..., peak_rows.P0] = p0
     given[..., peak_rows.ZOOM_FACTOR] = zoom / NOMINAL_ZOOM
-    given[..., peak_rows.CORE_WIDTH] = core
-    given[..., peak_rows.WING_WIDTH] = wing
+    given[..., peak_rows.CORE_WIDTH] = core * widening
+    given[..., peak_rows.WING_WIDTH] = wing * widening
     given[..., peak_rows.WING_SHARE] = share
     given[..., peak_rows.NOISE] = noise
     given[..., peak_rows.ROW] = rows

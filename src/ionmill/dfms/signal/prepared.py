@@ -1,7 +1,8 @@
 """The spectra that are fitted, as ions per pixel: less their offset, and over their gain."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Self
 
 import numpy as np
@@ -48,6 +49,8 @@ class Raw:
     gains: Singles
     gain_table: Indices
     is_divided: bool
+    #: Reads the counts of the spectrum before each, which few runs need.
+    previous: Callable[[], Singles]
 
     def head(self, count: int) -> Self:
         names = ("times", "temperature", "counts", "ions_per_count", "days_outside_gains")
@@ -75,6 +78,8 @@ class Batch:
     #: Whether the spectra are divided by the pixel gain, here or in level 3.
     is_divided: bool
     threads: int = 1
+    #: If it was needed: the spectrum before each, in this one's ions. 0 where there is none.
+    previous: Singles | None = None
 
     @property
     def is_sound(self) -> Mask:
@@ -123,15 +128,24 @@ def fetch(parts: Sequence[xr.Dataset], records: pd.DataFrame, gain: GainModel) -
     return Raw(
         *(float(mass), gain.level, times, temperature, counts, scale, outside),
         *(tables, table_of, gain.is_divided),
+        cache(lambda: selection.previous_signals(parts, records)),
     )
 
 
-def prepare(raw: Raw, offset: OffsetModel, threads: int = 1) -> Batch:
+def prepare(
+    raw: Raw, offset: OffsetModel, threads: int = 1, *, with_previous: bool = False
+) -> Batch:
     scale = raw.ions_per_count
     ions, statistics = offset.measure(raw.counts, scale, threads, level=raw.level)
     noise, gains, gain_table = statistics[..., kernels.NOISE], raw.gains, raw.gain_table
+    previous = None
+    if offset.readout.memory or with_previous:
+        before, _ = offset.measure(raw.previous()[: len(ions)], scale, threads, level=raw.level)
+        previous = np.nan_to_num(before, copy=False)
+        ions -= np.float32(offset.readout.memory) * previous
     if raw.is_divided:
         ions /= gains[gain_table]
+        previous = None if previous is None else previous / gains[gain_table]
         gains, gain_table = np.ones((1, PIXELS), np.float32), np.zeros_like(gain_table)
     is_divided = raw.is_divided or raw.level == 3
     if is_divided:
@@ -148,6 +162,7 @@ def prepare(raw: Raw, offset: OffsetModel, threads: int = 1) -> Batch:
             offset.error,
             is_divided,
             threads,
+            previous,
         ),
     )
 

@@ -15,6 +15,8 @@ from ionmill.dfms.read.spectra import VARIABLES
 _SAME_START = np.timedelta64(2, "s")
 _ARCHIVE_P0 = ["archive_p0_a", "archive_p0_b"]
 _BATCH = 1024
+# The detector is taken to have no memory of a spectrum that started longer ago (assumed).
+_LONGEST_MEMORY = np.timedelta64(2, "m")
 # Reading this many spectra in vain takes as long as starting to read anew.
 _LONGEST_GAP = 48
 
@@ -99,6 +101,27 @@ def signals(parts: Sequence[xr.Dataset], records: pd.DataFrame) -> NDArray[np.fl
             stored = signal[wanted[0] : wanted[-1] + 1].values
             is_whole = (np.diff(wanted) == 1).all()
             counts[stretch] = stored if is_whole else stored[wanted - wanted[0]]
+    return counts
+
+
+def previous_signals(parts: Sequence[xr.Dataset], records: pd.DataFrame) -> NDArray[np.float32]:
+    """As `signals`, of the spectrum just before each record. NaN if its part has none."""
+    positions = np.full(len(records), -1)
+    for index, rows in records.groupby("part").indices.items():
+        time, level, step = (parts[index][name].values for name in ("time", "level", "gain_step"))
+        own = records["position"].to_numpy()[rows]
+        alike = np.flatnonzero(level == level[own[0]])
+        alike = alike[np.argsort(time[alike], kind="stable")]
+        before = alike[np.searchsorted(time[alike], time[own] - _SAME_START) - 1]
+        age = time[own] - time[before]
+        # Level 3 is in ions, which cannot be compared in counts between two gain steps.
+        is_comparable = (level[own] == 2) | (step[own] == step[before])
+        is_known = (age > _SAME_START) & (age < _LONGEST_MEMORY) & is_comparable
+        positions[rows] = np.where(is_known, before, -1)
+    counts = np.full((len(records), *parts[0].signal.shape[1:]), np.nan, np.float32)
+    counts[positions >= 0] = signals(
+        parts, records[["part"]].assign(position=positions)[positions >= 0]
+    )
     return counts
 
 

@@ -63,6 +63,9 @@ def _description(model: Instrument, spectra: int, signals: list[Signal]) -> list
         lines.append(f"p0 scatters by {model.p0_scatter:.2f} pixels between spectra")
     if model.tail.any():
         lines.append(f"{model.tail.sum():.1%} of a peak's ions enter in its tails")
+    lines += [f"a satellite peak: {each}" for each in model.satellites]
+    if model.memory:
+        lines.append(f"{model.memory:.2%} of the previous spectrum is subtracted as memory")
     for row, faults in zip(ROWS, model.readout.faults, strict=True):
         for kind, fault in (("hot", HOT), ("dead", DEAD)):
             if pixels := ", ".join(map(str, np.flatnonzero(faults == fault) + 1)):
@@ -76,11 +79,15 @@ def _signals(signals: list[Signal]) -> Variables:
     def text(values: list[str], long_name: str) -> tuple[Any, ...]:
         return "ion", np.array(values, dtype=object), described(long_name, None)
 
+    measured = described("mass over charge at which a found peak lies, in u/e")
+    error = described("its error, with that of the mass scale, in u/e")
     sources = ["listed" if s.candidates is None else "found" for s in signals]
     candidates = [" | ".join(s.candidates or []) for s in signals]
     return {
         "ion": text([s.name for s in signals], "ion, or ions that DFMS cannot separate"),
         "ion_mz": ("ion", [s.mz for s in signals], described("mass over charge, in u/e")),
+        "ion_measured_mz": ("ion", [s.measured_mz for s in signals], measured),
+        "ion_measured_mz_error": ("ion", [s.mz_error for s in signals], error),
         "ion_mass": ("ion", [s.mass for s in signals], described("commanded mass, in u/e")),
         "ion_source": text(sources, "listed, or found in the spectra"),
         "ion_candidates": text(candidates, "formulae that fit, the likeliest first"),

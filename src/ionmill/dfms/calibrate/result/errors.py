@@ -9,6 +9,7 @@ import numpy as np
 from ionmill.common.provenance import described
 from ionmill.dfms.calibrate.coadd import CoaddedModel
 from ionmill.dfms.calibrate.fit import FitResult
+from ionmill.dfms.calibrate.hypotheses import largest_changes
 from ionmill.dfms.calibrate.result.stored import Variables
 from ionmill.dfms.calibrate.search import inseparable
 from ionmill.dfms.model.arrays import Floats
@@ -40,18 +41,22 @@ def _offset_errors(result: FitResult, masses: list[Mass]) -> Floats:
 
 
 def _leak_errors(result: FitResult, masses: list[Mass]) -> Floats:
-    """From the table's parameters and from inseparable peaks, as a share of a spectrum's ions."""
+    """From the table's parameters and from doubtful peaks, as a share of a spectrum's ions."""
     errors = np.where(result.solution.errors > 0, result.solution.errors, np.inf)
     values, directions = np.linalg.eigh(result.covariance / np.outer(errors, errors))
     modes = result.solution.errors[:, None] * directions * np.sqrt(np.maximum(values, 0))
     equations, effects = {each.mass.mass: each for each in result.solution.equations}, []
     for mass in masses:
         effects.append(np.zeros((len(mass.signals), len(ROWS), len(errors))))
+        total = np.full((len(ROWS), 1), 1e-9)
         for model, jacobian, _ in equations[mass.mass].spectra if mass.mass in equations else ():
             by_peak = _d_ions(model, jacobian) @ modes[equations[mass.mass].places]
-            total = max(np.abs(model.data.ions).sum(), 1e-9)
-            effects[-1][:, model.data.row] = mass.membership @ by_peak / total
-    return _fewest_modes(np.concatenate([np.concatenate(effects), _blends(masses)], axis=2))
+            row, spectra = model.data.row, len(model.data.times)
+            effects[-1][:, row] += spectra * mass.membership @ by_peak
+            total[row] += spectra * np.abs(model.data.ions).sum()
+        effects[-1] /= total
+    kinds = np.concatenate(effects), _blends(masses), _undecided(result, masses)
+    return _fewest_modes(np.concatenate(kinds, axis=2))
 
 
 def _d_ions(model: CoaddedModel, jacobian: Floats) -> Floats:
@@ -71,6 +76,17 @@ def _blends(masses: list[Mass]) -> Floats:
         modes[names.index(listed.signal), :, mode] = -found.share
         if found.signal:
             modes[names.index(found.signal), :, mode] = found.share
+    return modes
+
+
+def _undecided(result: FitResult, masses: list[Mass]) -> Floats:
+    """A mode for each mass with an open alternative. The other explanation lies at 2σ."""
+    names = [name for mass in masses for name in mass.signals]
+    changes = largest_changes(result.open_alternatives)
+    modes = np.zeros((len(names), len(ROWS), len(changes)))
+    for mode, by_signal in enumerate(changes.values()):
+        for signal, change in by_signal.items():
+            modes[names.index(signal), :, mode] = change.of_spectrum / 2
     return modes
 
 

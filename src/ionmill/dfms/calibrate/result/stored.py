@@ -10,8 +10,9 @@ from ionmill.common.provenance import described
 from ionmill.dfms.calibrate.parameters import PARAMETERS
 from ionmill.dfms.model import instrument as model
 from ionmill.dfms.model.detector import PIXELS, ROWS
-from ionmill.dfms.model.instrument import SHAPE_NAMES, TAIL_OFFSETS, Instrument, Mass, Peak, Readout
+from ionmill.dfms.model.instrument import SHAPE_NAMES, Instrument, Mass, Peak, Readout
 from ionmill.dfms.model.ions import mass_groups
+from ionmill.dfms.model.satellites import TAIL_OFFSETS, Satellite
 
 Variables = dict[str, tuple[Any, ...]]
 
@@ -36,6 +37,15 @@ _OF_PEAK = {
     "fitted_mz": ("mz", "mass over charge at which a peak is fitted, in u/e"),
     "fitted_share": ("share", "usual share of a spectrum's ions"),
     "fitted_share_variance": ("share_variance", "variance of that share"),
+}
+_OF_SATELLITE = {
+    "satellite_share": ("share", "share of the ions in a satellite peak"),
+    "satellite_distance": ("distance", "its distance from the main peak, in pixels"),
+    "satellite_shift": ("shift", "shift of the main peak that comes with it, in pixels"),
+    "satellite_log_width": (
+        "log_width",
+        "logarithm of the factor on the widths that comes with it",
+    ),
 }
 
 
@@ -89,7 +99,21 @@ def instrument_dataset(instrument: Instrument, level: int) -> xr.Dataset:
         "commanded_mass": ("commanded_mass", list(instrument.masses), mass_over_charge),
         "epoch_start": ("epoch", instrument.epoch_start, start),
     }
-    return xr.Dataset(variables, coordinates)
+    return xr.Dataset(variables | _satellite_variables(instrument), coordinates)
+
+
+def _satellite_variables(instrument: Instrument) -> Variables:
+    satellites = instrument.satellites
+    columns = {
+        name: ([getattr(each, field) for each in satellites], described(text))
+        for name, (field, text) in _OF_SATELLITE.items()
+    }
+    columns |= {
+        "satellite_mass": ([s.mass or 0.0 for s in satellites], described("its m/z; 0 for all")),
+        "satellite_start": ([s.start for s in satellites], described("when it starts", None)),
+        "satellite_end": ([s.end for s in satellites], described("when it ends", None)),
+    }
+    return {name: ("satellite", *column) for name, column in columns.items() if satellites}
 
 
 def instrument_of(calibration: xr.Dataset, listed_ions: list[str]) -> Instrument:
@@ -107,7 +131,17 @@ def instrument_of(calibration: xr.Dataset, listed_ions: list[str]) -> Instrument
             peaks = tuple(Peak(signal=str(names[at]), **fields(_OF_PEAK, at)) for at in own)
         offset, width = values["p0_offset"][index], np.log(values["width_factor"][index])
         masses[mz] = Mass(mz, peaks, p0_offset=offset, log_width=width, **fields(_OF_MASS, index))
+    satellites = tuple(
+        Satellite(
+            start=values["satellite_start"][at],
+            end=values["satellite_end"][at],
+            mass=float(mz) or None,
+            **fields(_OF_SATELLITE, at),
+        )
+        for at, mz in enumerate(values.get("satellite_mass", []))
+    )
     instrument = Instrument(
+        satellites=satellites,
         masses=masses,
         reference_temperature=float(values["reference_temperature"]),
         epoch_start=values["epoch_start"].astype("datetime64[us]"),
