@@ -8,6 +8,8 @@ each:     every effect alone, against a control with the same ions
 switches: all effects on, and one correction off
 crowded:  all effects on, with an unlisted ion as large as its neighbour, and twice as large
 sources:  all effects on, from level 3 and with recovered gains
+changes:  a random change of the peak shape, and memory, at 15 and 100 ions; and sound missions
+examples: five such changes of fixed size
 widths:   the calibration from half and twice the usual initial widths, against the usual ones
 """
 
@@ -18,10 +20,12 @@ from typing import Any
 
 import pandas as pd
 
+from ionmill.common.checks import failed_for
+from ionmill.dfms.check.marks import Marks
 from ionmill.dfms.model.ions import COMA, GAMMA_35
 from ionmill.dfms.settings.fitting import FitSettings, LearnSettings
 from ionmill.errors import IonmillError
-from ionmill.simulate.dfms_effects import EFFECTS, NEED_THE_USER, Effects
+from ionmill.simulate.dfms_effects import CHANGES, EFFECTS, NEED_THE_USER, Effects
 from ionmill.simulate.dfms_mission import MASSES
 from ionmill.simulate.dfms_trial import random_mission, run_trial
 
@@ -39,16 +43,24 @@ class Case:
     settings: dict[str, Any] = field(default_factory=dict)
     #: The factor on the widths at which the calibration starts.
     start: float = 1.0
+    #: Whether each mission draws a change of the peak shape, and a memory.
+    changes: bool = False
 
 
 CLEAN = Case("clean", Effects())
 MISSIONS = {"rates": 100, "effects": 300, "each": 4, "switches": 4, "crowded": 40}
-MISSIONS |= {"sources": 20, "widths": 20}
+MISSIONS |= {"sources": 20, "widths": 20, "changes": 100, "examples": 4}
 EFFECTS_CASES = [CLEAN, Case("all effects"), Case("all effects, six masses", masses=MASSES)]
 CASES = {
     "rates": [replace(CLEAN, ions=ions, masses=MASSES) for ions in (15, 50, 200)],
     "effects": EFFECTS_CASES,
     "widths": [replace(case, start=factor) for case in EFFECTS_CASES for factor in (1, 0.5, 2)],
+    "changes": [
+        Case(name, Effects(), ions, MASSES, changes=name == "changed")
+        for name in ("changed", "sound")
+        for ions in (15, 100)
+    ],
+    "examples": [Case(*each, ions, MASSES) for each in CHANGES.items() for ions in (15, 100)],
     "each": [CLEAN, *(Case(*each) for each in EFFECTS.items() if each[0] not in NEED_THE_USER)],
     "switches": [
         *(Case(name, settings={"fit": {"learn": {name: False}}}) for name, _ in LearnSettings()),
@@ -63,18 +75,24 @@ def one_mission(case: Case, seed: int) -> list[dict[str, Any]]:
     keys = {"ions": case.ions, "case": case.name, "seed": seed, "start": case.start}
     widths = [case.start * width for width in FitSettings().initial_widths_px]
     fit = case.settings.get("fit", {}) | {"initial_widths_px": widths}
-    mission = replace(random_mission(case.ions, seed, case.effects), masses=case.masses)
+    # Each rate has missions of its own.
+    seed += 1000 * case.ions * case.changes
+    effects = case.effects.with_random_changes(seed) if case.changes else case.effects
+    mission = replace(random_mission(case.ions, seed, effects), masses=case.masses)
     try:
         trial = run_trial(mission, seed, **case.settings | {"fit": fit})
     except IonmillError as error:
         print(f"{keys} gives no result: {error}")
         return []
-    alarms = [check for check in trial.checks() if check.status in ("warn", "fail")]
+    checks, marks = trial.checks(), Marks(trial.ratios)
+    alarms = [check for check in checks if check.status in ("warn", "fail")]
     keys["alarms"] = ", ".join(f"{check.name} ({check.status})" for check in alarms)
     keys["fails"] = any(check.status == "fail" for check in alarms)
     pairs = trial.ratios["n"].sel(subset="all", row="A+B", estimator="counts").to_series()
     return [
-        keys | {"estimator": by, "ratio": ratio, "miss": miss, "error": error, "n": pairs[ratio]}
+        keys
+        | {"estimator": by, "ratio": ratio, "miss": miss, "error": error, "n": pairs[ratio]}
+        | {"marked": bool(failed_for(marks.rests_on(ratio), checks))}
         for by in ("counts", "wla")
         for ratio, (miss, error) in trial.deviations(by).items()
     ]
@@ -135,6 +153,21 @@ def unmarked_misses(table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(columns).round(1)
 
 
+def right_or_marked(table: pd.DataFrame) -> pd.DataFrame:
+    """What becomes of the two headline ratios. One is right if it lies within 3σ of the truth."""
+    table = table[(table["estimator"] == "counts") & table["ratio"].isin([COMA, GAMMA_35])]
+    is_right = table["miss"].abs() < 3 * table["error"]
+    shares = {
+        "right and unmarked %": is_right & ~table["marked"],
+        "wrong and unmarked %": ~is_right & ~table["marked"],
+        "marked %": table["marked"],
+        "truth within 1σ %": table["miss"].abs() < table["error"],
+        "a check warns or fails %": table["alarms"] != "",
+    }
+    groups = (100 * pd.DataFrame(shares)).groupby([table["case"], table["ions"]])
+    return groups.mean().round(1).assign(ratios=groups.size())
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(usage=__doc__)
     parser.add_argument("trial", nargs="?", choices=CASES, default="rates")
@@ -153,6 +186,8 @@ def main() -> None:
         "switches": unmarked_misses,
         "crowded": unmarked_misses,
         "widths": against_the_usual_start,
+        "changes": right_or_marked,
+        "examples": right_or_marked,
     }
     print(summaries.get(arguments.trial, against_the_truth)(table).to_string())
     if arguments.table:

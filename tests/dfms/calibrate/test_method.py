@@ -10,12 +10,12 @@ from scipy.optimize import nnls
 
 from ionmill.common.checks import checks_of
 from ionmill.dfms.calibrate import step
-from ionmill.dfms.calibrate.coadd import CoaddedModel
 from ionmill.dfms.calibrate.coarse import nnls_chi2, viterbi
 from ionmill.dfms.calibrate.fit import fit_instrument
 from ionmill.dfms.calibrate.parameters import PARAMETERS
 from ionmill.dfms.calibrate.result.stored import instrument_dataset, instrument_of
 from ionmill.dfms.present.tables import ratio_results
+from ionmill.dfms.signal.coadd import CoaddedModel
 from ionmill.simulate.dfms_effects import Effects
 from ionmill.simulate.dfms_mission import Mission, simulate_days
 from ionmill.simulate.dfms_trial import run_trial

@@ -13,16 +13,14 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ionmill.dfms.calibrate.coadd import CoaddedModel
-from ionmill.dfms.calibrate.search import CLEAR_ION
 from ionmill.dfms.model.arrays import Floats, Indices, Mask, Singles, Times, days
+from ionmill.dfms.model.detection import CLEAR_ION, DISPERSIONS
 from ionmill.dfms.model.detector import PIXELS, ROWS
 from ionmill.dfms.model.gain import gaussian_smooth
 from ionmill.dfms.model.peak_rows import BELOW_P0, WINDOW
+from ionmill.dfms.signal.coadd import CoaddedModel
 from ionmill.dfms.signal.prepared import Batch
 
-#: The factors on the nominal dispersion that heavy masses may have (assumed).
-DISPERSIONS = np.arange(0.55, 1.105, 0.01)
 # Spectra are stacked within an epoch and one kelvin, over which p0 moves less than a peak's width.
 _EPOCH = np.timedelta64(6, "h")
 # In units of the noise. A higher spectrum is scaled down, so that an odd one cannot rule its stack.

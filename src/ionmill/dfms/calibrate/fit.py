@@ -13,10 +13,10 @@ from functools import partial
 
 import numpy as np
 
-from ionmill.dfms.calibrate import gauss_newton, hypotheses, naming, position, readout, search
-from ionmill.dfms.calibrate.coadd import CoaddedModel, coadd, coadd_rows, robust_weights
+from ionmill.dfms.calibrate import gauss_newton, position, readout, search
 from ionmill.dfms.calibrate.coarse import best_dispersion, concatenated
-from ionmill.dfms.calibrate.periods import ByPeriod
+from ionmill.dfms.identify import hypotheses, naming
+from ionmill.dfms.identify.periods import ByPeriod
 from ionmill.dfms.model.arrays import Floats
 from ionmill.dfms.model.detector import PIXELS, ROWS
 from ionmill.dfms.model.instrument import DEAD, Instrument, Mass
@@ -24,6 +24,7 @@ from ionmill.dfms.model.offset import OffsetModel
 from ionmill.dfms.model.peak_kernels import PULSE_FACTOR
 from ionmill.dfms.model.satellites import shape_periods
 from ionmill.dfms.settings import DfmsSettings, FitSettings
+from ionmill.dfms.signal.coadd import CoaddedModel, coadd, coadd_rows, robust_weights
 from ionmill.dfms.signal.peaks import PeakFit, fit_peaks
 from ionmill.dfms.signal.prepared import Raw, prepare
 
@@ -102,7 +103,7 @@ class FitResult:
     converged: bool
     solution: gauss_newton.Solution
     masses: list[MassFit]
-    #: By mass, then `search.PLACES`: of a peak that is not fitted, in σ.
+    #: By mass, then `PLACES`: of a peak that is not fitted, in σ.
     residual_significance: dict[float, Floats]
     #: By row: a square root of the covariance of the fixed pattern.
     pattern_modes: Sequence[Floats]
@@ -116,6 +117,11 @@ class FitResult:
     def covariance(self) -> Floats:
         """Of the parameters of the table, at the places that `solution.blocks` gives."""
         return self.solution.covariance
+
+    @property
+    def scale_errors(self) -> naming.ScaleErrors:
+        zoom, offsets = self.solution.places("log_shape")[0], self.solution.places("p0_offset")
+        return naming.ScaleErrors(self.solution.errors[zoom], self.solution.prior_sd[offsets].max())
 
 
 def fit_instrument(
@@ -160,7 +166,7 @@ def fit_instrument(
     result = converge_aligned(result.revised, few)
     model = result.revised
     if settings.survey and settings.fit.learn.isotopic_companions:
-        model = naming.with_rare_isotopes(model, result.solution, result.residual_significance)
+        model = naming.with_rare_isotopes(model, result.scale_errors, result.residual_significance)
     if model is not result.revised or any(len(raw.times) > SUBSAMPLE for raw in spectra):
         result = converge(model, spectra, Stage())
 

@@ -11,12 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from ionmill.dfms.calibrate.coadd import CoaddedModel, binned
-from ionmill.dfms.calibrate.parameters import DETECTED, PARAMETERS, Parameter
+from ionmill.dfms.calibrate.parameters import PARAMETERS, Parameter
 from ionmill.dfms.model.arrays import Floats, Indices
+from ionmill.dfms.model.detection import DETECTED
 from ionmill.dfms.model.instrument import Instrument, Mass
 from ionmill.dfms.model.peak_rows import WINDOW
 from ionmill.dfms.settings.fitting import LearnSettings
+from ionmill.dfms.signal.coadd import CoaddedModel, binned
 
 # The logarithm of the Bayes factor from which a wider prior is taken: odds of 20 to 1. It is
 # kept down to odds of 3 to 1, or it would come and go from one iteration to the next.

@@ -9,13 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from ionmill.dfms.calibrate.coadd import CoaddedModel
 from ionmill.dfms.model.arrays import Floats, Mask
+from ionmill.dfms.model.detection import DETECTED
 from ionmill.dfms.model.instrument import TAIL_ABOVE, TAIL_BELOW, TAIL_BUMPS, Instrument, Mass
+from ionmill.dfms.signal.coadd import CoaddedModel
 
 Derivative = Callable[[CoaddedModel], Floats]
-#: From this significance on, in σ, a peak is there, and can tell its own position.
-DETECTED = 3.0
 # A satellite is the smaller peak, or about equal; and lies within the tail's reach, in pixels.
 _SATELLITE_RANGES = {"share": (0.0, 0.6), "distance": (-14.0, 14.0), "shift": (-7.0, 7.0)}
 

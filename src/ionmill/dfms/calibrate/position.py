@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ionmill.dfms.calibrate.coadd import POSITION_FLOOR
 from ionmill.dfms.model.arrays import Floats, Indices, Mask, Times, days
 from ionmill.dfms.model.instrument import Instrument
+from ionmill.dfms.signal.coadd import POSITION_FLOOR
 from ionmill.dfms.signal.peaks import PeakFit
 from ionmill.dfms.signal.prepared import Batch
 

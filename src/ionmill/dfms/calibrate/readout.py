@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ionmill.dfms.calibrate.coadd import CoaddedModel, binned
 from ionmill.dfms.model.arrays import Floats, Indices, Mask
 from ionmill.dfms.model.detector import PIXELS, ROWS
 from ionmill.dfms.model.instrument import DEAD, GOOD, HOT, Readout
 from ionmill.dfms.model.peak_rows import WINDOW
+from ionmill.dfms.signal.coadd import CoaddedModel, binned
 from ionmill.dfms.signal.peaks import PeakFit
 from ionmill.dfms.signal.prepared import Batch
 

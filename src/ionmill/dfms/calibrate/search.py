@@ -10,34 +10,31 @@ from dataclasses import replace
 
 import numpy as np
 
-from ionmill.dfms.calibrate.coadd import binned
 from ionmill.dfms.calibrate.gauss_newton import Equations, Solution
 from ionmill.dfms.model.arrays import Floats, Indices, Mask
+from ionmill.dfms.model.detection import (
+    CLEAR_ION,
+    NEIGHBOURING,
+    OVERLAPPING,
+    PLACES,
+    REJECTIONS,
+    nearest,
+)
 from ionmill.dfms.model.instrument import UNKNOWN_VARIANCE, Instrument, Mass, Peak
 from ionmill.dfms.model.ions import BLEND_PIXELS, MAX_IONS_PER_MASS, PAPER_SIGNALS
-from ionmill.dfms.model.peak_rows import BELOW_P0, WINDOW
+from ionmill.dfms.signal.coadd import binned
 
-#: The pixels from p0 at which peaks are sought: the window, less two peak widths at either end.
-PLACES = np.arange(8 - BELOW_P0, WINDOW - BELOW_P0 - 8)
-#: The significance from which a peak is an ion, in σ. Noise gives one in a hundred surveys.
-CLEAR_ION = 4.5
-#: Within so many pixels, about three widths, a peak that is not fitted adds to its neighbour.
-NEIGHBOURING = 11.0
-#: A found peak is inseparable from a listed one that holds it at the least distance allowed.
-INSEPARABLE = BLEND_PIXELS + 0.5
 #: In pixels, for the p0 of a mass against the others: half the distance of listed ions; and much
 #: less where a found peak of this share of the ions may be the listed one.
 MISASSIGNED, MISASSIGNED_BESIDE, _RIVAL_SHARE = 3.0, 1.0, 0.05
-#: A peak that was rejected so often is not tried again, so that the search ends.
-REJECTIONS = 2
 
 # Beside an ion of the paper a fainter peak is fitted too, as leaving it out would cost more; but
 # not within one width of a listed ion, where small errors of shape mimic one.
 _FAINT_ION, _MIMICKED = 3.0, 3.5
 # A peak is dropped only this far below the significance that adds it, or it would come and go.
 _HYSTERESIS = 0.7
-# In pixels: peaks share their cores within the first, and their wings within the second.
-OVERLAPPING, _INDEPENDENT = 4.5, 14.0
+# Peaks share their wings within so many pixels.
+_INDEPENDENT = 14.0
 # A peak that is not yet fitted, and a wrong shape, raise side lobes of up to these fractions.
 _PEAK_SIDE_LOBE, _SHAPE_SIDE_LOBE = 0.1, 0.3
 # A linearised parameter is not believed to absorb all of a peak: this much of its χ² remains.
@@ -144,13 +141,6 @@ def of_unknown_composition(mass: Mass) -> Mass:
     return replace(mass, peaks=tuple(peaks), ions_variance=UNKNOWN_VARIANCE)
 
 
-def inseparable(mass: Mass) -> list[tuple[Peak, Peak]]:
-    """The pairs of a listed and a found peak that are too close to be told apart."""
-    is_close = np.abs(mass.offsets[:, None] - mass.offsets) < INSEPARABLE
-    pairs = np.argwhere(is_close & np.outer(~mass.is_found, mass.is_found))
-    return [(mass.peaks[listed], mass.peaks[found]) for listed, found in pairs]
-
-
 def aligned_masses(instrument: Instrument) -> list[Mass]:
     """Those whose listed ions must agree on p0. Heavy masses have optics of their own."""
     return [mass for mass in instrument.masses.values() if mass.is_listed and not mass.is_heavy]
@@ -184,11 +174,6 @@ def realigned(instrument: Instrument, wrong: Collection[float]) -> Instrument:
 def beside_paper_ion(mass: Mass, places: Floats | Indices) -> Mask:
     of_paper = np.array([peak.signal in PAPER_SIGNALS for peak in mass.peaks], dtype=bool)
     return nearest(places, mass.offsets[of_paper]) < NEIGHBOURING
-
-
-def nearest(places: Floats | Indices, others: Floats | Indices) -> Floats:
-    """The distance from each place to the nearest of the others."""
-    return np.abs(places[:, None] - others).min(axis=1, initial=np.inf)
 
 
 def _threshold(mass: Mass, places: Floats) -> Floats:

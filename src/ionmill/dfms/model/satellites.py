@@ -76,6 +76,6 @@ def with_satellites(spread: Floats, satellites: Sequence[Satellite], period: int
 
 
 def _at(place: Floats) -> Floats:
-    """Cubic convolution interpolation, which moves a peak by part of a pixel and keeps its width."""
+    """Cubic convolution interpolation: it moves a peak by part of a pixel and keeps its width."""
     x = np.abs(TAIL_OFFSETS - place)
     return np.select([x < 1, x < 2], [(1.5 * x - 2.5) * x**2 + 1, (1 - x) * (2 - x) ** 2 / 2])

@@ -5,8 +5,8 @@ import numpy as np
 from ionmill.common.checks import Check, grade
 from ionmill.dfms.calibrate import search
 from ionmill.dfms.calibrate.fit import STEP_TOLERANCE, FitResult
-from ionmill.dfms.calibrate.hypotheses import largest_changes
-from ionmill.dfms.calibrate.parameters import DETECTED
+from ionmill.dfms.identify.checks import found_peaks, residuals_by_period
+from ionmill.dfms.model.detection import DETECTED, INSEPARABLE, PLACES, inseparable
 from ionmill.dfms.model.instrument import Mass
 from ionmill.dfms.model.ions import PAPER_SIGNALS, mass_name
 from ionmill.dfms.settings import FitSettings
@@ -16,9 +16,6 @@ from ionmill.dfms.settings import FitSettings
 _WARN, _FAIL, _LESS_BESIDE = 5.0, 5.5, 1.0
 # What the pattern adds to an ion, over that ion, from which simulated level 3 ratios are 3σ off.
 _LARGEST_PATTERN = 2.0
-# The change of a listed ion under another explanation: about its systematic error, and the most
-# that a changed peak shape has been seen to cost (De Keyser et al. 2019).
-_NOTABLE_CHANGE, _LARGEST_CHANGE = 0.05, 0.2
 
 
 def calibration_checks(
@@ -28,8 +25,8 @@ def calibration_checks(
     return [
         _convergence(result),
         _residuals(result, masses),
-        _residuals_by_period(result),
-        _found_peaks(result),
+        residuals_by_period(result.by_period),
+        found_peaks(result.open_alternatives),
         _corrections(result, settings),
         _separation(masses),
         _alignment(result),
@@ -63,9 +60,9 @@ def _residuals(result: FitResult, masses: list[Mass]) -> Check:
     name, worst = "pooled residuals", {}
     for mass in (mass for mass in masses if mass.mass in result.residual_significance):
         size = np.abs(result.residual_significance[mass.mass])
-        score = size + _LESS_BESIDE * search.beside_paper_ion(mass, search.PLACES)
+        score = size + _LESS_BESIDE * search.beside_paper_ion(mass, PLACES)
         index = score.argmax()
-        worst[mass_name(mass.mass)] = score[index], size[index], search.PLACES[index]
+        worst[mass_name(mass.mass)] = score[index], size[index], PLACES[index]
     if not worst:
         return Check(name, "not_run", advice="No spectrum could be co-added.")
     at = max(worst, key=lambda mass: worst[mass][0])
@@ -82,55 +79,6 @@ def _residuals(result: FitResult, masses: list[Mass]) -> Check:
     )
 
 
-def _residuals_by_period(result: FitResult) -> Check:
-    name = "residuals by period"
-    if not result.by_period or not (largest := result.by_period.largest_residuals()):
-        return Check(name, "not_run", advice="It needs spectra of a listed mass in two periods.")
-    at = max(largest, key=lambda mass: largest[mass].significance)
-    failing = {mass for mass in largest if largest[mass].significance > _FAIL}
-    # Weaker masses would hide the same fault in their noise.
-    strongest = max(largest, key=lambda mass: result.model.masses[mass].ions)
-    is_general = len(failing) > 1 or strongest in failing
-    return Check(
-        name,
-        grade(largest[at].significance, warn=_WARN, fail=_FAIL),
-        f"{largest[at].significance:.1f}σ at {mass_name(at)}, {largest[at].where}",
-        f"{_FAIL:g}σ",
-        "The peaks of that period differ from the others in a way that no satellite peak explains. "
-        "List an ion that comes and goes in dfms.ions, or process that period apart.",
-        () if is_general else (mass_name(at),),
-    )
-
-
-def _found_peaks(result: FitResult) -> Check:
-    """How far the listed ions would change under an explanation that is still open."""
-    changes = {
-        signal: abs(change.of_ion)
-        for by_signal in largest_changes(result.open_alternatives).values()
-        for signal, change in by_signal.items()
-        if change.is_detected
-    }
-    size, measured = max(changes.values(), default=0.0), "no other explanation is open"
-    if size:
-        ion = max(changes, key=changes.__getitem__)
-        reasons = (
-            str(each)
-            for each in result.open_alternatives
-            if any(ion in by_signal for by_signal in each.changes.values())
-        )
-        measured = f"{ion} differs by {size:.0%} with and without {next(reasons)}"
-    limit = _LARGEST_CHANGE if size > _LARGEST_CHANGE else _NOTABLE_CHANGE
-    return Check(
-        "found peaks",
-        grade(size, warn=_NOTABLE_CHANGE, fail=_LARGEST_CHANGE),
-        measured,
-        f"{_LARGEST_CHANGE:.0%} of a listed ion",
-        "A peak may be another ion, a part of its neighbour, or memory. The errors are widened by "
-        "half the difference. If you know it to be an ion, list it in dfms.ions.",
-        tuple(signal for signal, change in changes.items() if change > limit),
-    )
-
-
 def _corrections(result: FitResult, settings: FitSettings) -> Check:
     needed = sorted(result.needed)
     if lacking := [name for name in needed if not getattr(settings.learn, name)]:
@@ -143,14 +91,14 @@ def _corrections(result: FitResult, settings: FitSettings) -> Check:
 
 def _separation(masses: list[Mass]) -> Check:
     """A listed ion's error grows by the found peak. It fails if it is then no longer detected."""
-    pairs = [pair for mass in masses for pair in search.inseparable(mass)]
+    pairs = [pair for mass in masses for pair in inseparable(mass)]
     lost = [(a, b) for a, b in pairs if a.exact_mz is None and a.share < DETECTED * b.share]
     measured = "; ".join(f"{listed.signal} and m/z {found.mz:.4f}" for listed, found in pairs)
     return Check(
         "separable ions",
         "fail" if lost else "warn" if pairs else "pass",
         measured or "no found peak is too near a listed one",
-        f"{search.INSEPARABLE:g} pixels apart, or under 1/{DETECTED:g} of the listed ion",
+        f"{INSEPARABLE:g} pixels apart, or under 1/{DETECTED:g} of the listed ion",
         "Their errors are widened by the size of the found peak. See the figure `pooled`; if you "
         "know its ion, list it in dfms.ions.",
         tuple(dict.fromkeys(peak.signal for pair in lost or pairs for peak in pair if peak.signal)),

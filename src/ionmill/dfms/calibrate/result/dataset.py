@@ -9,10 +9,10 @@ from ionmill.common.checks import record_checks
 from ionmill.common.provenance import described, note
 from ionmill.dfms.calibrate.coarse import mean_times, stack_of
 from ionmill.dfms.calibrate.fit import FitResult
-from ionmill.dfms.calibrate.naming import Signal, name_peaks
 from ionmill.dfms.calibrate.result.checks import calibration_checks
 from ionmill.dfms.calibrate.result.errors import error_variables
 from ionmill.dfms.calibrate.result.stored import Variables, instrument_dataset
+from ionmill.dfms.identify.naming import Signal, name_peaks
 from ionmill.dfms.model.arrays import Mask
 from ionmill.dfms.model.detector import ROWS
 from ionmill.dfms.model.instrument import DEAD, HOT, Instrument
@@ -31,7 +31,7 @@ def calibration_dataset(
         for mz, mass in result.model.masses.items()
     }
     reported = [mass for mz, mass in result.model.masses.items() if is_fitted[mz]]
-    masses, signals = name_peaks(reported, result.solution)
+    masses, signals = name_peaks(reported, result.scale_errors)
     model = result.model.with_masses(masses)
     clear = described("1 where only one p0 explains the peaks")
     used = described("0 if it only served to calibrate")

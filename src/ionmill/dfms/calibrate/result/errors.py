@@ -7,14 +7,14 @@ of their covariance, from which the error of any ratio or sum follows.
 import numpy as np
 
 from ionmill.common.provenance import described
-from ionmill.dfms.calibrate.coadd import CoaddedModel
 from ionmill.dfms.calibrate.fit import FitResult
-from ionmill.dfms.calibrate.hypotheses import largest_changes
 from ionmill.dfms.calibrate.result.stored import Variables
-from ionmill.dfms.calibrate.search import inseparable
+from ionmill.dfms.identify.hypotheses import largest_changes
 from ionmill.dfms.model.arrays import Floats
+from ionmill.dfms.model.detection import inseparable
 from ionmill.dfms.model.detector import ROWS
 from ionmill.dfms.model.instrument import Mass
+from ionmill.dfms.signal.coadd import CoaddedModel
 
 
 def error_variables(result: FitResult, masses: list[Mass]) -> Variables:

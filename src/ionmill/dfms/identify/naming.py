@@ -8,15 +8,20 @@ that of the scale which the other peaks leave (leave-one-out).
 
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from ionmill.dfms.calibrate.coarse import DISPERSIONS
-from ionmill.dfms.calibrate.gauss_newton import Solution
-from ionmill.dfms.calibrate.parameters import DETECTED
-from ionmill.dfms.calibrate.search import CLEAR_ION, OVERLAPPING, PLACES, inseparable
 from ionmill.dfms.model import formulae
 from ionmill.dfms.model.arrays import Floats
+from ionmill.dfms.model.detection import (
+    CLEAR_ION,
+    DETECTED,
+    DISPERSIONS,
+    OVERLAPPING,
+    PLACES,
+    inseparable,
+)
 from ionmill.dfms.model.detector import pixels_from_p0
 from ionmill.dfms.model.instrument import Instrument, Mass, Peak
 from ionmill.dfms.model.ions import Ion, parse_ion
@@ -38,6 +43,14 @@ _EXPONENTS = (0.0, -0.17, -0.34, -0.5)
 _LEAST_IONS, _HINT = 2.0, 1.0
 
 
+class ScaleErrors(NamedTuple):
+    """How well the listed ions fix the mass scale of the other masses (1σ)."""
+
+    #: Relative, and in pixels.
+    zoom: float
+    p0_offset: float
+
+
 @dataclass(frozen=True)
 class Signal:
     """An ion, or a blend, that is reported."""
@@ -53,12 +66,11 @@ class Signal:
     mz_error: float = np.nan
 
 
-def name_peaks(masses: list[Mass], solution: Solution) -> tuple[list[Mass], list[Signal]]:
+def name_peaks(masses: list[Mass], errors: ScaleErrors) -> tuple[list[Mass], list[Signal]]:
     """The masses with a signal for each clear found peak, and the description of every signal."""
-    offset_sd = solution.prior_sd[solution.places("p0_offset")].max()
-    masses = _with_mass_scales(masses, solution.errors[solution.places("log_shape")[0]], offset_sd)
+    masses = _with_mass_scales(masses, *errors)
     # Listed ions are there for the isotopes that they vouch for.
-    measured = [_measured(mass, peak, offset_sd) for mass in masses for peak in mass.peaks]
+    measured = [_measured(mass, peak, errors.p0_offset) for mass in masses for peak in mass.peaks]
     has_found = any(mass.is_found.any() for mass in masses)
     taken = {ion for mass in masses for peak in mass.peaks for ion in _members(peak)}
     fitting = formulae.identify(measured, [m.mass for m in masses], taken) if has_found else []
@@ -101,11 +113,11 @@ def _found_signal(
 
 
 def with_rare_isotopes(
-    model: Instrument, solution: Solution, significance: Mapping[float, Floats]
+    model: Instrument, errors: ScaleErrors, significance: Mapping[float, Floats]
 ) -> Instrument:
     """With the isotopes that the named ions imply, but that are too faint to be found. Without
     any, the same instrument."""
-    named, _ = name_peaks([model.masses[mass] for mass in significance], solution)
+    named, _ = name_peaks([model.masses[mass] for mass in significance], errors)
     amounts = {
         _elements(ions[0]): mass.ions * peak.share
         for mass in named

@@ -8,13 +8,13 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ionmill.dfms.calibrate import search
-from ionmill.dfms.calibrate.coadd import CoaddedModel, binned, coadd_rows, robust_weights
 from ionmill.dfms.model.arrays import Floats, Indices, Times
+from ionmill.dfms.model.detection import NEIGHBOURING, PLACES, nearest
 from ionmill.dfms.model.instrument import Instrument
 from ionmill.dfms.model.offset import OffsetModel
 from ionmill.dfms.model.satellites import EARLIEST, LATEST, span_text
 from ionmill.dfms.settings import DfmsSettings
+from ionmill.dfms.signal.coadd import CoaddedModel, binned, coadd_rows, robust_weights
 from ionmill.dfms.signal.peaks import PeakFit, fit_peaks
 from ionmill.dfms.signal.prepared import Batch, Raw, prepare
 
@@ -87,12 +87,12 @@ class ByPeriod:
 
     def largest_residuals(self) -> dict[float, Residual]:
         """By mass: the peak or dip beside a listed ion by which some span differs most from the
-        rest of the archive. A matched filter, as in `search`."""
+        rest of the archive. A matched filter, as in the calibration's search."""
         largest = {}
         for mass, periods in self.periods.items():
             peaks = self.instrument.masses[mass]
             listed = peaks.offsets[~peaks.is_found]
-            places = search.PLACES[search.nearest(search.PLACES, listed) < search.NEIGHBOURING]
+            places = PLACES[nearest(PLACES, listed) < NEIGHBOURING]
             if len({period.number for period in periods}) < 2 or not len(places):
                 continue
             filtered = np.array([_matched(period.model, places) for period in periods])

@@ -15,13 +15,12 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.linalg import solve_triangular
 
-from ionmill.dfms.calibrate.coadd import SHIFT, binned, to_pixels
-from ionmill.dfms.calibrate.parameters import DETECTED
-from ionmill.dfms.calibrate.periods import ByPeriod, Period, splits
-from ionmill.dfms.calibrate.search import REJECTIONS
+from ionmill.dfms.identify.periods import ByPeriod, Period, splits
 from ionmill.dfms.model.arrays import Floats, Mask
+from ionmill.dfms.model.detection import DETECTED, REJECTIONS
 from ionmill.dfms.model.instrument import TAIL_ABOVE, TAIL_BELOW, Instrument, Mass
 from ionmill.dfms.model.satellites import TAIL_OFFSETS, Satellite, two_beams
+from ionmill.dfms.signal.coadd import SHIFT, binned, to_pixels
 
 # A difference of costs decides from odds of 20 to 1 on.
 _DECISIVE = 2 * np.log(20)

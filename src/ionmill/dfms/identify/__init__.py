@@ -1,0 +1,1 @@
+"""What the found peaks are: an ion of some formula, a part of their neighbour, or memory."""
