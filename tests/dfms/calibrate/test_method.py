@@ -14,6 +14,7 @@ from ionmill.dfms.calibrate.coarse import nnls_chi2, viterbi
 from ionmill.dfms.calibrate.fit import fit_instrument
 from ionmill.dfms.calibrate.parameters import PARAMETERS
 from ionmill.dfms.calibrate.result.stored import instrument_dataset, instrument_of
+from ionmill.dfms.model.satellites import Satellite
 from ionmill.dfms.present.tables import ratio_results
 from ionmill.dfms.signal.coadd import CoaddedModel
 from ionmill.simulate.dfms_effects import Effects
@@ -83,15 +84,17 @@ def test_each_derivative_is_that_of_the_model(fitted, parameter):
     result, small = fitted[-1], 1e-6
     data, instrument = (
         next(f for f in result.masses if f.mass.mass == 37).coadded[1].data,
-        result.model,
+        replace(result.model, satellites=(Satellite(0.15, -5.3, 0.4, log_width=0.1),)),
     )
+    data = replace(data, previous=np.roll(data.signal, 9))
     mass = instrument.masses[37]
 
     def signal(instrument, own):
         places = data.times, data.temperatures
         moved = (instrument.p0_at(own, *places) - result.model.p0_at(mass, *places))[:, data.row]
         model = CoaddedModel(replace(data, p0=data.p0 + moved), own, instrument)
-        return data.ions @ model.templates + data.of_offset(instrument.readout.pattern[data.row])
+        offset = data.of_offset(instrument.readout.pattern[data.row])
+        return data.ions @ model.templates + offset + instrument.memory * data.previous
 
     ours = np.atleast_2d(parameter.derivative(CoaddedModel(data, mass, instrument)))
     assert len(ours)

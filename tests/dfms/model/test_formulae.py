@@ -1,6 +1,6 @@
 import pytest
 
-from ionmill.dfms.model.formulae import Peak, candidates, formulae_at, name_peaks
+from ionmill.dfms.model.formulae import Peak, candidates, formulae_at, identify
 from ionmill.dfms.model.ions import parse_ion
 
 PIXEL = 30.8e-6
@@ -13,7 +13,7 @@ def names(rates, masses, error_px=0.3):
         Peak(mz, mz * PIXEL * error_px, rate)
         for mz, rate in zip(exact, rates.values(), strict=True)
     ]
-    return [[ion.name for ion in found] for found in name_peaks(peaks, masses)]
+    return [[ion.name for ion in found.ions] for found in identify(peaks, masses)]
 
 
 @pytest.mark.parametrize(
@@ -42,7 +42,7 @@ def test_abundances_are_multinomial():
 def test_an_isotope_needs_its_commoner_kind():
     # 36S+ and 36Ar+ are 0.4 pixels apart.
     assert names({"[36S]+": 2, "S+": 10_000}, {32, 36})[0][0] == "[36S]+"
-    assert names({"[36S]+": 500, "S+": 10_000}, {32, 36})[0] == ["[36Ar]+"]
+    assert names({"[36S]+": 500, "S+": 10_000}, {32, 36})[0] == ["[36Ar]+", "Cl[37Cl]++"]
     assert names({"[13C]O2+": 30}, {44, 45})[0] == []
     assert names({"[13C]O2+": 30}, {45})[0] == ["[13C]O2+"]
 
@@ -54,4 +54,5 @@ def test_a_double_charge_needs_the_single_one():
 
 def test_all_that_fit_are_listed_and_a_peak_may_have_no_name():
     assert set(names({"H37Cl+": 5}, {38}, error_px=1)[0]) >= {"H37Cl+", "CS2++"}
-    assert name_peaks([Peak(20.9, 0.0005, 10)], {21}) == [[]]
+    (nothing,) = identify([Peak(20.9, 0.0005, 10)], {21})
+    assert nothing.ions == [] and not nothing.is_safe

@@ -249,7 +249,7 @@ def _fit_mass(
     if mass.peaks and rows:
         mass = _with_composition(mass, fit, robust, stage.locates)
     coadded = [CoaddedModel(each, mass, model) for each in rows]
-    by_shape, period = coadded, shape_periods(model.satellites, mass.mass, batch.times)
+    by_shape, (_, period) = coadded, shape_periods(model.satellites, mass.mass, batch.times)
     if np.ptp(period):
         groups = coadd_rows(batch, fit, robust, period).values()
         by_shape = [CoaddedModel(each, mass, model) for group in groups for each in group]

@@ -28,9 +28,8 @@ from ionmill.dfms.model.ions import Ion, parse_ion
 
 # In pixels: the offsets of a mass's p0 that are summed over, and the priors that are tried.
 _OFFSETS, _OFFSET_SDS = np.arange(-6, 6.1, 0.2), np.array([0.2, 0.5, 1.0, 2.0])
-# Errors of shape move a peak by this much, in pixels; and a companion that is alone, by less than
-# about three times that.
-_POSITION_ERROR, _DISPLACED = 0.25, 0.7
+# Errors of shape move a peak by this much, in pixels.
+_POSITION_ERROR = 0.25
 # Costs are −ln of a prior (assumed): of a dispersion that is not the nominal one, and of a nominal
 # one that changes with mass.
 _DISPERSION_COST, _TREND_COST = 3.0, 5.0
@@ -83,8 +82,8 @@ def name_peaks(masses: list[Mass], errors: ScaleErrors) -> tuple[list[Mass], lis
             found = next(identified, None)
             if peak.signal:
                 mz = float(np.mean([ion.mz for ion in _members(peak)]))
-                is_off = abs(peak.displacement) > max(DETECTED * peak.position_error, _DISPLACED)
-                note = f"lies at m/z {peak.mz:.4f}: it holds another ion too" if is_off else ""
+                moved = f"lies at m/z {peak.mz:.4f}: it holds another ion too"
+                note = moved if peak.is_displaced else ""
                 signals[peak.signal] = Signal(peak.signal, mass.mass, mz, note=note)
             elif found and peak.significance >= CLEAR_ION:
                 signal = _found_signal(mass.mass, *found, signals)

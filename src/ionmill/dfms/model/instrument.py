@@ -21,6 +21,8 @@ UNKNOWN_VARIANCE = 1e12
 
 # Peaks that are closer than this, in pixels, are fitted as one.
 _SAME_PLACE = 1.0
+# Errors of shape move a companion that is alone by less than this, in pixels.
+_DISPLACED = 0.7
 # The m/z at which the widths are given: the middle of the chlorine masses.
 _PIVOT_MASS = 36.0
 
@@ -66,6 +68,11 @@ class Peak:
     def displacement(self) -> float:
         """From its exact m/z, in pixels."""
         return float(pixels_from_p0(self.mz, self.exact_mz or self.mz))
+
+    @property
+    def is_displaced(self) -> bool:
+        """Whether a companion has moved so far that it must hold something else."""
+        return abs(self.displacement) > max(3 * self.position_error, _DISPLACED)
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ A satellite with half of the ions is a double beam. The peak's widths may change
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,14 +33,15 @@ class Satellite:
 
     def __str__(self) -> str:
         place = f"{self.share:.0%} of the ions at {self.distance:+.1f} px"
-        place += f" and {np.expm1(self.log_width):+.0%} in width" if self.log_width else ""
+        if widening := round(100 * np.expm1(self.log_width)):
+            place += f" and {widening:+d}% in width"
         masses = "every mass" if self.mass is None else f"m/z {self.mass:g}"
         return f"{place}, at {masses}{span_text(self.start, self.end)}"
 
     def covers(self, mass: float, times: Times) -> Mask:
         return (self.mass in (None, mass)) & (self.start <= times) & (times < self.end)
 
-    @property
+    @cached_property
     def kernel(self) -> Floats:
         return two_beams(self.share, self.distance, self.shift)
 
@@ -56,10 +58,15 @@ def two_beams(share: ArrayLike, distance: ArrayLike, shift: ArrayLike) -> Floats
     return (1 - share) * _at(shift) + share * _at(shift + distance)
 
 
-def shape_periods(satellites: Sequence[Satellite], mass: float, times: Times) -> Indices:
-    """For each spectrum a number, whose bits say which satellites it has."""
-    bits = (each.covers(mass, times) << bit for bit, each in enumerate(satellites))
-    return sum(bits, np.zeros(len(times), np.intp))
+def shape_periods(
+    satellites: Sequence[Satellite], mass: float, times: Times
+) -> tuple[list[list[Satellite]], Indices]:
+    """The satellites of each period of one peak shape, and the period of each spectrum."""
+    own = [each for each in satellites if each.covers(mass, times).any()]
+    edges = np.array(sorted({EARLIEST, *(t for each in own for t in (each.start, each.end))}))
+    latest_edge = np.searchsorted(edges, times, "right") - 1
+    used, period = np.unique(latest_edge, return_inverse=True)
+    return [[each for each in own if each.start <= t < each.end] for t in edges[used]], period
 
 
 def width_factors(satellites: Sequence[Satellite], mass: float, times: Times) -> Floats:
@@ -67,11 +74,10 @@ def width_factors(satellites: Sequence[Satellite], mass: float, times: Times) ->
     return np.exp(sum(logarithms, np.zeros(len(times))))
 
 
-def with_satellites(spread: Floats, satellites: Sequence[Satellite], period: int) -> Floats:
+def with_satellites(spread: Floats, satellites: Sequence[Satellite]) -> Floats:
     """Shares by TAIL_OFFSETS, convolved with the satellites of one of the `shape_periods`."""
-    for bit, satellite in enumerate(satellites):
-        if period >> bit & 1:
-            spread = np.convolve(spread, satellite.kernel, "same")
+    for satellite in satellites:
+        spread = np.convolve(spread, satellite.kernel, "same")
     return spread
 
 

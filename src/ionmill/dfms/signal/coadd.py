@@ -198,7 +198,9 @@ class CoaddedModel:
 
         self.places = np.exp(np.outer(self.origin + self.offsets, SHIFT))
         self.peaks = (data.ions * data.gain) @ self.places
-        self.tail, self.beams = instrument.spread @ _TAIL_WAVES, self._beams(instrument.satellites)
+        self._periods, period = shape_periods(instrument.satellites, mass.mass, data.times)
+        self._period_fractions = np.bincount(period, data.fractions)
+        self.tail, self.beams = instrument.spread @ _TAIL_WAVES, self._beams(self._periods)
         self.spread = self.tail * self.beams
         self.core, self.wing = gaussian(self.core_width**2 / 2), gaussian(self.wing_width**2 / 2)
         self.double_gaussian = (1 - self.wing_share) * self.core + self.wing_share * self.wing
@@ -232,21 +234,20 @@ class CoaddedModel:
         satellites = self.instrument.satellites
         slopes = np.zeros((len(satellites), len(SHIFT)), complex)
         for index, one in enumerate(satellites):
-            changes: dict[str, Any] = {field: getattr(one, field) + step}
-            changed = [replace(one, **changes) if each is one else each for each in satellites]
-            slopes[index] = (self._beams(changed) - self.beams) / step
+            if any(one in period for period in self._periods):
+                changes: dict[str, Any] = {field: getattr(one, field) + step}
+                other = replace(one, **changes)
+                changed = [[other if s is one else s for s in period] for period in self._periods]
+                slopes[index] = (self._beams(changed) - self.beams) / step
         return self._convolved(slopes * self.tail)
 
     def _convolved(self, spread: np.ndarray) -> Floats:
         return to_pixels(spread * self.peaks * self.double_gaussian * self.blur)
 
-    def _beams(self, satellites: Sequence[Satellite]) -> np.ndarray:
+    def _beams(self, periods: Sequence[Sequence[Satellite]]) -> np.ndarray:
         """The transform of the main beam and its satellites, as a mean over the spectra."""
-        periods = shape_periods(satellites, self.mass.mass, self.data.times)
-        fractions, alone = np.bincount(periods, self.data.fractions), 1.0 * (TAIL_OFFSETS == 0)
-        present = np.flatnonzero(fractions)
-        kernels = [with_satellites(alone, satellites, period) for period in present]
-        return fractions[present] @ kernels @ _TAIL_WAVES
+        kernels = [with_satellites(1.0 * (TAIL_OFFSETS == 0), period) for period in periods]
+        return self._period_fractions @ kernels @ _TAIL_WAVES
 
     def unit_peaks(self, places: Indices) -> Floats:
         """By bin and place: a peak of unit area, so many pixels from p0."""

@@ -97,10 +97,8 @@ def fit_peaks(
     mass = instrument.masses[batch.mass]
     given = _given(batch, mass, instrument, settings)
     p0 = given[..., peak_rows.P0].copy()
-    satellites = instrument.satellites
-    period = shape_periods(satellites, mass.mass, batch.times)
-    periods, table = np.unique(period, return_inverse=True)
-    spreads = np.array([with_satellites(instrument.spread, satellites, each) for each in periods])
+    periods, table = shape_periods(instrument.satellites, mass.mass, batch.times)
+    spreads = np.array([with_satellites(instrument.spread, each) for each in periods])
     given[..., peak_rows.SPREAD_TABLE] = table[:, None]
     optics = mass.offsets, batch.gains, instrument.beam_variance, spreads
     location = _prior_location(given, mass)
