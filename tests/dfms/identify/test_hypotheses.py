@@ -72,6 +72,13 @@ def test_an_ion_that_varies_on_its_own_stays_an_ion():
     assert trial.calibration.ion_mass[trial.calibration.ion_source == "found"].item() == 35
 
 
+def test_an_ion_of_some_months_is_no_satellite():
+    ion = Effects(unlisted_ion=0.3, unlisted_beside="35Cl+", unlisted_px=-6)
+    missions = [replace(MISSION, effects=ion if 2 <= day < 5 else Effects()) for day in range(8)]
+    trial = run_trial(MISSION, 3, [simulate_day(each, day, 3) for day, each in enumerate(missions)])
+    assert is_right(trial) and "satellite" not in trial.calibration.dims
+
+
 def test_an_explanation_that_is_switched_off_fails_and_marks_the_ratio():
     effects = Effects(displaced_share=0.25, displaced_px=7, changed_mass=35)
     trial = trial_with(effects, fit={"learn": {"satellites": False}})

@@ -174,14 +174,18 @@ def fit_instrument(
     while True:
         by_period = ByPeriod.of(result.model, spectra, settings)
         best, *others = hypotheses.alternatives(by_period)
-        needed |= {best.switch} if best.is_preferred else set()
-        is_allowed = getattr(settings.fit.learn, best.switch) and len(adopted) < _MOST_ALTERNATIVES
-        if not (best.is_preferred and is_allowed):
+        if not best.is_preferred or len(adopted) == _MOST_ALTERNATIVES:
+            break
+        # It would stand in for any correction that is needed but off, or for an ion not sought.
+        wanted = {best.switch, "further_ions", *needed, *result.needed}
+        if lacking := {name for name in wanted if not getattr(settings.fit.learn, name)}:
+            needed |= lacking & {best.switch}
             break
         adopted.append(best)
+        needed |= set() if best.rival_mz else {best.switch}
         result = converge_aligned(hypotheses.adopt(best, by_period), spectra)
     still_open = [each for each in (best, *others) if each.is_preferred or each.is_undecided]
-    still_open += [each for each in adopted if each.is_undecided]
+    still_open += [each for each in adopted if each.is_undecided and not each.rival_mz]
     needed |= result.needed
     return replace(result, needed=needed, open_alternatives=still_open, by_period=by_period)
 

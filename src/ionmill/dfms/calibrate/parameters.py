@@ -16,7 +16,8 @@ from ionmill.dfms.signal.coadd import CoaddedModel
 
 Derivative = Callable[[CoaddedModel], Floats]
 # A satellite is the smaller peak, or about equal; and lies within the tail's reach, in pixels.
-_SATELLITE_RANGES = {"share": (0.0, 0.6), "distance": (-14.0, 14.0), "shift": (-7.0, 7.0)}
+# The main peak moves by under half the distance of listed ions, or it would pass for another.
+_SATELLITE_RANGES = {"share": (0.0, 0.6), "distance": (-14.0, 14.0), "shift": (-3.0, 3.0)}
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,9 +14,9 @@ from scipy.linalg import solve_triangular
 
 from ionmill.dfms.identify.periods import Period
 from ionmill.dfms.model.arrays import Floats, Mask
-from ionmill.dfms.model.detection import DETECTED
+from ionmill.dfms.model.detection import DETECTED, INSEPARABLE, nearest
 from ionmill.dfms.model.instrument import TAIL_ABOVE, TAIL_BELOW, Mass
-from ionmill.dfms.model.satellites import TAIL_OFFSETS
+from ionmill.dfms.model.satellites import TAIL_OFFSETS, two_beams
 from ionmill.dfms.signal.coadd import SHIFT, binned, to_pixels
 
 #: A difference of costs decides from odds of 20 to 1 on.
@@ -64,8 +64,9 @@ class MassComparison:
         self._ion_variance = np.einsum("nkk->nk", inverse)
 
         self.choices = _choices(self.is_doubtful)
-        total = np.maximum(self._ions[:, ~self.is_doubtful], 0).sum(axis=1)
-        self._usual = np.column_stack([self._scaled(peak, total) for peak in self._ions.T])
+        # Of all peaks, since the listed ions may be absent.
+        self._total = np.maximum(self._ions, 0).sum(axis=1)
+        self._usual = np.column_stack([self._scaled(peak, self._total) for peak in self._ions.T])
         #: By co-added spectrum and choice: the costs without an alternative, and the ions.
         self.present, self._present_ions = (each[:, :, 0] for each in self.costs(ALONE))
         self.best = int(self.present.sum(axis=0).argmin())
@@ -82,6 +83,39 @@ class MassComparison:
         fits = [self._fit(equations, kept, self._usual, sd) for kept in self.choices]
         costs, ions = (np.stack(each, axis=1) for each in zip(*fits, strict=True))
         return costs, ions
+
+    def transient_cost(self, is_inside: Mask, is_edge: Mask) -> float:
+        """If the found ions have other shares in some co-added spectra than in the rest."""
+        equations, costs = self._equations(ALONE, np.zeros(1)), []
+        for part in (is_inside, ~is_inside):
+            weights = self._spectra * part
+            mean = np.outer(self._total, weights @ self._ions) / max(weights @ self._total, 1e-9)
+            costs.append(
+                self._fit(equations, self.choices[self.best], mean, _ION_SCATTER * mean)[0]
+            )
+        inside, outside = np.array(costs)[..., 0]
+        either = np.minimum(inside, outside)
+        return float(np.where(is_edge, either, np.where(is_inside, inside, outside)).sum())
+
+    def further_ion(self, distance: float, is_inside: Mask) -> tuple[float, float]:
+        """The place of the best further ion at a distance from a peak, in pixels from p0, and
+        what it gains if it is there in some co-added spectra only."""
+        peaks, signal = (ALONE[0, _IN_REACH] @ self._moved)[is_inside], self._signal[is_inside]
+        added = (two_beams(1, distance, 0)[_IN_REACH] @ self._moved)[is_inside]
+        # By co-added spectrum and place: its area with the other peaks free, and the precision.
+        added = added - added @ np.linalg.pinv(peaks) @ peaks
+        precision = (added**2).sum(axis=2) + 1 / _FREE
+        area = (added @ signal[..., None])[..., 0] / precision
+        total = self._total[is_inside, None]
+        share = (precision * area * total).sum(axis=0) / (
+            (precision * total**2).sum(axis=0) + 1e-30
+        )
+        mean = np.maximum(share, 0) * total
+        occam = 1 + (_ION_SCATTER * mean) ** 2 * precision
+        gain = (precision * (area**2 - (area - mean) ** 2 / occam) - np.log(occam)).sum(axis=0)
+        places = self.mass.offsets + distance
+        gain[nearest(places, self.mass.offsets) < INSEPARABLE] = -np.inf
+        return float(places[gain.argmax()]), float(gain.max())
 
     def changes(self, ions: Floats, is_inside: Mask, choice: int) -> dict[str, Change]:
         """For the ions of one candidate, which holds in some of the co-added spectra."""

@@ -6,7 +6,6 @@ Memory follows the previous spectrum. Each explanation is fitted to the co-added
 periods, and `comparison` gives its cost.
 """
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import pairwise, product
 
@@ -17,7 +16,7 @@ from ionmill.dfms.identify.comparison import ALONE, DECISIVE, PEAK_COST, Change,
 from ionmill.dfms.identify.periods import ByPeriod, splits
 from ionmill.dfms.model.arrays import Floats, Mask, Times
 from ionmill.dfms.model.detection import REJECTIONS
-from ionmill.dfms.model.instrument import Instrument, Mass
+from ionmill.dfms.model.instrument import Instrument, Mass, Peak
 from ionmill.dfms.model.satellites import Satellite, two_beams
 
 # Memory has only a size, so it is one of few alternatives.
@@ -29,7 +28,7 @@ _FINE_SHARES = np.linspace(0.02, 0.5, 25)
 _FINE_DISTANCES = np.r_[-10:-1.9:0.5, 2:10.1:0.5]
 _CHANGING_SHARES = np.linspace(0, 0.5, 51)
 # The pattern search over share, distance and shift: its first steps, its bounds and its length.
-_STEPS, _LOWEST, _HIGHEST = np.array([[0.02, 0.4, 0.2], [0.02, -10, -5], [0.5, 10, 5]])
+_STEPS, _LOWEST, _HIGHEST = np.array([[0.02, 0.4, 0.2], [0.02, -10, -3], [0.5, 10, 3]])
 _PATTERN, _MOVES, _HALVINGS = np.array(list(product([0, -1, 1], repeat=3))), 16, 4
 # A satellite's start and end are sought again, with the periods beside them cut into so many.
 _FINER = 8
@@ -53,6 +52,8 @@ class Alternative:
     by_following: float = 0.0
     #: If the satellite's share changes with time: a satellite for each period that has one.
     steps: tuple[Satellite, ...] = ()
+    #: The m/z of an ion that is not yet fitted, and would explain the same residual about as well.
+    rival_mz: float | None = None
 
     def __str__(self) -> str:
         if self.steps:
@@ -79,9 +80,10 @@ def alternatives(by_period: ByPeriod) -> list[Alternative]:
     """Memory, and the best satellite at each mass and at all. What is to be adopted comes first."""
     masses = by_period.instrument.masses
     compared = [MassComparison(masses[mz], each) for mz, each in by_period.periods.items()]
-    found = [*_satellites(by_period, compared), _memory(compared)]
+    at_all_masses, *by_mass = _satellites(by_period, compared)
+    found = [at_all_masses, *by_mass, _memory(compared)]
     # At one mass alone, a satellite whose share changes cannot be told from an ion.
-    if sum(each.is_doubtful.any() for each in compared) > 1:
+    if sum(each.is_doubtful.any() for each in compared) > 1 and not at_all_masses.is_preferred:
         distances = {each.satellite.distance for each in found if each.satellite}
         changing = (_changing(each, compared, by_period.edges) for each in sorted(distances))
         best = max(changing, key=lambda each: each.advantage)
@@ -92,6 +94,12 @@ def alternatives(by_period: ByPeriod) -> list[Alternative]:
 def adopt(alternative: Alternative, by_period: ByPeriod) -> Instrument:
     """The instrument with the alternative in place of its peaks, from which to fit again."""
     model = by_period.instrument
+    if alternative.rival_mz:
+        # The ion comes first, however faint it is in the sum. The next comparison weighs the two.
+        (mass,) = (model.masses[mz] for mz in alternative.kept)
+        rival = Peak(alternative.rival_mz, "", is_found=True, is_expected=True)
+        peaks = tuple(sorted((*mass.peaks, rival), key=lambda peak: peak.mz))
+        return model.with_masses([replace(mass, peaks=peaks)])
     model = model.with_masses(_with_only(model.masses[m], k) for m, k in alternative.kept.items())
     if alternative.steps:
         return replace(model, satellites=(*model.satellites, *alternative.steps))
@@ -121,12 +129,12 @@ def _with_only(mass: Mass, kept: Mask) -> Mass:
 
 def _memory(compared: list[MassComparison]) -> Alternative:
     totals = [each.costs(ALONE, _MEMORIES)[0].sum(axis=0) for each in compared]
-    at = int(sum(total.min(axis=0) for total in totals).argmin())
+    at = int(np.sum([total.min(axis=0) for total in totals], axis=0).argmin())
     return _alternative(None, float(_MEMORIES[at]), compared, _MEMORY_COST)
 
 
-def _satellites(by_period: ByPeriod, compared: list[MassComparison]) -> Iterable[Alternative]:
-    """A grid search over share, distance, shift and span of time, and then a local one."""
+def _satellites(by_period: ByPeriod, compared: list[MassComparison]) -> list[Alternative]:
+    """The best at all masses, then at each: by a grid search that includes the span of time."""
     core_width, edges = by_period.instrument.shape[1].mean(), by_period.edges
     kernels = two_beams(*_grid(_SHARES, _DISTANCES, core_width))
     candidates = _grid(_FINE_SHARES, _FINE_DISTANCES, core_width)
@@ -140,8 +148,7 @@ def _satellites(by_period: ByPeriod, compared: list[MassComparison]) -> Iterable
         totals[each] = fine.reshape(*added.shape[:2], -1) + each.present.sum(axis=0)[:, None]
 
     first, last = by_period.spans
-    # The whole archive is as likely as all its parts together; and all masses as any one of them.
-    span_cost = 2 * np.log(len(first)) * (last - first < len(edges) - 1)
+    span_cost = _span_cost(edges) * (last - first < len(edges) - 1)
 
     def best_on_grid(costs: Floats, mass: float | None) -> Satellite:
         span, at = np.unravel_index((costs + span_cost[:, None]).argmin(), costs.shape)
@@ -152,6 +159,7 @@ def _satellites(by_period: ByPeriod, compared: list[MassComparison]) -> Iterable
         tried = []
         for start in dict.fromkeys(starts):
             span = (edges[first] == start.start) & (edges[last] == start.end)
+            # All masses are as likely as any one of them.
             cost = PEAK_COST + span_cost[span].item() + 2 * np.log(len(compared) / len(group))
             tried.append(_alternative(_refined(start, group, edges), 0, group, cost, edges))
         return max(tried, key=lambda each: each.advantage)
@@ -225,6 +233,11 @@ def _refined(satellite: Satellite, group: list[MassComparison], edges: Times) ->
     return replace(satellite, share=share, distance=distance, shift=shift)
 
 
+def _span_cost(edges: Times) -> float:
+    """Of a part of the archive. The whole is as likely as all its parts together."""
+    return float(2 * np.log(len(edges) * (len(edges) - 1) / 2))
+
+
 def _edge_periods(satellite: Satellite, edges: Times) -> list[list[int]]:
     """For its start and its end, if they lie within the archive: the period before and after."""
     inner = np.flatnonzero(np.isin(edges[1:-1], [satellite.start, satellite.end])).tolist()
@@ -250,7 +263,8 @@ def _alternative(
     edges: Times | None = None,
 ) -> Alternative:
     """Fit one candidate exactly, with the best choice of peaks at each mass."""
-    kept, changes, advantage, replaces_peak = {}, {}, -prior_cost, False
+    kept, changes, replaces_peak = {}, {}, False
+    advantage, by_following = -prior_cost, 0.0
     for each in group:
         mass, starts = each.mass.mass, np.array([p.model.data.times[0] for p in each.periods])
         is_inside = satellite.covers(mass, starts) if satellite else np.ones(len(starts), bool)
@@ -260,12 +274,23 @@ def _alternative(
         if satellite and edges is not None and each.is_doubtful.any():
             by_choice -= _gain_by_parts(satellite, each, by_spectrum, edges)
         choice = int(by_choice.argmin())
-        advantage += each.present_cost - by_choice[choice]
+        # An ion may come and go as a satellite does, and is as likely to have that span.
+        transient = np.inf
+        if satellite and edges is not None and each.is_doubtful.any() and not is_inside.all():
+            is_edge = np.isin(each.numbers, _edge_periods(satellite, edges))
+            transient = each.transient_cost(is_inside, is_edge) + _span_cost(edges)
+        present = min(each.present_cost, transient)
+        advantage += present - by_choice[choice]
+        by_following += min(each.independent_cost, transient) - present if satellite else 0
         kept[mass] = each.choices[choice]
         changes[mass] = each.changes(ions[:, choice, 0], is_inside, choice)
         replaces_peak |= bool(each.replaces_peak[choice])
-    by_following = sum(each.independent_cost - each.present_cost for each in group if satellite)
-    return Alternative(satellite, memory, advantage, kept, changes, replaces_peak, by_following)
+    found = Alternative(satellite, memory, advantage, kept, changes, replaces_peak, by_following)
+    if satellite and satellite.mass and found.is_preferred and not replaces_peak:
+        place, gain = each.further_ion(satellite.distance, is_inside)
+        if gain - prior_cost > max(advantage - DECISIVE, 0):
+            return replace(found, rival_mz=float(each.mass.mz_at(place)))
+    return found
 
 
 def _gain_by_parts(

@@ -102,7 +102,8 @@ class ByPeriod:
             variance = power * (1 - fraction) + 1e-6 * whole_power
             significance = np.abs(match - fraction * whole_match) / np.sqrt(variance)
             span, place = np.unravel_index(significance.argmax(), significance.shape)
-            when = span_text(*(self.edges[edge[span]] for edge in self.spans))
+            start, end = self.edges[[edge[span] for edge in self.spans]]
+            when = span_text(start, end)
             largest[mass] = Residual(significance.max(), f"{places[place]:+d} px from p0{when}")
         return largest
 

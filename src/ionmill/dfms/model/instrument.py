@@ -61,7 +61,7 @@ class Peak:
     position_error: float = 0.0
     #: Of an isotopic companion, its exact m/z. It may move off that, to an ion that it hides.
     exact_mz: float | None = None
-    #: A rare isotope of a found ion. It is fitted at its place, however faint it is.
+    #: A rare isotope of a found ion, or an ion of some months. It is kept, however faint.
     is_expected: bool = False
 
     @property

@@ -153,17 +153,20 @@ def prepare(
     # Counts are whole numbers; and a noise of 0 would leave the priors no weight.
     noise = np.maximum(noise, scale / np.sqrt(12) if raw.level == 2 else 1e-4)
     return Batch(
-        *(raw.mass, raw.times, raw.temperature, ions, noise, statistics[..., kernels.STEP]),
-        statistics[..., kernels.HIGHEST_COUNT] * (1 if raw.level == 2 else np.nan),
-        *(
-            statistics[..., kernels.PATTERN_UNIT],
-            gains,
-            gain_table,
-            offset.error,
-            is_divided,
-            threads,
-            previous,
-        ),
+        mass=raw.mass,
+        times=raw.times,
+        temperature=raw.temperature,
+        ions=ions,
+        noise=noise,
+        offset_step=statistics[..., kernels.STEP],
+        highest_count=statistics[..., kernels.HIGHEST_COUNT] * (1 if raw.level == 2 else np.nan),
+        pattern_unit=statistics[..., kernels.PATTERN_UNIT],
+        gains=gains,
+        gain_table=gain_table,
+        offset_error=offset.error,
+        is_divided=is_divided,
+        threads=threads,
+        previous=previous,
     )
 
 
