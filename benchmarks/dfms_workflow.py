@@ -18,13 +18,23 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import yaml
 
-from benchmarks.dfms_scripts import Calibration, careful_numpy, in_small_folders, pdr_and_scipy
+from benchmarks.dfms_scripts import (
+    Areas,
+    Calibration,
+    careful_numpy,
+    in_small_folders,
+    pdr_and_scipy,
+)
+from ionmill.dfms.model.detector import pixels_from_p0
+from ionmill.dfms.model.ions import parse_ion
+from ionmill.products import open_product
 from ionmill.simulate.dfms import simulate
 from ionmill.simulate.dfms_effects import Effects
-from ionmill.simulate.dfms_mission import MASSES, SURVEY_MASSES, Mission
+from ionmill.simulate.dfms_mission import MASSES, SURVEY_MASSES, Mission, simulate_days
 
 ARCHIVES = {"chlorine": MASSES, "survey": tuple(sorted(MASSES + SURVEY_MASSES))}
 # Eight periods of 28 days.
@@ -119,6 +129,19 @@ def verdict(is_met: bool) -> str:
     return "met" if is_met else "MISSED"
 
 
+def compare_results(archive: Archive, areas: Areas, given: Calibration) -> None:
+    """The ions that each finds in all spectra, against those that arrived in the simulation."""
+    mission, rates = archive.mission, open_product(archive.folder / "results/dfms/ion_rates.nc")
+    arrived = [day.arrived for day in simulate_days(mission, 0)]
+    for name in ("35Cl+", "H35Cl+", "37Cl+"):
+        truth, ion = sum(day[name].sum() for day in arrived), parse_ion(name)
+        place = pixels_from_p0(ion.mz, ion.nominal_mz, mission.zoom)
+        peak = np.abs(np.array(given.offsets[ion.nominal_mz]) - place).argmin()
+        script = areas[ion.nominal_mz][..., peak].sum() / truth - 1
+        ours = float((rates.rate.sel(ion=name) * rates.integration_time).sum()) / truth - 1
+        print(f"  {name} against the truth: {ours:+.1%}; by the NumPy script: {script:+.1%}")
+
+
 def compare(kind: str, small: Archive, large: Archive, turns: int) -> None:
     given = Calibration(large.mission)
     for_pdr = in_small_folders(large.files[:PDR_FILES], large.folder / "pdr")
@@ -139,9 +162,11 @@ def compare(kind: str, small: Archive, large: Archive, turns: int) -> None:
 
     print(f"\n{kind.capitalize()}, {len(ARCHIVES[kind])} masses (SYNTHETIC DATA)")
     for archive, cost in ((small, few), (large, many)):
-        print(
-            f"  {len(archive.files)} files: {cost.wall:.1f} s on 2 cores, {cost.cpu:.1f} s of CPU"
-        )
+        files = len(archive.files)
+        total = f"{cost.wall:.1f} s on 2 cores, {cost.cpu:.1f} s of CPU"
+        peers = f"the NumPy script {files * numpy:.1f} s, pdr with SciPy {files * scipy:.0f} s"
+        print(f"  {files} files: {total}; at their pace, {peers}")
+    compare_results(small, careful_numpy(small.folder / "archive", given), given)
     if ours <= 0:
         raise SystemExit(
             "The larger archive took less time: the machine is busy, or --files small."
