@@ -53,7 +53,9 @@ def ion_table(ions: xr.Dataset) -> pd.DataFrame:
     table = ions.to_dataframe().reset_index().rename(columns={"mean_rate_error": "error"})
     table = table.drop(columns="failed_checks", errors="ignore")
     first = ["ion", "mz", "source", "n", "mean_rate", "error"]
-    table = table[[*first, *table.columns.drop(first)]]
+    # Released columns keep their order, and later ones follow.
+    later = [name for name in table.columns if name.startswith("measured_mz")]
+    table = table[[*first, *table.columns.drop([*first, *later]), *later]]
     return table.sort_values("mz", kind="stable", ignore_index=True)
 
 

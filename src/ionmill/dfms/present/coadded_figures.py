@@ -113,8 +113,9 @@ def _spectrum(axes: Axes, coadded: xr.Dataset) -> None:
     axes.plot(np.tile([*mz, np.nan], len(ions)), broken, color=GREY, lw=0.6, label="fitted ions")
     axes.plot(mz, np.nansum(ions, axis=0), color=BLACK, linewidth=0.7, label="their sum")
     _name_ions(axes, mz, mean, floor, gap=0.04 * (np.nanmax(mz) - np.nanmin(mz)))
-    # Room for the names. That of a blend is twice as long.
-    headroom = 1.5 if any("&" in name for name in coadded.ion.values) else 0.6
+    # Room for the names. That of a blend, or of a peak with no formula, is twice as long.
+    is_long = any("&" in name or name.startswith("m/z") for name in coadded.ion.values)
+    headroom = 1.5 if is_long else 0.6
     _logarithmic(axes, floor, highest * (highest / floor) ** headroom)
 
 
