@@ -13,7 +13,7 @@ from ionmill.simulate.dfms_mission import Mission
 _MISSION = Mission(
     days=10,
     span_days=480,
-    masses=(35, 36, 37),
+    masses=(35, 37),
     chlorine_ions=60,
     faults=False,
     effects=Effects(unlisted_ion=0.8, unlisted_px=-8),
