@@ -54,6 +54,14 @@ acsm:
   # The matrices for source apportionment; see docs/acsm-pmf.md.
   # pmf: {max_mz: 120, downweight: false}
 
+  # The sources of the organics, by PMF. Only `factors` is needed.
+  # sources:
+  #   factors: 5
+  #   anchors: references.csv  # mz, then a column for each anchored factor
+  #   a: 0.3
+  #   window_days: 14
+  #   criteria: [{factor: HOA, tracer: NOx, at_least: 0.5}]  # a column of `external`
+
   # The flags' limits are those of ACTRIS.
   # limits:
   #   vaporizer_c: [650, 760]

@@ -108,9 +108,11 @@ def _series(season: Floats, hour: Floats, rng: np.random.Generator) -> pd.DataFr
 
 def _section() -> dict[str, Any]:
     criteria = [
+        {"factor": "HOA", "tracer": "NOx", "at_least": 0.7},
         {"factor": "COA", "hours": [12, 13], "against_hours": [8, 9, 10], "at_least": 1.2},
         {"factor": "BBOA", "mz": 60, "at_least": 0.25},
     ]
     sources = {"factors": 4, "anchors": Path("anchors.csv"), "a": 0.2, "names": ["OOA"]}
     rolling = {"window_days": 14, "shift_days": 3, "jobs": 2, "criteria": criteria}
-    return {"data": Path("organics.itx"), "sources": sources | rolling}
+    files = {"data": Path("organics.itx"), "external": Path("tracers.csv")}
+    return files | {"sources": sources | rolling}

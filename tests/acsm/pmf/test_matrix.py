@@ -1,12 +1,9 @@
-import os
-import re
-import subprocess
-
 import numpy as np
 import pandas as pd
 import pytest
-from support import CHECKOUT, assert_cf_compliant
+from support import assert_cf_compliant
 
+from ionmill.acsm import apportion
 from ionmill.acsm.flag import flag
 from ionmill.acsm.pmf import organic_matrix, write_matrices
 from ionmill.acsm.quantify import quantify
@@ -101,27 +98,18 @@ def test_without_a_matrix_the_files_are_empty_and_say_why(tmp_path):
     assert_cf_compliant(tmp_path / "organics.nc")
 
 
-@pytest.mark.skipif("ESAT_PYTHON" not in os.environ, reason="set ESAT_PYTHON to a Python with esat")
-def test_esat_recovers_three_factors_by_the_manuals_recipe(tmp_path, simulated):
+def test_the_exported_tables_give_back_three_factors(tmp_path, simulated):
     made, runs, settings = simulated(1.0)
-    species, matrix = export(tmp_path / "results/acsm/pmf", settings, runs)
-    manual = (CHECKOUT / "docs/acsm-pmf.md").read_text()
-    recipe = next(
-        code for code in re.findall(r"```python\n(.*?)```", manual, re.S) if "esat" in code
-    )
-    recipe += "np.savez('fit.npz', profiles=model.H, series=model.W)"
-    subprocess.run([os.environ["ESAT_PYTHON"], "-c", recipe], cwd=tmp_path, check=True, timeout=120)
-    fit = np.load(tmp_path / "fit.npz")
+    species, matrix = export(tmp_path, settings, runs)
+    organics, errors, weighted = tables(tmp_path)
+    fit = apportion(organics, weighted, 3, starts=2, resamples=2)
+    profiles, series = fit["profile"].values, fit["series"].values
     matched = set()
     for name, spectrum in ORGANIC_FACTORS.items():
-        r = [np.corrcoef(spectrum[matrix["mz"]], profile)[0, 1] for profile in fit["profiles"]]
+        r = [np.corrcoef(spectrum[matrix["mz"]], profile)[0, 1] for profile in profiles]
         matched.add(best := int(np.argmax(r)))
-        in_time = np.corrcoef(made.truth[name][species["qc"].values == 0], fit["series"][:, best])
-        print(f"{name}: r = {r[best]:.4f} of the spectrum, {in_time[0, 1]:.4f} in time")
+        in_time = np.corrcoef(made.truth[name][species["Org_qc"].values == 0], series[best])
         assert min(r[best], in_time[0, 1]) > 0.95
     assert len(matched) == 3
-    organics, errors, _ = tables(tmp_path / "results/acsm/pmf")
-    q = (((organics.values - fit["series"] @ fit["profiles"]) / errors.values) ** 2).sum()
-    expected = organics.size - 3 * sum(organics.shape)
-    print(f"Q / expected = {q / expected:.3f}")
-    assert q == pytest.approx(expected, rel=0.2)
+    q = (((organics.values - series.T @ profiles) / errors.values) ** 2).sum()
+    assert q == pytest.approx(organics.size - 3 * sum(organics.shape), rel=0.2)

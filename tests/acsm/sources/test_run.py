@@ -50,6 +50,32 @@ def test_the_tables_hold_what_was_planted(folder, results):
     assert (r["Chl"].idxmax(), r["SO4"].idxmax()) == ("BBOA", "OOA")
 
 
+def test_external_tables_give_tracers_and_criteria(folder, tmp_path):
+    table = pd.read_csv(folder / "tracers.csv", comment="#")
+    table = table.rename(columns={"BC_wood": "BC-wood (ug/m3)"}).assign(NO3=table["NOx"])
+    table.to_csv(tmp_path / "other.csv", index=False)
+    criteria = [
+        {"factor": "BBOA", "tracer": "BC-wood", "at_least": 0.7},
+        {"factor": "COA", "tracer": "NOx", "at_least": 0.7},
+    ]
+    found = acsm.process(**keys(folder, criteria=criteria), external=tmp_path / "other.csv")
+    r = found.tables["sources/tracers"].set_index(["tracer", "factor"])["r"]
+    closest = [r[name].idxmax() for name in ("NOx", "BC_wood", "NO3", "NO3_external")]
+    assert closest == ["HOA", "BBOA", "OOA", "HOA"]
+    assert found.tables["sources/criteria"]["dropped"].tolist() == [0, 1]
+    assert found.checks.set_index("check")["status"]["PMF criteria"] == "warn"
+
+
+def test_a_flag_on_ammonium_costs_that_tracer_and_no_organics(folder, results, tmp_path):
+    (log := tmp_path / "log.csv").write_text(
+        "start,end,flag,species\n2021-02-01 00:00,2021-02-02 00:00,456,NH4\n"
+    )
+    found = acsm.process(**keys(folder), logbook=log)
+    assert found.sources.sizes["time"] == results.sources.sizes["time"] == 240
+    runs = found.sources["tracer_runs"].to_series()
+    assert (runs["NH4"], runs["SO4"]) == (240 - 48, 240)
+
+
 def test_no_share_shows_without_its_range(results):
     low, high = (100 * results.sources[f"share_{end}"].values[0] for end in ("low", "high"))
     assert f"% ({np.floor(low):.0f}–{np.ceil(high):.0f}), COA" in repr(results)
@@ -83,7 +109,10 @@ def test_simulate_writes_a_configuration_for_the_sources(tmp_path):
 
 def test_the_workflow_rolls_in_jobs_as_process_does(folder, tmp_path):
     config, out = tmp_path / "config.yaml", tmp_path / "results"
-    section = keys(folder, window_days=4, jobs=2)
+    rolling = {"window_days": 4, "jobs": 2}
+    rolling["criteria"] = [{"factor": "HOA", "tracer": "NOx", "at_least": 0.7}]
+    external = {"external": str(folder / "tracers.csv")}
+    section = keys(folder, **rolling) | external
     config.write_text(yaml.safe_dump({"acsm": section}))
     ionmill("run", config, "--out", out, "--cores", 2, "--", "acsm/summary.json")
     stored, direct = open_run(out).acsm, acsm.process(**section)
@@ -94,7 +123,7 @@ def test_the_workflow_rolls_in_jobs_as_process_does(folder, tmp_path):
     for name in FIGURES:
         assert getattr(stored.plot, name)().axes
 
-    config.write_text(yaml.safe_dump({"acsm": keys(folder, window_days=4, jobs=2, a=0.3)}))
+    config.write_text(yaml.safe_dump({"acsm": keys(folder, **rolling, a=0.3) | external}))
     planned = ionmill("run", config, "--out", out, "--", "-n")
     assert "acsm_roll" in planned.stdout + planned.stderr
     assert "acsm_quantify" not in planned.stdout + planned.stderr

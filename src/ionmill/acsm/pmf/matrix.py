@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from ionmill.acsm.flag.validity import qc_name
 from ionmill.acsm.model.noise import Floats, estimated_errors, runs_by_length
 from ionmill.acsm.model.species import CONCENTRATION_UNITS
 from ionmill.acsm.model.weighting import (
@@ -27,7 +28,7 @@ def organic_matrix(runs: xr.Dataset, species: xr.Dataset, settings: AcsmSettings
     runs : xarray.Dataset
         The result of `read`, with spectra or the files' own organic matrix.
     species : xarray.Dataset
-        The result of `flag` for these runs. Only valid runs are kept.
+        The result of `flag` for these runs. Only those with valid organics are kept.
     settings : AcsmSettings
         `pmf` chooses the source of the matrix, its last m/z and the down-weighting.
 
@@ -42,11 +43,12 @@ def organic_matrix(runs: xr.Dataset, species: xr.Dataset, settings: AcsmSettings
     product.attrs["standard_conditions"] = species.attrs.get("standard_conditions", "not stated")
     if not (matrix := choose_matrix(runs, species, settings, product)):
         return _without_matrix(product, "the files hold neither spectra nor an organic matrix")
-    time, valid = species["time"].values, species["qc"].values == 0
+    qc = species[qc_name(species, "Org")]
+    time, valid = species["time"].values, qc.values == 0
     column_reasons = _column_reasons(matrix, valid)
     columns = column_reasons == ""
     _estimate_missing_errors(matrix, time, valid, columns, product)
-    run_reasons = _run_reasons(matrix, species["qc"], columns)
+    run_reasons = _run_reasons(matrix, qc, columns)
     rows = run_reasons == ""
     _list_left_out(product, "time", time[~rows], run_reasons[~rows])
     _list_left_out(product, "mz", matrix.mz[~columns].astype(np.int32), column_reasons[~columns])
@@ -94,8 +96,8 @@ def _estimate_missing_errors(
         matrix.errors[lacking[:, index], index] = estimates[lacking[valid, index]]
     if estimated := int((lacking & (matrix.errors > 0)).sum()):
         text = (
-            f"PMF: the errors of {estimated:,} cells are estimated from the scatter from run to "
-            "run, and so may be too large"
+            f"PMF: the errors of {estimated:,} cells are zero or missing. They are estimated from "
+            "the scatter from run to run, and so may be too large"
         )
         note(log, "warnings", text)
 

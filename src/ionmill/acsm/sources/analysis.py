@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ionmill.acsm.model.noise import Floats
+from ionmill.acsm.read.names.spelling import squashed
 from ionmill.acsm.read.report import listed
 from ionmill.acsm.settings.sources import SourcesSettings
 from ionmill.acsm.sources.anchors import as_mz, mz_text, on_columns
@@ -133,11 +134,11 @@ def prepare(
 
 
 def find_name(wanted: str, names: Sequence[str], key: str, kind: str) -> int:
-    """The place of a name that a setting gives, in any letter case."""
-    for spelled in (list(names), [name.casefold() for name in names]):
-        for spelling in (wanted, wanted.casefold()):
-            if spelling in spelled:
-                return spelled.index(spelling)
+    """The place of a name that a setting gives, in any letter case and punctuation."""
+    for spell in (str, str.casefold, squashed):
+        spelled = [spell(name) for name in names]
+        if spelled.count(spell(wanted)) == 1:
+            return spelled.index(spell(wanted))
     known = listed(list(names)) or "none"
     raise ConfigError(f"sources.{key} names {wanted!r}, which is not among the {kind}: {known}")
 

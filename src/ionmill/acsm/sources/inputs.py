@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ionmill.acsm.flag.validity import masked
 from ionmill.acsm.model.noise import run_lengths
 from ionmill.acsm.model.numbering import as_numbers, is_numbered
 from ionmill.acsm.model.species import CONCENTRATION_UNITS, SPECIES
@@ -44,9 +45,10 @@ def _local_time(species: xr.Dataset) -> pd.DatetimeIndex:
 
 
 def _tracers(species: xr.Dataset, external: xr.Dataset | None) -> pd.DataFrame:
-    """The inorganic species, and each column of numbers in the external tables."""
-    columns = {name: species[name].values for name in SPECIES if name != "Org"}
+    """The valid inorganic species, and each column of numbers in the external tables."""
+    valid = masked(species)
+    columns = {name: valid[name].values for name in SPECIES if name != "Org"}
     for name, variable in external.data_vars.items() if external else ():
         if variable.dims == ("time",) and variable.dtype.kind == "f":
-            columns[str(name)] = variable.values
+            columns[f"{name}_external" if name in columns else str(name)] = variable.values
     return pd.DataFrame(columns, species["time"].values)
