@@ -68,7 +68,7 @@ def test_external_tables_give_tracers_and_criteria(folder, tmp_path):
 
 def test_a_flag_on_ammonium_costs_that_tracer_and_no_organics(folder, results, tmp_path):
     (log := tmp_path / "log.csv").write_text(
-        "start,end,flag,species\n2021-02-01 00:00,2021-02-02 00:00,456,NH4\n"
+        "start,end,flag,species\n2021-02-01T00:00Z,2021-02-02T00:00Z,456,NH4\n"
     )
     found = acsm.process(**keys(folder), logbook=log)
     assert found.sources.sizes["time"] == results.sources.sizes["time"] == 240
