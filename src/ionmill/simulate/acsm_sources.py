@@ -64,6 +64,7 @@ def simulate(folder: Path, seed: int, days: int = DAYS) -> dict[str, Any]:
         following("OOA", 0.4),
         following("BBOA", 0.1),
     )
+    ammonium = 18 * (nitrate / 62 + 2 * sulfate / 96 + chloride / 35.45)
     waves = {
         "acsm_utc_time": (time - _IGOR_EPOCH) / np.timedelta64(1, "s"),
         "amus": _MZ.astype(float),
@@ -72,7 +73,7 @@ def simulate(folder: Path, seed: int, days: int = DAYS) -> dict[str, Any]:
         "Org": values.sum(axis=1),
         "NO3": nitrate,
         "SO4": sulfate,
-        "NH4": 18 * (nitrate / 62 + 2 * sulfate / 96 + chloride / 35.45),
+        "NH4": ammonium * rng.normal(1, 0.05, len(runs)),
         "Chl": chloride,
     }
     write_igor_text(folder / "organics.itx", waves)
@@ -113,6 +114,6 @@ def _section() -> dict[str, Any]:
         {"factor": "BBOA", "mz": 60, "at_least": 0.25},
     ]
     sources = {"factors": 4, "anchors": Path("anchors.csv"), "a": 0.2, "names": ["OOA"]}
-    rolling = {"window_days": 14, "shift_days": 3, "jobs": 2, "criteria": criteria}
+    rolling = {"window_days": 14, "shift_days": 7, "jobs": 2, "criteria": criteria}
     files = {"data": Path("organics.itx"), "external": Path("tracers.csv")}
     return files | {"sources": sources | rolling}

@@ -5,6 +5,7 @@ import xarray as xr
 from support import sample
 
 from ionmill.acsm import apportion, scan_factors
+from ionmill.acsm.present.sources.summary import unseparated
 from ionmill.acsm.sources.starts import matching
 from ionmill.common.checks import checks_of
 from ionmill.errors import IonmillError
@@ -70,6 +71,21 @@ def test_the_ranges_hold_the_truth_and_sound_data_raise_no_check(planted):
             held[name].append(((low - noise <= truth) & (truth <= high + noise)).mean())
         assert (sources["share_high"] - sources["share_low"]).max() < 0.3
     assert min(np.mean(each) for each in held.values()) > 0.93
+
+
+def test_a_factor_that_trades_a_little_with_several_is_named():
+    """B may give 0.08 to A and 0.06 to C, and so is uncertain by more than its share."""
+    widths = np.array([[0.08, 0.06, 0.14], [0.06, 0.14, 0.08], [0.14, 0.08, 0.06]])
+    sources = xr.Dataset(
+        {
+            "share": ("factor", [0.5, 0.12, 0.38]),
+            "pair_share_low": (("factor", "partner"), 0 * widths),
+            "pair_share_high": (("factor", "partner"), widths),
+        },
+        {"factor": list("ABC")},
+    )
+    assert unseparated(sources) == [("A", "B", pytest.approx(0.08))]
+    assert not unseparated(sources.assign(pair_share_high=sources["pair_share_high"] / 2))
 
 
 def test_fixed_profiles_leave_next_to_no_range(planted):

@@ -32,6 +32,11 @@ def _names(sources: xr.Dataset) -> list[str]:
     return [plain(str(name)) for name in sources["factor"].values]
 
 
+def _is_water(mz: np.ndarray) -> np.ndarray:
+    """These only copy m/z 44."""
+    return np.isin(mz, (16, 17, 18)) & (44 in mz)
+
+
 def _with_ends(sources: xr.Dataset, name: str, **places: int) -> list[np.ndarray]:
     return [sources[f"{name}{end}"].isel(places).values for end in _ENDS]
 
@@ -187,7 +192,7 @@ def rolling_profiles(sources: xr.Dataset) -> Figure:
     time, mz = sources["window_time"].values, sources["mz"].values
     for place, axes in enumerate(panels):
         spread = pd.DataFrame(sources["window_profile"].values[:, place]).std(ddof=0)
-        for rank, ion in enumerate(spread.nlargest(_CHANGING_IONS).index):
+        for rank, ion in enumerate(spread[~_is_water(mz)].nlargest(_CHANGING_IONS).index):
             curves = _with_ends(sources, "window_profile", factor=place, mz=ion)
             style = {"label": f"m/z {mz[ion]}", "marker": "." if len(time) < 30 else ""}
             _band(axes, time, curves, _colour(rank), **style)
@@ -236,12 +241,10 @@ class _SomeMinorTicks(LogFormatter):
 def _splits(axes: Axes, scan: xr.Dataset) -> None:
     """Each factor under the two ions at which it stands out most, joined to its parent."""
     mz, is_small = scan["mz"].values, scan.sizes["place"] <= 8
-    # Water only copies m/z 44.
-    is_water = np.isin(mz, (16, 17, 18)) & (44 in mz)
     for count in scan["factors"].values:
         solution = scan.sel(factors=count)
         own = solution["profile"].values[:count]
-        excess = np.where(is_water, -1, own - own.mean(axis=0) if count > 1 else own)
+        excess = np.where(_is_water(mz), -1, own - own.mean(axis=0) if count > 1 else own)
         for place in range(count):
             parent, r = (float(solution[name][place]) for name in ("parent", "parent_r"))
             if np.isfinite(parent):

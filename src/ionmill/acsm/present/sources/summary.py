@@ -60,15 +60,24 @@ def _shares(sources: xr.Dataset) -> Headline:
 def unseparated(sources: xr.Dataset) -> list[tuple[str, str, float]]:
     """Pairs of factors, and the share of the mass that may belong to either; the largest first.
 
-    What moves between two factors widens the range of each, but not that of their sum.
+    What moves between two factors widens the range of each, but not that of their sum. A factor
+    whose range is wider than its share is named with the one that it trades most with.
     """
     names, shares = sources["factor"].values, sources["share"].values
     widths = (sources["pair_share_high"] - sources["pair_share_low"]).values
-    pairs = []
-    for one, other in combinations(range(len(names)), 2):
-        moved = (widths[one, one] + widths[other, other] - widths[one, other]) / 2
-        if moved > np.clip(min(shares[one], shares[other]), _LEAST, _MUCH):
-            pairs.append((str(names[one]), str(names[other]), float(moved)))
+    own = widths.diagonal()
+    moved = (own[:, None] + own - widths) / 2
+    np.fill_diagonal(moved, -np.inf)
+    is_open = moved > np.clip(np.minimum.outer(shares, shares), _LEAST, _MUCH)
+    # A factor may trade with several others, and with none of them enough.
+    for wide in np.flatnonzero(own > np.clip(shares, 2 * _LEAST, 2 * _MUCH)):
+        partner = moved[wide].argmax()
+        is_open[wide, partner] = is_open[partner, wide] = True
+    pairs = [
+        (str(names[one]), str(names[other]), float(moved[one, other]))
+        for one, other in combinations(range(len(names)), 2)
+        if is_open[one, other]
+    ]
     return sorted(pairs, key=lambda pair: -pair[2])
 
 
