@@ -41,7 +41,7 @@ def test_ticks_keep_their_powers_and_offsets_without_mathematics(tmp_path):
     save_figure(draw_axes, [tmp_path / "f.png"], synthetic=False)
     (axes,) = drawn
     assert {"10⁻³", "10⁻²", "10⁻¹"} <= {label.get_text() for label in axes.get_yticklabels()}
-    assert "−2" in [label.get_text() for label in axes.get_xticklabels()]
+    assert "−2.0" in [label.get_text() for label in axes.get_xticklabels()]
     assert axes.xaxis.get_offset_text().get_text() == "×10⁻⁹"
 
 
