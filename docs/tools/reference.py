@@ -15,7 +15,7 @@ _MARK = "<!-- Generated from the tutorials' runs by `make pictures`. -->"
 
 
 def runs_in(folder: Path) -> list[Path]:
-    return sorted(report.parent for report in folder.glob("*/report.html"))
+    return sorted(report.parent for report in folder.glob("*/results/report.html"))
 
 
 def products_page(runs: list[Path]) -> str:
@@ -43,10 +43,11 @@ def products_page(runs: list[Path]) -> str:
 
 
 def checks_page(runs: list[Path]) -> str:
-    lines = ["# Every check", "", _MARK, ""]
-    lines += ["The limits are those of the tutorials' runs. What to do when a check fails is"]
-    lines += ["explained for [DFMS](../first-dfms-archive.md), [SAM](../sam-checks.md) and"]
-    lines += ["[ACSM](../first-acsm-files.md)."]
+    lines = ["# Checks", "", _MARK, ""]
+    lines += ["These are the checks of the tutorials' runs, with their limits. The guides for"]
+    lines += ["[DFMS](../first-dfms-archive.md), [SAM](../sam-checks.md) and"]
+    lines += ["[ACSM](../first-acsm-files.md) say what to do when one fails. They also have the few"]
+    lines += ["that only other input calls for, such as `level 3 offset`."]
     for name in INSTRUMENTS:
         checks = pd.concat(results.checks for results in _results(name, runs))
         rows = []
