@@ -98,11 +98,19 @@ def test_each_reason_has_its_remedy(reason, remedy):
     assert remedy in said
 
 
+def test_rolling_pmf_can_be_planned_with_the_groups(tmp_path):
+    ionmill("simulate", "sources", "--out", tmp_path / "in")
+    arguments = ["run", tmp_path / "in/config.yaml", "--", "--profile=slurm", "--dry-run"]
+    done = ionmill(*arguments, cwd=tmp_path, env=stand_in_slurm(tmp_path, sbatch="exit 1"))
+    assert re.search(r"^acsm_roll +2$", done.stdout + done.stderr, re.MULTILINE)
+
+
 def test_every_short_step_has_a_group():
     profile = yaml.safe_load((CHECKOUT / "workflow/profiles/slurm/config.yaml").read_text())
     text = "".join(path.read_text() for path in (CHECKOUT / "workflow" / "rules").iterdir())
     rules = set(re.findall(r"^ *rule (\w+):", text, re.MULTILINE))
     # These grow with the archive, or run on the login node.
-    alone = {"dfms_read", "dfms_calibrate", "dfms_fit", "prepare", "report"}
+    alone = {"dfms_read", "dfms_calibrate", "dfms_fit", "acsm_quantify", "acsm_roll"}
+    alone |= {"prepare", "report"}
     simulating = {rule for rule in rules if rule.endswith("_simulate")}
     assert profile["groups"].keys() == rules - alone - simulating

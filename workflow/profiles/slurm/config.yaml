@@ -10,13 +10,13 @@ latency-wait: 60
 rerun-incomplete: true
 slurm-init-seconds-before-status-checks: 10
 
-# A DFMS archive is read and fitted by chunk, each in a job of its own.
-# Other steps take seconds, so they share.
+# DFMS chunks and the windows of rolling PMF get jobs of their own. Other steps are short, so they
+# share. A group may not enclose such jobs, which is why acsm_quantify is in none.
 groups:
   dfms_flag: dfms_results
   dfms_aggregate: dfms_results
   dfms_draw: dfms_results
   sam_retrieve: sam
   sam_draw: sam
-  acsm_quantify: acsm
-  acsm_draw: acsm
+  acsm_apportion: acsm_results
+  acsm_draw: acsm_results
