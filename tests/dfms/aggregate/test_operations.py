@@ -7,7 +7,8 @@ from dfms.made_rates import rates_of
 from ionmill.dfms.aggregate import aggregate
 from ionmill.dfms.aggregate.ions import ion_series, ion_table, mean_rates
 from ionmill.dfms.flag.quality import Quality
-from ionmill.dfms.model.response import isotope_ratio, listed_ratios
+from ionmill.dfms.model.ions import listed_ratios
+from ionmill.dfms.model.response import isotope_ratio
 from ionmill.dfms.present.tables import error_budget, ratio_results
 from ionmill.dfms.settings import DfmsSettings
 from ionmill.errors import ConfigError

@@ -10,7 +10,7 @@ from ionmill.common.provenance import described, inherit
 from ionmill.dfms.aggregate.background import background_of
 from ionmill.dfms.flag.by_mass import MassRates, by_mass, find_signal, ion_list, modes
 from ionmill.dfms.model.arrays import Indices
-from ionmill.dfms.model.response import listed_ratios
+from ionmill.dfms.model.ions import listed_ratios
 from ionmill.dfms.settings import DfmsSettings
 from ionmill.errors import ConfigError
 

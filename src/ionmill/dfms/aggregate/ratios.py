@@ -12,12 +12,21 @@ from ionmill.dfms.aggregate.measurements import Measurements, measurements
 from ionmill.dfms.aggregate.pairs import Pairs, pair
 from ionmill.dfms.aggregate.weights import noise_weights
 from ionmill.dfms.flag.by_mass import find_signal
-from ionmill.dfms.model.ions import BLEND_38, CL, CS2, GAMMA_35, GAMMA_37, HCL, PAPER_SIGNALS, Ion
+from ionmill.dfms.model.ions import (
+    BLEND_38,
+    CL,
+    CS2,
+    GAMMA_35,
+    GAMMA_37,
+    HCL,
+    PAPER_SIGNALS,
+    Ion,
+    listed_ratios,
+)
 from ionmill.dfms.model.response import (
     EXTRAPOLATED,
     Response,
     UnknownResponseError,
-    listed_ratios,
     response,
     response_of,
 )

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
 import periodictable
@@ -164,3 +164,27 @@ def _element(symbol: str) -> periodictable.core.Element:
     if not isinstance(element, periodictable.core.Element):
         raise ConfigError(f"dfms: {symbol!r} in an ion's formula is not an element")
     return element
+
+
+def listed_ratios(
+    texts: Sequence[str], masses: Collection[float] | None = None
+) -> dict[str, tuple[Ion, Ion]]:
+    """Numerator and denominator of each of `dfms.ratios`, but for those that are always taken.
+
+    `masses` are those that are fitted, if not all are.
+    """
+    ratios = {}
+    for name in ("".join(text.split()) for text in texts):
+        if name in PAPER_RATIOS:
+            continue
+        if name.count("/") != 1:
+            raise ConfigError(f"dfms.ratios: {name!r:.60} is not of the form H2[34S]+/H2[32S]+")
+        numerator, denominator = map(parse_ion, name.split("/"))
+        if numerator == denominator:
+            raise ConfigError(f"dfms.ratios: {name!r} divides an ion by itself")
+        for ion in (numerator, denominator):
+            if masses is not None and ion.nominal_mz not in masses:
+                advice = "add it to dfms.ions, or set dfms.survey to true"
+                raise ConfigError(f"dfms.ratios: {ion.name} is not fitted; {advice}")
+        ratios[name] = numerator, denominator
+    return ratios

@@ -4,15 +4,14 @@ Dhooghe et al. 2021, sections 2.4 and 2.5, and Appendices A and D.
 """
 
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 from periodictable.constants import atomic_mass_constant, electron_volt
 
 from ionmill.common.resources import load_resource
-from ionmill.dfms.model.ions import COMA, PAPER_RATIOS, Ion, parse_ion
-from ionmill.errors import ConfigError
+from ionmill.dfms.model.ions import COMA, Ion, parse_ion
 
 _RESPONSE = load_resource("dfms/response.yaml")
 _ERRORS = _RESPONSE["errors"]
@@ -108,30 +107,6 @@ def response_of(ratio: str) -> Response:
     """That of one of the paper's ratios, by its name."""
     numerator, denominator = map(parse_ion, ratio.split("/"))
     return response(numerator, denominator)
-
-
-def listed_ratios(
-    texts: Sequence[str], masses: Collection[float] | None = None
-) -> dict[str, tuple[Ion, Ion]]:
-    """Numerator and denominator of each of `dfms.ratios`, but for those that are always taken.
-
-    `masses` are those that are fitted, if not all are.
-    """
-    ratios = {}
-    for name in ("".join(text.split()) for text in texts):
-        if name in PAPER_RATIOS:
-            continue
-        if name.count("/") != 1:
-            raise ConfigError(f"dfms.ratios: {name!r:.60} is not of the form H2[34S]+/H2[32S]+")
-        numerator, denominator = map(parse_ion, name.split("/"))
-        if numerator == denominator:
-            raise ConfigError(f"dfms.ratios: {name!r} divides an ion by itself")
-        for ion in (numerator, denominator):
-            if masses is not None and ion.nominal_mz not in masses:
-                advice = "add it to dfms.ions, or set dfms.survey to true"
-                raise ConfigError(f"dfms.ratios: {ion.name} is not fitted; {advice}")
-        ratios[name] = numerator, denominator
-    return ratios
 
 
 def isotope_ratio(ratio: str) -> tuple[str, float]:

@@ -238,8 +238,7 @@ class DfmsSettings(Settings):
     def check_formulae(self) -> None:
         """Raise for an ion or a ratio that cannot be fitted, before anything is read."""
         if self.ions or self.ratios:
-            from ionmill.dfms.model.ions import mass_groups
-            from ionmill.dfms.model.response import listed_ratios
+            from ionmill.dfms.model.ions import listed_ratios, mass_groups
 
             masses = [*self.masses, *(group.mass for group in mass_groups(self.ions))]
             listed_ratios(self.ratios, None if self.survey else masses)
