@@ -46,7 +46,9 @@ def checks_page(runs: list[Path]) -> str:
     lines = ["# Checks", "", _MARK, ""]
     lines += ["These are the checks of the tutorials' runs, with their limits. The guides for"]
     lines += ["[DFMS](../first-dfms-archive.md), [SAM](../sam-checks.md) and"]
-    lines += ["[ACSM](../first-acsm-files.md) say what to do when one fails. They also have the few"]
+    lines += [
+        "[ACSM](../first-acsm-files.md) say what to do when one fails. They also have the few"
+    ]
     lines += ["that only other input calls for, such as `level 3 offset`."]
     for name in INSTRUMENTS:
         checks = pd.concat(results.checks for results in _results(name, runs))

@@ -42,7 +42,7 @@ def test_fits_that_miss_a_criterion_are_dropped_and_counted(planted):
     assert sources["kept"].values.tolist() == [4, 4, 0, 0, 0] and sources["missed"].sum() == 12
     assert sources["series"][0].notnull().values.tolist() == [True] * 192 + [False] * 288
     assert statuses(sources)["PMF coverage"] == "fail"
-    with pytest.raises(IonmillError, match="kept none of its 20 fits: .* 20 miss A: r with BC"):
+    with pytest.raises(IonmillError, match=r"kept none of its 20 fits: .* 20 miss A: r with BC"):
         apportion(
             data.values, data.errors, 3, **keys, **ROLLING, criteria=[criterion | {"at_least": 2}]
         )
