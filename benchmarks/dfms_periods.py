@@ -61,6 +61,7 @@ def one_mission(ions: int, drift: float, seed: int) -> tuple[dict[str, Any], lis
             truth = planted[ion] / INTEGRATION_TIME
             limits.append(
                 {
+                    "seed": seed,
                     "ion": ion,
                     "span": span,
                     "holds": found["upper_limit"] >= truth,
@@ -84,9 +85,12 @@ def main() -> None:
     print("SYNTHETIC DATA. Missions in which an isotope ratio is reported as not constant:")
     print(pd.DataFrame(verdicts).groupby(["ions", "drift"])["not constant"].agg(["sum", "size"]))
     print("\nUpper limits at 95 %; the pull is the measured less the true rate, over its error:")
-    by_ion = pd.DataFrame([row for rows in limits for row in rows]).groupby(["ion", "span"])
-    shares = by_ion[["holds", "detected", "marked"]].mean()
-    print(shares.join(by_ion["pull"].agg(["size", "mean", "std"]).add_prefix("pull ")).round(3))
+    table = pd.DataFrame([row for rows in limits for row in rows])
+    shares = table.groupby(["ion", "span"])[["holds", "detected", "marked"]].mean()
+    pulls = table[~table["marked"]].groupby(["ion", "span"])["pull"].agg(["size", "mean", "std"])
+    print(shares.join(pulls.add_prefix("unmarked: pull ")).round(3).to_string())
+    print("\nRates that are over 4σ off:")
+    print(table[table["pull"].abs() > 4].round(1).to_string(index=False))
 
 
 if __name__ == "__main__":

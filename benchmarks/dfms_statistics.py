@@ -1,6 +1,6 @@
 """Do the DFMS errors mean what they say, and what does a real detector do to the ratios?
 
-python -m benchmarks.dfms_statistics [TRIAL] [--missions N] [--cores 2] [--table FILE]
+python -m benchmarks.dfms_statistics [TRIAL] [--missions N] [--case NAME] [--table FILE]
 
 rates:    clean missions at three count rates, by both estimators
 effects:  missions at 15 ions with all effects on, and the same without
@@ -174,10 +174,11 @@ def main() -> None:
     parser.add_argument("--missions", type=int)
     parser.add_argument("--cores", type=int, default=2)
     parser.add_argument("--table", help="a CSV file for the result of each mission")
+    parser.add_argument("--case", help="only the case of this name")
     arguments = parser.parse_args()
     seeds = range(arguments.missions or MISSIONS[arguments.trial])
     with ProcessPoolExecutor(arguments.cores) as pool:
-        cases = CASES[arguments.trial]
+        cases = [case for case in CASES[arguments.trial] if arguments.case in (None, case.name)]
         jobs = [pool.submit(one_mission, case, seed) for case in cases for seed in seeds]
         table = pd.DataFrame([row for job in jobs for row in job.result()])
     print("SYNTHETIC DATA. `ions` is the median number of 35Cl+ ions in a spectrum.")
