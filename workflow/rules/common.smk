@@ -1,9 +1,12 @@
+import json
 import tempfile
 
 from snakemake.settings.types import DeploymentMethod
 
 from ionmill.common.files import MB, find_files
 from ionmill.common.resources import ROOT, captions
+from ionmill.workflow.freshness.records import stamp_path
+from ionmill.workflow.plan import exit_on_error
 
 # The Snakefile needs the same packages as the jobs, so these have them already. Conda could not
 # build the environment either: Snakemake copies its file away from requirements.txt.
@@ -66,3 +69,27 @@ def dfms_megabytes(at_least, bytes_per_file):
     """The memory of a step that holds something of every spectrum."""
     files = sum(period["files"] for chunk in DFMS_CHUNKS.values() for period in chunk)
     return lambda wildcards, attempt: attempt * (at_least + files * bytes_per_file // MB)
+
+
+def sam_inputs(settings):
+    """How many files of each kind the archive holds. Only the main process walks it."""
+    if not plan.is_main_process:
+        return json.loads((plan.folder / stamp_path("sam_draw")).read_bytes())["inputs"]
+    if plan.config.simulate or not settings.archive.exists():
+        return {"level1": 1, "level2": 1, "evolved_gas": 1}
+    # Runs of the other instruments need not pay for this import.
+    from ionmill.sam.read.archive import count_inputs
+
+    with exit_on_error():
+        return count_inputs(settings.archive, settings.evolved_gas.temperature_column)
+
+
+def sam_figures_without_input(level1, level2, evolved_gas):
+    has_input = {
+        ("seasons", "mission"): level1 or level2,
+        ("closure",): level1 and level2,
+        ("intervals",): level1,
+        ("spectra", "m22_correction"): level1 or plan.config.sam.calibration,
+        ("thermograms", "releases"): evolved_gas or not (level1 or level2),
+    }
+    return [name for names, has in has_input.items() if not has for name in names]

@@ -1,31 +1,3 @@
-import json
-
-from ionmill.sam.read.archive import count_inputs
-from ionmill.workflow.freshness.records import stamp_path
-from ionmill.workflow.plan import exit_on_error
-
-
-def sam_inputs(settings):
-    """How many files of each kind the archive holds. Only the main process walks it."""
-    if not plan.is_main_process:
-        return json.loads((plan.folder / stamp_path("sam_draw")).read_bytes())["inputs"]
-    if plan.config.simulate or not settings.archive.exists():
-        return {"level1": 1, "level2": 1, "evolved_gas": 1}
-    with exit_on_error():
-        return count_inputs(settings.archive, settings.evolved_gas.temperature_column)
-
-
-def sam_figures_without_input(level1, level2, evolved_gas):
-    has_input = {
-        ("seasons", "mission"): level1 or level2,
-        ("closure",): level1 and level2,
-        ("intervals",): level1,
-        ("spectra", "m22_correction"): level1 or SAM_CALIBRATION,
-        ("thermograms", "releases"): evolved_gas or not (level1 or level2),
-    }
-    return [name for names, has in has_input.items() if not has for name in names]
-
-
 SAM_INPUTS = sam_inputs(plan.config.sam)
 SAM_CALIBRATION = bool(plan.config.sam.calibration)
 SAM_PRODUCTS = [
