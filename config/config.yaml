@@ -11,6 +11,7 @@ dfms:
   survey: true
   sensitivities: simulated/dfms/sensitivities.csv
   ratios: [HDO+/H2O+]
+  periods: {perihelion: [2015-07-01, 2015-10-01]}
 
 sam:
   archive: simulated/sam/archive

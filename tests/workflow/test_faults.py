@@ -86,6 +86,13 @@ def test_a_run_killed_again_and_again_ends_with_the_same_products(small_run, tmp
     assert products(output) == expected
 
 
+def test_a_missing_product_is_made_again(small_run, output):
+    (output / TABLE).unlink()
+    options = ["--configfile", small_run.config, "--config", f"output={output}", "--cores", "2"]
+    snakemake(*options, cwd=CHECKOUT)
+    assert files_in(output / "sam") == files_in(small_run.output / "sam")
+
+
 def test_a_forced_run_that_is_killed_loses_nothing_and_needs_no_unlocking(small_run, output):
     expected = files_in(small_run.output / "sam")
     options = ["--configfile", small_run.config, "--config", f"output={output}", "--cores", "2"]

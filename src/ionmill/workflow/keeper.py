@@ -23,6 +23,7 @@ from ionmill.workflow.freshness.records import (
     fresh_jobs,
     read_records,
     record_path,
+    stamp_path,
 )
 from ionmill.workflow.lock import ERRORS_FOLDER, take_folder
 from ionmill.workflow.plan import Plan, exit_on_error
@@ -41,6 +42,9 @@ class Keeper:
             stamps = {path: text() for path, text in plan.stamps.items()}
             self._records = self._read_records()
             fresh = fresh_jobs(self._output, stamps, self._records)
+            # Snakemake looks for a missing product only if a job that needs it is to run.
+            if not all((self._output / name).exists() for name in self._planned):
+                fresh.discard(stamp_path("report"))
             own = {part: self._own_files(part) for part in (*plan.instruments, previous.REPORT)}
         #: The text of each stamp that must be written, since its job is out of date.
         self.due = {str(path): text for path, text in stamps.items() if path not in fresh}
