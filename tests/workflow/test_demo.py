@@ -49,10 +49,13 @@ def checkout(tmp_path_factory):
 
 
 def test_every_figure_is_drawn(checkout):
+    # The demo has neither `acsm.sources` nor `acsm.external`, which the tutorials use.
+    not_asked_for = {"acsm": {*SOURCE_FIGURES, "closure"}}
     for instrument in INSTRUMENTS:
-        # The demo has no `acsm.sources`.
-        for name in captions(instrument).keys() - set(SOURCE_FIGURES):
-            figure = checkout / "results" / instrument / "figures" / f"{name}.png"
+        figures = list((checkout / "results" / instrument / "figures").glob("*.png"))
+        expected = captions(instrument).keys() - not_asked_for.get(instrument, set())
+        assert {figure.stem for figure in figures} == expected
+        for figure in figures:
             with Image.open(figure) as image:
                 assert NOT_DRAWN_KEY not in image.info, figure
             assert figure.with_suffix(".pdf").read_bytes().startswith(b"%PDF")
