@@ -130,15 +130,19 @@ def verdict(is_met: bool) -> str:
 
 
 def compare_results(archive: Archive, areas: Areas, given: Calibration) -> None:
-    """The ions that each finds in all spectra, against those that arrived in the simulation."""
+    """The ions that each finds in the unflagged rows, against those that arrived there."""
     mission, rates = archive.mission, open_product(archive.folder / "results/dfms/ion_rates.nc")
     arrived = [day.arrived for day in simulate_days(mission, 0)]
     for name in ("35Cl+", "H35Cl+", "37Cl+"):
-        truth, ion = sum(day[name].sum() for day in arrived), parse_ion(name)
+        ion = parse_ion(name)
+        own = rates.isel(spectrum=rates.commanded_mass.values == ion.nominal_mz)
+        own = own.transpose("spectrum", ...)
+        is_good = own.qc.values == 0
+        truth = np.concatenate([day[name] for day in arrived])[is_good].sum()
         place = pixels_from_p0(ion.mz, ion.nominal_mz, mission.zoom)
         peak = np.abs(np.array(given.offsets[ion.nominal_mz]) - place).argmin()
-        script = areas[ion.nominal_mz][..., peak].sum() / truth - 1
-        ours = float((rates.rate.sel(ion=name) * rates.integration_time).sum()) / truth - 1
+        script = areas[ion.nominal_mz][..., peak][is_good].sum() / truth - 1
+        ours = (own.rate.sel(ion=name) * own.integration_time).values[is_good].sum() / truth - 1
         print(f"  {name} against the truth: {ours:+.1%}; by the NumPy script: {script:+.1%}")
 
 
