@@ -12,6 +12,7 @@ PARTS = (
     "acsm_campaign",
     "acsm_station",
     "small_runs",
+    "sam_evolved_gas",
     "pmf_speed",
 )
 
