@@ -46,7 +46,9 @@ def test_sound_rates_raise_at_most_one_alarm_in_twenty_runs():
     alarms = 0
     for seed in range(20):
         statuses = {name: check.status for name, check in checks(rates_with(seed=seed)).items()}
-        assert [name for name in statuses if statuses[name] == "not_run"] == ["background"]
+        # These rates have one ion at each mass.
+        not_run = [name for name in statuses if statuses[name] == "not_run"]
+        assert not_run == ["peaks keep their ions", "background"]
         alarms += bool({"warn", "fail"} & set(statuses.values()))
     assert alarms <= 1
 

@@ -7,6 +7,7 @@ from ionmill.dfms.aggregate.bins import Timeline
 from ionmill.dfms.aggregate.ions import mean_rates
 from ionmill.dfms.aggregate.ratios import pair_up
 from ionmill.dfms.check.areas import no_negative_area, scatter_matches_errors
+from ionmill.dfms.check.assignment import peaks_keep_their_ions
 from ionmill.dfms.check.constancy import ratios_are_constant
 from ionmill.dfms.check.dependence import dependence_checks
 from ionmill.dfms.check.inputs import background_covers, gain_model, spectra_kept
@@ -38,6 +39,7 @@ def result_checks(rates: xr.Dataset, timeline: Timeline, ions: xr.Dataset) -> li
         *dependence_checks(paired, rates.temperature.values),
         ratios_are_constant(timeline),
         no_negative_area(ions, paired),
+        peaks_keep_their_ions(rates),
         scatter_matches_errors(paired),
         spectra_kept(rates, paired),
         gain_model(rates, ions),

@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
+from ionmill.common.checks import record_checks
 from ionmill.common.provenance import inherit, is_synthetic
 from ionmill.common.tables import labelled, with_error
 from ionmill.dfms.aggregate.estimators import DETECTION_SIGMA
@@ -17,6 +18,7 @@ from ionmill.dfms.aggregate.ions import ion_table, mean_rates
 from ionmill.dfms.aggregate.limits import CONFIDENCE, upper_limit
 from ionmill.dfms.aggregate.spectra import coadded_spectrum
 from ionmill.dfms.calibrate.step import calibrate
+from ionmill.dfms.check.assignment import peaks_keep_their_ions
 from ionmill.dfms.check.marks import Marks
 from ionmill.dfms.fit.step import fit_spectra, fitted_records
 from ionmill.dfms.flag.by_mass import find_signal, ion_list, modes
@@ -190,7 +192,9 @@ class Spectra:
             fits, _ = fit_spectra(parts, gains, calibration, settings)
         if mass not in fits.commanded_mass.values:
             raise ConfigError(f"no spectrum at m/z {mass:g} is of level {int(gains.level)}")
-        return _Fit(settings, calibration, flag_spectra(fits, locate(fits, settings), settings))
+        rates = flag_spectra(fits, locate(fits, settings), settings)
+        record_checks(rates, [peaks_keep_their_ions(rates)])
+        return _Fit(settings, calibration, rates)
 
 
 def _bits(flags: Sequence[str]) -> int:
