@@ -22,7 +22,8 @@ _LARGEST_SHARE = 0.02
 
 def peaks_keep_their_ions(rates: xr.Dataset) -> Check:
     is_good = rates.qc.transpose("spectrum", "row").values == 0
-    times, mode, shares = rates.time.values, modes(rates), {}
+    times, mode = rates.time.values, modes(rates)
+    shares: dict[str, float] = {}
     for block in by_mass(rates):
         if len(block.ions) > 1:
             at = block.spectra
