@@ -75,7 +75,9 @@ def copy_of(source: str, folder: Path) -> Path:
         command = ["git", "-C", CHECKOUT, "archive", source, *_PARTS]
         packed = subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout
         with tarfile.open(fileobj=io.BytesIO(packed)) as archive:
-            archive.extractall(folder, filter="data")
+            # Python has had this filter since 3.11.4.
+            archive.extraction_filter = getattr(tarfile, "data_filter", None)
+            archive.extractall(folder)
         return folder
     folder.mkdir()
     for part in filter(Path.exists, (Path(source, name) for name in (*_PARTS, "profiles"))):

@@ -26,7 +26,9 @@ def unpack(releases, folder):
     """The products of every release, each in a folder of its name."""
     for archive in releases.glob("*/products.tar.xz"):
         with tarfile.open(archive) as packed:
-            packed.extractall(folder / archive.parent.name, filter="data")
+            # Python has had this filter since 3.11.4.
+            packed.extraction_filter = getattr(tarfile, "data_filter", None)
+            packed.extractall(folder / archive.parent.name)
     return folder
 
 

@@ -14,7 +14,9 @@ def shared_archive(tmp_path_factory):
     """The independent synthetic archive, unpacked."""
     folder = tmp_path_factory.mktemp("shared")
     with tarfile.open(sample("synthetic/dfms.tar.xz")) as packed:
-        packed.extractall(folder, filter="data")
+        # Python has had this filter since 3.11.4.
+        packed.extraction_filter = getattr(tarfile, "data_filter", None)
+        packed.extractall(folder)
     return folder / "dfms"
 
 

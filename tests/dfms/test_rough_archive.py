@@ -25,7 +25,9 @@ from ionmill.dfms.signal.gain_tables import find_gains
 def folder(tmp_path_factory):
     unpacked = tmp_path_factory.mktemp("rough")
     with tarfile.open(sample("synthetic/dfms_rough.tar.xz")) as packed:
-        packed.extractall(unpacked, filter="data")
+        # Python has had this filter since 3.11.4.
+        packed.extraction_filter = getattr(tarfile, "data_filter", None)
+        packed.extractall(unpacked)
     return unpacked / "dfms_rough"
 
 

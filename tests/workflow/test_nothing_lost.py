@@ -84,7 +84,9 @@ def test_the_first_releases_folder_survives_an_empty_archive_and_then_an_upgrade
 ):
     output = tmp_path / "results"
     with tarfile.open(released_products("1966644")) as stored:
-        stored.extractall(output, filter="data")
+        # Python has had this filter since 3.11.4.
+        stored.extraction_filter = getattr(tarfile, "data_filter", None)
+        stored.extractall(output)
     before = files_in(output)
     (tmp_path / "empty").mkdir()
     assert run_workflow({"sam": {"archive": "empty"}}, tmp_path, check=False).returncode == 1

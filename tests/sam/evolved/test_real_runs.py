@@ -34,7 +34,9 @@ EXPECTED = {
 def testbed(tmp_path_factory):
     folder = tmp_path_factory.mktemp("testbed")
     with tarfile.open(sample("real/sam/evolved_gas/testbed_runs.tar.xz")) as archive:
-        archive.extractall(folder, filter="data")
+        # Python has had this filter since 3.11.4.
+        archive.extraction_filter = getattr(tarfile, "data_filter", None)
+        archive.extractall(folder)
     return folder
 
 
