@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+import tarfile
 from pathlib import Path
 
 import pytest
@@ -95,6 +96,13 @@ def write_species(path, organics=5):
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text("".join(["acsm_utc_time,Org,NO3,SO4,NH4,Chl\n", *rows]))
     return path
+
+
+def extract(archive, folder):
+    with tarfile.open(archive) as packed:
+        # Python has had this filter since 3.11.4.
+        packed.extraction_filter = getattr(tarfile, "data_filter", None)
+        packed.extractall(folder)
 
 
 def released_products(commit):

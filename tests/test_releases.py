@@ -2,14 +2,13 @@
 
 import inspect
 import json
-import tarfile
 from importlib import import_module
 
 import netCDF4
 import numpy as np
 import pandas as pd
 import pytest
-from support import RELEASES, released, sample
+from support import RELEASES, extract, released, sample
 
 from ionmill.cli.main import main
 from ionmill.cli.reference import group_of
@@ -25,10 +24,7 @@ def offered(module, name):
 def unpack(releases, folder):
     """The products of every release, each in a folder of its name."""
     for archive in releases.glob("*/products.tar.xz"):
-        with tarfile.open(archive) as packed:
-            # Python has had this filter since 3.11.4.
-            packed.extraction_filter = getattr(tarfile, "data_filter", None)
-            packed.extractall(folder / archive.parent.name)
+        extract(archive, folder / archive.parent.name)
     return folder
 
 

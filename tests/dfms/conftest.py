@@ -1,8 +1,7 @@
 import shutil
-import tarfile
 
 import pytest
-from support import sample
+from support import extract, sample
 
 from ionmill.simulate.dfms import simulate
 from ionmill.simulate.dfms_mission import Mission
@@ -13,10 +12,7 @@ from ionmill.simulate.dfms_trial import run_trial
 def shared_archive(tmp_path_factory):
     """The independent synthetic archive, unpacked."""
     folder = tmp_path_factory.mktemp("shared")
-    with tarfile.open(sample("synthetic/dfms.tar.xz")) as packed:
-        # Python has had this filter since 3.11.4.
-        packed.extraction_filter = getattr(tarfile, "data_filter", None)
-        packed.extractall(folder)
+    extract(sample("synthetic/dfms.tar.xz"), folder)
     return folder / "dfms"
 
 

@@ -1,12 +1,11 @@
 """The independent archive of a rough detector at 15 ions: as configured, and as a survey."""
 
 import json
-import tarfile
 
 import numpy as np
 import pandas as pd
 import pytest
-from support import sample
+from support import extract, sample
 
 from ionmill.config import load_config
 from ionmill.dfms.aggregate import aggregate
@@ -24,10 +23,7 @@ from ionmill.dfms.signal.gain_tables import find_gains
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     unpacked = tmp_path_factory.mktemp("rough")
-    with tarfile.open(sample("synthetic/dfms_rough.tar.xz")) as packed:
-        # Python has had this filter since 3.11.4.
-        packed.extraction_filter = getattr(tarfile, "data_filter", None)
-        packed.extractall(unpacked)
+    extract(sample("synthetic/dfms_rough.tar.xz"), unpacked)
     return unpacked / "dfms_rough"
 
 

@@ -1,11 +1,18 @@
 """Whatever a run does, the last good products stay whole."""
 
 import shutil
-import tarfile
 from types import SimpleNamespace
 
 import pytest
-from support import files_in, ionmill, released_products, run_workflow, write_level2, write_species
+from support import (
+    extract,
+    files_in,
+    ionmill,
+    released_products,
+    run_workflow,
+    write_level2,
+    write_species,
+)
 
 from ionmill import open_run
 from ionmill.workflow import previous
@@ -83,10 +90,7 @@ def test_the_first_releases_folder_survives_an_empty_archive_and_then_an_upgrade
     small_run, tmp_path
 ):
     output = tmp_path / "results"
-    with tarfile.open(released_products("1966644")) as stored:
-        # Python has had this filter since 3.11.4.
-        stored.extraction_filter = getattr(tarfile, "data_filter", None)
-        stored.extractall(output)
+    extract(released_products("1966644"), output)
     before = files_in(output)
     (tmp_path / "empty").mkdir()
     assert run_workflow({"sam": {"archive": "empty"}}, tmp_path, check=False).returncode == 1

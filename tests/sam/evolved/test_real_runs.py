@@ -1,10 +1,8 @@
 """Five runs of SAM's testbed, against values that were worked out without ionmill."""
 
-import tarfile
-
 import numpy as np
 import pytest
-from support import sample
+from support import extract, sample
 
 import ionmill
 from ionmill.sam.read.telemetry import read_telemetry, scan_numbers
@@ -33,10 +31,7 @@ EXPECTED = {
 @pytest.fixture(scope="module")
 def testbed(tmp_path_factory):
     folder = tmp_path_factory.mktemp("testbed")
-    with tarfile.open(sample("real/sam/evolved_gas/testbed_runs.tar.xz")) as archive:
-        # Python has had this filter since 3.11.4.
-        archive.extraction_filter = getattr(tarfile, "data_filter", None)
-        archive.extractall(folder)
+    extract(sample("real/sam/evolved_gas/testbed_runs.tar.xz"), folder)
     return folder
 
 
