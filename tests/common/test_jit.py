@@ -46,6 +46,29 @@ def test_an_edit_to_a_helper_in_another_module_compiles_again(tmp_path):
         assert start(tmp_path).communicate()[0] == f"{value} 1\n"
 
 
+LONG_HELPER = f"""
+import numpy as np
+from ionmill.common.jit import helper, kernel
+
+@helper
+def long(x):
+    return {" + ".join(f"np.sin({n} * x)" for n in range(60))}
+
+@kernel("f8(f8)")
+def answer(x):
+    return long(long(x))
+
+(code,) = answer.compiled().inspect_llvm().values()
+calls = [line for line in code.splitlines() if " call " in line]
+print(*(any(name in line for line in calls) for name in ("sin", "long")))
+"""
+
+
+def test_a_kernel_calls_no_copy_of_a_helper_that_the_cache_would_lack(tmp_path):
+    (tmp_path / "made.py").write_text(LONG_HELPER)
+    assert start(tmp_path, "import made").communicate()[0] == "True False\n"
+
+
 FAULTY_CACHES = """
 import os, resource, signal
 from pathlib import Path

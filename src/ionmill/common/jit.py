@@ -28,8 +28,9 @@ _OPTIONS: dict[str, Any] = {
 }
 _compiling = threading.Lock()
 
-#: For the functions that a kernel calls.
-helper = numba.njit(**_OPTIONS)
+#: For the functions that a kernel calls. Unless it is inlined, a helper is optimised twice, and its
+#: sums come in another order in the process that compiles it than in those that load the cache.
+helper = numba.njit(forceinline=True, **_OPTIONS)
 
 
 class Kernel:
