@@ -6,6 +6,7 @@ from scipy import stats
 
 import ionmill
 from ionmill.dfms.aggregate.limits import upper_limit
+from ionmill.dfms.check import assignment
 from ionmill.dfms.read.tally import Tally
 from ionmill.dfms.run.results import DfmsResults, process_parts
 from ionmill.dfms.settings import DfmsSettings
@@ -75,6 +76,13 @@ def test_a_mass_and_an_ion_that_the_run_lacks_are_fitted(results, days):
     trace = trace[np.isclose(trace["mz"], 36.984, atol=1e-3)].iloc[0]
     assert trace["detected"]
     assert trace["mean_rate"] == pytest.approx(4 / SECONDS, abs=3 * trace["error"])
+
+
+def test_a_new_fit_is_checked_for_swapped_peaks(results, monkeypatch):
+    assert results.coadd(44, ions="N2O+").failed_checks == []
+    # With this limit, every ion fails.
+    monkeypatch.setattr(assignment, "_LARGEST_SHARE", -1.0)
+    assert results.coadd(44, ions="CS+").failed_checks == ["peaks keep their ions"]
 
 
 def test_flagged_spectra_are_shown_when_asked_for(results, days):

@@ -41,8 +41,24 @@ def test_an_ion_below_chlorine_is_found_at_its_place(seed, pixels, size, masses)
     assert all(abs(deviation) < 3 * error for deviation, error in trial.deviations().values())
 
 
+def test_a_listed_trace_ion_does_not_take_the_peak_of_a_strong_neighbour():
+    """N2O+ is listed, and CO2+, 8 pixels below it and 3,000 times as strong, is not."""
+    mission = replace(
+        random_mission(100, 57, Effects.all()),
+        masses=tuple(sorted((*MASSES, 16, 21, 26, 44))),
+        trace_ions=(("N2O+", 0.76),),
+    )
+    trial = run_trial(mission, 57, ions=["N2O+"])
+    rates = trial.rates.sel(ion="N2O+")
+    found = float((rates.rate * rates.integration_time).where(rates.qc == 0).mean())
+    assert found == pytest.approx(0.76, abs=2)
+    assert float(trial.calibration.p0_scatter) == pytest.approx(2, abs=0.2)
+    assert [check.name for check in trial.checks() if check.status == "fail"] == []
+
+
 def test_a_misassignment_that_is_not_undone_fails_a_check(monkeypatch):
     monkeypatch.setattr(fit, "_REALIGNMENTS", 0)
+    monkeypatch.setattr(fit, "dominant_places", lambda models: [])
     trial = trial_with_a_neighbour(5, -8.0, 2.0)
     deviation, error = trial.deviations()["35Cl+/H35Cl+"]
     assert abs(deviation) > 3 * error

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ionmill.dfms.model.arrays import Floats, Indices, Mask, Singles, Times, days
-from ionmill.dfms.model.detection import CLEAR_ION, DISPERSIONS
+from ionmill.dfms.model.detection import CLEAR_ION, DISPERSIONS, OVERLAPPING, PLACES, nearest
 from ionmill.dfms.model.detector import PIXELS, ROWS
 from ionmill.dfms.model.gain import gaussian_smooth
 from ionmill.dfms.model.peak_rows import BELOW_P0, WINDOW
@@ -40,6 +40,8 @@ _SCATTER, _LARGEST_ROW_DISTANCE = 1.2, 12
 _CLEAR_MARGIN = 10.0
 # The height of a smoothed peak over the noise of one pixel, which noise does not reach.
 _CLEAR_PEAK = 4.0
+# The variance of that smoothing, in pixels²: somewhat less than a peak's own.
+_SMOOTHING = 4.0
 # Level 3's own p0 is only a hint: its error in pixels, and the most that it counts in one stack.
 _ARCHIVE_P0_ERROR, _ARCHIVE_P0_COST = 8.0, 3.0
 
@@ -128,6 +130,18 @@ def best_dispersion(models: list[CoaddedModel]) -> float:
     return float(DISPERSIONS[chi2.argmax()]) if is_better else 1.0
 
 
+def dominant_places(models: list[CoaddedModel]) -> Floats:
+    """In pixels from p0: the peaks that single spectra show, higher than any listed ion's."""
+    precision = np.array([1 / (m.data.noise_variance * len(m.data.times)) for m in models])
+    signal = np.average([model.data.signal for model in models], axis=0, weights=precision)
+    smooth, offsets = gaussian_smooth(signal, _SMOOTHING), models[0].mass.offsets
+    below, height, above = (smooth[BELOW_P0 + PLACES + step] for step in (-1, 0, 1))
+    of_listed = np.interp(offsets, PLACES, height).max()
+    least = max(of_listed, _CLEAR_PEAK / np.sqrt(precision.mean()))
+    is_peak = (height > below) & (height >= above) & (height > least)
+    return PLACES[is_peak & (nearest(PLACES, offsets) > OVERLAPPING)].astype(float)
+
+
 def viterbi(scores: Singles) -> Indices:
     """The likeliest sequence of trials, from the scores by epoch and trial."""
     totals, trials = scores.copy(), np.arange(scores.shape[1])
@@ -204,7 +218,7 @@ def _stacks_of_mass(batch: Batch, templates: Templates, steps: Times | None) -> 
     whitened = np.clip(sums, np.minimum(below, above), np.maximum(below, above))
     whitened /= np.maximum(noise, 1e-30)[..., None]
     scores = _scores(whitened.reshape(-1, PIXELS), templates.offsets[batch.mass], templates)
-    smooth = gaussian_smooth(whitened, variance=4.0)
+    smooth = gaussian_smooth(whitened, _SMOOTHING)
     return Stacks(
         time=mean_times(batch.times, stack),
         mass=np.full(len(sums), batch.mass),

@@ -14,12 +14,13 @@ from functools import partial
 import numpy as np
 
 from ionmill.dfms.calibrate import gauss_newton, position, readout, search
-from ionmill.dfms.calibrate.coarse import best_dispersion, concatenated
+from ionmill.dfms.calibrate.coarse import best_dispersion, concatenated, dominant_places
 from ionmill.dfms.identify import hypotheses, naming
 from ionmill.dfms.identify.periods import ByPeriod
 from ionmill.dfms.model.arrays import Floats
 from ionmill.dfms.model.detector import PIXELS, ROWS
-from ionmill.dfms.model.instrument import DEAD, Instrument, Mass
+from ionmill.dfms.model.instrument import DEAD, Instrument, Mass, Peak
+from ionmill.dfms.model.ions import MAX_IONS_PER_MASS
 from ionmill.dfms.model.offset import OffsetModel
 from ionmill.dfms.model.peak_kernels import PULSE_FACTOR
 from ionmill.dfms.model.satellites import shape_periods
@@ -158,6 +159,8 @@ def fit_instrument(
         fits = fit_masses(initial, few, Stage(locates=False))
         if not any(fit.mass.peaks for fit in fits):
             return None
+        if settings.fit.learn.further_ions and (grown := _with_dominant_peaks(fits)):
+            fits = fit_masses(initial.with_masses(grown), few, Stage(locates=False))
         model, needed = _with_heavy_dispersions(initial, fits, settings.fit)
         result = converge(model, few, Stage(widths_first=True))
         if np.abs(result.model.log_shape[1:3]).max() < _FAR_WIDTHS:
@@ -294,6 +297,20 @@ def _with_composition(mass: Mass, fit: PeakFit, robust: Floats, is_located: bool
     moments = zip(mass.peaks, shares, np.maximum(np.minimum(excess, most), least), strict=True)
     peaks = tuple(replace(peak, share=s, share_variance=v) for peak, s, v in moments)
     return replace(mass, peaks=peaks, ions=mean, ions_variance=variance)
+
+
+def _with_dominant_peaks(fits: list[MassFit]) -> list[Mass]:
+    """The listed masses that have a stronger, unlisted ion, with its peak.
+
+    Without it, each spectrum would move a listed ion onto that peak as soon as it locates itself.
+    """
+    grown = []
+    for fit in (fit for fit in fits if fit.mass.is_listed and not fit.mass.is_heavy):
+        if len(places := dominant_places(fit.coadded)):
+            found = (Peak(float(mz), "", is_found=True) for mz in fit.mass.mz_at(places))
+            peaks = sorted((*fit.mass.peaks, *found)[:MAX_IONS_PER_MASS], key=lambda p: p.mz)
+            grown.append(search.of_unknown_composition(replace(fit.mass, peaks=tuple(peaks))))
+    return grown
 
 
 def _with_heavy_dispersions(

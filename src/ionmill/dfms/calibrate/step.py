@@ -1,6 +1,6 @@
 """Draw a sample of the archive, make an initial estimate, fit the instrument, and describe it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +16,7 @@ from ionmill.dfms.calibrate.result.dataset import calibration_dataset
 from ionmill.dfms.model.arrays import Floats, Mask
 from ionmill.dfms.model.detector import NOMINAL_ZOOM, PIXELS, ROWS
 from ionmill.dfms.model.instrument import Instrument, Mass, Readout
-from ionmill.dfms.model.ions import Ion, MassGroup, by_mass, mass_groups, parse_ion
+from ionmill.dfms.model.ions import PAPER_SIGNALS, Ion, MassGroup, by_mass, mass_groups, parse_ion
 from ionmill.dfms.model.offset import OffsetModel
 from ionmill.dfms.settings import DfmsSettings, FitSettings
 from ionmill.dfms.signal.gain_tables import gain_model
@@ -81,16 +81,20 @@ def calibrate(
 
     detector, noise, needed = _initial_readout(sample, settings)
     offset = OffsetModel(settings.offset_pixels, detector)
-    templates = _templates(records, anchors, settings.fit)
 
-    def spectra(span: tuple[np.datetime64, np.datetime64] | None) -> Iterator[Batch]:
-        raws = iter(sample)
-        if span is not None:
-            within = records[records["time"].between(*span, inclusive="left")]
-            raws = (fetch(parts, each, gain) for _, each in within.groupby("commanded_mass"))
-        return (prepare(raw, offset) for raw in raws if raw.mass in templates.offsets)
+    def track_by(groups: list[MassGroup]) -> Track:
+        templates = _templates(records, groups, settings.fit)
 
-    track = find_track(spectra, templates)
+        def spectra(span: tuple[np.datetime64, np.datetime64] | None) -> Iterator[Batch]:
+            raws = iter(sample)
+            if span is not None:
+                within = records[records["time"].between(*span, inclusive="left")]
+                raws = (fetch(parts, each, gain) for _, each in within.groupby("commanded_mass"))
+            return (prepare(raw, offset) for raw in raws if raw.mass in templates.offsets)
+
+        return find_track(spectra, templates)
+
+    track = _best_track(anchors, track_by)
     by_mz = _masses(sample, listed, settings)
     initial = _initial_estimate(track, offset, noise, by_mz, settings.fit)
     result = fit_instrument(initial, sample, settings, threads)
@@ -130,6 +134,20 @@ def _listed_groups(
     # The places of heavy ions are not known until their dispersion is.
     light = [group for group in main if group.mass < settings.fit.dispersion_break_mz]
     return light or main, listed
+
+
+def _best_track(anchors: list[MassGroup], track_by: Callable[[list[MassGroup]], Track]) -> Track:
+    """By the paper's masses, unless the user's ions identify more epochs.
+
+    An ion that a user lists may be absent, and then draws the track towards a strong neighbour.
+    """
+    of_paper = [group for group in anchors if set(group.signals) & set(PAPER_SIGNALS)]
+    if not 1 < len(of_paper) < len(anchors):
+        return track_by(anchors)
+    track = track_by(of_paper)
+    if track.is_identified.all():
+        return track
+    return max(track, track_by(anchors), key=lambda each: each.is_identified.mean())
 
 
 def _water_ions(settings: DfmsSettings) -> list[Ion]:
