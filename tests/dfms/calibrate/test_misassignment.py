@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from ionmill.common.checks import checks_of
@@ -54,6 +55,15 @@ def test_a_listed_trace_ion_does_not_take_the_peak_of_a_strong_neighbour():
     assert found == pytest.approx(0.76, abs=2)
     assert float(trial.calibration.p0_scatter) == pytest.approx(2, abs=0.2)
     assert [check.name for check in trial.checks() if check.status == "fail"] == []
+
+
+def test_a_few_swapped_spectra_do_not_teach_the_others_to_swap():
+    """H[33S]+ is fitted 8 pixels below H2S+, which is 300 times as strong."""
+    trial = run_trial(replace(random_mission(15, 1048, Effects.all()), masses=MORE_MASSES), 1048)
+    rates = trial.rates.sel(ion="H2S+")
+    found = float((rates.rate * rates.integration_time).mean())
+    arrived = np.mean([day.arrived["H2S+"] for day in trial.days])
+    assert found == pytest.approx(arrived, rel=0.02)
 
 
 def test_a_misassignment_that_is_not_undone_fails_a_check(monkeypatch):

@@ -40,6 +40,14 @@ def test_a_few_swapped_spectra_fail_the_weak_ion():
     assert (check.status, check.touches) == ("fail", ("N2O+",))
 
 
+def test_a_swap_that_is_lost_in_the_noise_of_the_sum_passes():
+    rates = one_mass(swap)
+    rates["rate_random_error"].values[:] = 60
+    assert peaks_keep_their_ions(rates).status == "pass"
+    rates["rate_random_error"].values[:] = 40
+    assert peaks_keep_their_ions(rates).status == "fail"
+
+
 def test_flagged_spectra_do_not_count():
     rates = one_mass(swap)
     rates["qc"][[50, 200, 201]] = 1

@@ -53,6 +53,8 @@ _CLEAR_DISPERSION = 0.12
 # The coma changes more than a sample may show: the least relative standard deviation of a mass's
 # ions, and of the odds of one peak; and the least and the most that is added to that of a share.
 _IONS_SD, _ODDS_SD, _LEAST_SHARE_SD, _MOST_SHARE_SD = 0.32, 0.4, 0.01, 0.02
+# In σ. Beyond it a spectrum's weight falls no further, so that some are always left.
+_FARTHEST_SHIFT = 5.0
 
 
 @dataclass(frozen=True)
@@ -284,6 +286,10 @@ def _with_composition(mass: Mass, fit: PeakFit, robust: Floats, is_located: bool
     variance = np.average((total - mean) ** 2, weights=weights) - noise
     variance = max(float(variance), (_IONS_SD * mean) ** 2, 1e-6)
 
+    # A spectrum that takes one peak for its neighbour lies far from p0, and would teach the others
+    # to do the same. The true composition does not depend on the shift, so near ones show it too.
+    squared_shift = (fit.shift**2 / fit.location.prior_variance)[used]
+    weights = weights * np.exp(-np.minimum(squared_shift, _FARTHEST_SHIFT**2) / 2)
     shares = np.maximum(weights @ ions, 0) + 1e-9
     shares = np.maximum(shares / shares.sum(), 1e-4)
     # A spectrum's weight levels off from twice the mean, and from 3σ, so no few decide alone.

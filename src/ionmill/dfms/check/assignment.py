@@ -17,8 +17,9 @@ NAME = "peaks keep their ions"
 _REACH, _FACTOR = np.timedelta64(6, "h"), 4.0
 # In σ, of either change; and the factor within which the sum of the two ions stays.
 _CLEAR, _STEADY = 4.0, 2.0
-# The share of an ion's counts that may lie in such spectra.
-_LARGEST_SHARE = 0.02
+# The share of an ion's counts that may lie in such spectra. Those of a faint ion do no harm until
+# they exceed so many σ of its sum, too.
+_LARGEST_SHARE, _HARMLESS = 0.02, 2.0
 
 
 def peaks_keep_their_ions(rates: xr.Dataset) -> Check:
@@ -40,14 +41,14 @@ def peaks_keep_their_ions(rates: xr.Dataset) -> Check:
     worst = max(shares, key=shares.__getitem__)
     measured = f"{shares[worst]:.1%} of {worst} lies in spectra where it replaces a neighbour"
     if not shares[worst]:
-        measured = "no ion replaces a neighbour from one spectrum to the next"
+        measured = "no ion gains much by replacing a neighbour from one spectrum to the next"
     if unseen:
         measured += f"; not tested at {', '.join(unseen)}, with no spectra under {_REACH} apart"
     return Check(
         NAME,
         "fail" if wrong else "pass",
         measured,
-        f"{_LARGEST_SHARE:.0%} of an ion",
+        f"{_LARGEST_SHARE:.0%} of an ion, and {_HARMLESS:g}σ of its sum",
         "Some spectra take a strong peak for its neighbour. If you have listed a weak ion there, "
         "take it off the list, name its mass in dfms.masses, and see whether the search finds it.",
         tuple(wrong),
@@ -59,7 +60,7 @@ def _swapped_shares(block: MassRates, is_good: Mask, times: Times, mode: Indices
 
     None if no two spectra are close enough in time to tell.
     """
-    swapped, whole = np.zeros((2, len(block.ions)))
+    swapped, whole, variance = np.zeros((3, len(block.ions)))
     can_tell = False
     for row in range(is_good.shape[1]):
         kept = np.flatnonzero(is_good[:, row] & np.isfinite(block.rate[:, row]).all(axis=1))
@@ -83,6 +84,8 @@ def _swapped_shares(block: MassRates, is_good: Mask, times: Times, mode: Indices
         either = np.union1d(first[is_swap], second[is_swap])
         swapped += np.bincount(strongest[either], rate[either, strongest[either]], len(swapped))
         whole += rate.sum(axis=0)
+        variance += (error**2).sum(axis=0)
     if not can_tell:
         return None
+    swapped[swapped < _HARMLESS * np.sqrt(variance)] = 0
     return np.divide(swapped, np.maximum(whole, swapped), out=swapped, where=swapped > 0)
