@@ -16,7 +16,7 @@ from ionmill.dfms.calibrate.result.dataset import calibration_dataset
 from ionmill.dfms.model.arrays import Floats, Mask
 from ionmill.dfms.model.detector import NOMINAL_ZOOM, PIXELS, ROWS
 from ionmill.dfms.model.instrument import Instrument, Mass, Readout
-from ionmill.dfms.model.ions import PAPER_SIGNALS, Ion, MassGroup, by_mass, mass_groups, parse_ion
+from ionmill.dfms.model.ions import Ion, MassGroup, by_mass, mass_groups, parse_ion
 from ionmill.dfms.model.offset import OffsetModel
 from ionmill.dfms.settings import DfmsSettings, FitSettings
 from ionmill.dfms.signal.gain_tables import gain_model
@@ -137,14 +137,15 @@ def _listed_groups(
 
 
 def _best_track(anchors: list[MassGroup], track_by: Callable[[list[MassGroup]], Track]) -> Track:
-    """By the paper's masses, unless the user's ions identify more epochs.
+    """By the masses of ions.yaml, unless the user's further ones identify more epochs.
 
     An ion that a user lists may be absent, and then draws the track towards a strong neighbour.
     """
-    of_paper = [group for group in anchors if set(group.signals) & set(PAPER_SIGNALS)]
-    if not 1 < len(of_paper) < len(anchors):
+    usual_masses = {group.mass for group in mass_groups([])}
+    usual = [group for group in anchors if group.mass in usual_masses]
+    if not 1 < len(usual) < len(anchors):
         return track_by(anchors)
-    track = track_by(of_paper)
+    track = track_by(usual)
     if track.is_identified.all():
         return track
     return max(track, track_by(anchors), key=lambda each: each.is_identified.mean())
