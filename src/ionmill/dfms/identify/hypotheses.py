@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 from itertools import pairwise, product
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from ionmill.dfms.identify.comparison import ALONE, DECISIVE, PEAK_COST, Change, MassComparison
 from ionmill.dfms.identify.periods import ByPeriod, splits
@@ -135,6 +134,9 @@ def _memory(compared: list[MassComparison]) -> Alternative:
 
 def _satellites(by_period: ByPeriod, compared: list[MassComparison]) -> list[Alternative]:
     """The best at all masses, then at each: by a grid search that includes the span of time."""
+    # The jobs that only use a calibration need not pay for this import.
+    from scipy.interpolate import CubicSpline
+
     core_width, edges = by_period.instrument.shape[1].mean(), by_period.edges
     kernels = two_beams(*_grid(_SHARES, _DISTANCES, core_width))
     candidates = _grid(_FINE_SHARES, _FINE_DISTANCES, core_width)
