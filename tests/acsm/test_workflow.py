@@ -18,6 +18,7 @@ from ionmill.common.plotting import NOT_DRAWN_KEY, save_figure
 from ionmill.products import open_product
 from ionmill.simulate import acsm as simulator
 from ionmill.workflow.freshness.digest import used_files
+from tests.acsm import exports
 
 
 @pytest.fixture(scope="module")
@@ -108,9 +109,18 @@ def test_the_independent_campaign(tmp_path):
     assert set(ours["chloride"]) == {"revised"}
 
 
-def test_flags_that_would_raise_the_means_bring_a_warning(process):
+def exported(folder, organics):
+    """A run for each value of the organics."""
+    times = pd.date_range("2022-07-14 08:10", periods=len(organics), freq="30min")
+    salts = {"NO3": 1.5, "SO4": 2.5, "NH4": 1.3, "Chl": 0.1}
+    return exports.table(folder / "species.csv", {"acsm_utc_time": times, "Org": organics} | salts)
+
+
+def test_flags_that_would_raise_the_means_bring_a_warning(tmp_path, process):
+    path = exported(tmp_path, [0.9, -1.5, 2.1, 0.2, -1.8, 1.4, 0.6, -1.3, 1.1, 2.4])
+
     def warnings(**given):
-        species = process(sample("real/acsm/acsm_local"), **given)
+        species = process(path, **given)
         diagnosis = diagnose(species, AcsmSettings(data="."))
         return summarise(species, diagnosis, None, None, 0).notes["warnings"]
 
@@ -136,9 +146,10 @@ def test_real_exports(tmp_path):
     assert_cf_compliant(*results.glob("*.nc"))
 
 
-@pytest.mark.parametrize("source", ["actris/Dublin*", "acsm_local", "tof_native/2024*"])
-def test_figures_of_one_run_of_few_and_of_flagged_ones(tmp_path, process, source):
-    species = process(sample(f"real/acsm/{source}"))
+@pytest.mark.parametrize("organics", [[6.5], [6.5, -1.5, 8.0, 7.2], [-9.0, -8.0, -7.0]])
+def test_figures_of_one_run_of_few_and_of_flagged_ones(tmp_path, process, organics):
+    species = process(exported(tmp_path, organics))
+    assert (species["qc"] != 0).values.tolist() == [value < 0 for value in organics]
     diagnosis = diagnose(species, AcsmSettings(data="."))
     path = tmp_path / "figure.png"
     save_figure(lambda: figures.chloride_diagnosis(species, diagnosis), [path], synthetic=False)

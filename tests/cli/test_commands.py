@@ -8,12 +8,13 @@ import numpy as np
 import pytest
 import xarray as xr
 from PIL import Image
-from support import CHECKOUT, ionmill, sample
+from support import CHECKOUT, ionmill
 
 from ionmill.cli.main import main
 from ionmill.cli.reference import with_reference
 from ionmill.config import INSTRUMENTS, load_config
 from ionmill.products import write_product
+from tests.acsm import exports
 
 
 @pytest.fixture
@@ -164,8 +165,8 @@ def test_traces_writes_the_files_that_it_names(say, simulated):
     assert sorted(said.splitlines()) == sorted(f"Wrote {file}" for file in Path("here").iterdir())
 
 
-def test_inspect_tells_a_real_netcdf_file_from_a_product(say):
-    said = say("inspect", sample("real/acsm/arm/sgpaosacsmC1.b1.20120601.002649.cdf"))
+def test_inspect_tells_a_stations_netcdf_file_from_a_product(say, tmp_path):
+    said = say("inspect", exports.arm(tmp_path))
     assert "ACSM" in said.splitlines()[0]
     assert "SYNTHETIC" not in said
 

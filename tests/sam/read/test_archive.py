@@ -16,16 +16,22 @@ from ionmill.simulate.sam_qms import Run
 
 SHORT = Run(MARS, background_cycles=2, sample_cycles=3)
 STEM = "sm25012f0045rdr1b_adir_qms_"
+NOT_ATMOSPHERIC = "not an atmospheric experiment"
 COLUMNS = "".join(
     f'OBJECT = COLUMN NAME = "{name}" COLUMN_NUMBER = {number} END_OBJECT\n'
     for number, name in enumerate(["AMU", "TIME", "COUNTS PER SECOND"], start=1)
 )
 
 
-def test_a_table_shorter_than_the_shared_label_says_is_rejected(lab):
-    _, results, _ = lab.process(sample("cases/sam/shared_label"))
+def test_a_table_shorter_than_the_shared_label_says_is_rejected(lab, tmp_path):
+    table = tmp_path / f"{STEM}massdtc_2.tab"
+    table.write_text("12,100.0,5\n13,100.02,6\n")
+    inner = f'^TABLE = ("{table.name.upper()}", 1) OBJECT = TABLE ROWS = 900 {COLUMNS} END_OBJECT'
+    (tmp_path / f"{STEM}xxxxxxx_2.lbl").write_text(f"OBJECT = FILE {inner} END_OBJECT END")
+    write_experiment(tmp_path, 25027, 77, SHORT, None)
+    _, results, _ = lab.process(tmp_path)
     ((_, reason),) = rejections(results)
-    assert "1200 rows" in reason and "12816" in reason and "cut short" in reason
+    assert "2 rows" in reason and "900" in reason and "cut short" in reason
 
 
 @pytest.mark.parametrize(
@@ -76,11 +82,16 @@ def test_a_run_is_atmospheric_by_its_content_and_not_by_its_name(lab, tmp_path):
     noble = replace(SHORT, gas={"CO2": 0.1, "Ar": 0.2, "N2": 0.05, "O2": 0.01, "CO": 0.01})
     write_experiment(tmp_path, 25117, 230, noble, random)
     write_experiment(tmp_path, 25395, 1599, SHORT, random, sequence="spyr")
+    _, results, _ = lab.process(tmp_path)
+    assert results.experiment.values.tolist() == [25395] and lab.pulls(results, MARS).max() < 3
+    assert [why.split(":")[0] for _, why in rejections(results)] == [NOT_ATMOSPHERIC]
+
+
+def test_real_pyrolysis_runs_are_not_taken_for_air(lab, tmp_path):
+    write_experiment(tmp_path, 25395, 1599, SHORT, None)
     for number, real in ((25032, "level1a_excerpt/*fractional*"), (25033, "testbed/*")):
         copy = tmp_path / f"sm{number}f0085rdr1a_spyr_qms_massxxx_1.csv"
         shutil.copy(next(sample("real/sam").glob(real)), copy)
     _, results, _ = lab.process(tmp_path)
-    assert results.experiment.values.tolist() == [25395] and lab.pulls(results, MARS).max() < 3
-    assert [why.split(":")[0] for _, why in rejections(results)] == [
-        "not an atmospheric experiment"
-    ] * 3
+    assert results.experiment.values.tolist() == [25395]
+    assert [why.split(":")[0] for _, why in rejections(results)] == [NOT_ATMOSPHERIC] * 2

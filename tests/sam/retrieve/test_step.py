@@ -29,11 +29,21 @@ def reprocess(folder, **options):
 
 
 @pytest.fixture(scope="module")
-def independent():
-    return reprocess(load_config(sample("synthetic/sam/config.yaml")).sam.archive)
+def archive(tmp_path_factory):
+    """Two experiments. Do not change it."""
+    folder, random = tmp_path_factory.mktemp("archive"), np.random.default_rng(4)
+    for experiment, sol in ((25012, 45), (25027, 77)):
+        write_experiment(folder, experiment, sol, Run(MARS), random)
+    return folder
 
 
-def test_the_independent_archive_gives_its_truth(independent):
+@pytest.fixture(scope="module")
+def results(archive):
+    return reprocess(archive)
+
+
+def test_the_independent_archive_gives_its_truth():
+    independent = reprocess(load_config(sample("synthetic/sam/config.yaml")).sam.archive)
     truth = json.loads(sample("synthetic/sam/truth.json").read_text())
     assert independent.vmr.shape == (2, 2, 5)
     for gas, tolerance in {"CO2": 0.003, "Ar": 0.02, "N2": 0.04, "O2": 0.06, "CO": 0.2}.items():
@@ -42,20 +52,20 @@ def test_the_independent_archive_gives_its_truth(independent):
     assert not independent.attrs["warnings"]
 
 
-def test_the_papers_convention_gives_errors_of_the_papers_size(independent):
-    errors = independent.paper_mean_vmr_error
+def test_the_papers_convention_gives_errors_of_the_papers_size(results):
+    errors = results.paper_mean_vmr_error
     assert errors.sel(gas="CO2") == pytest.approx(0.016, rel=0.12)
     assert errors.sel(gas=["Ar", "N2"]).values == pytest.approx([0.0002, 0.0003], abs=0.00006)
-    assert (independent.mean_vmr_error.sel(gas="CO2") < 0.002).all()
+    assert (results.mean_vmr_error.sel(gas="CO2") < 0.002).all()
 
 
-def test_constants_do_not_average_down_and_the_errors_of_the_gases_cancel(independent):
-    single = independent.vmr_systematic_error.mean("experiment")
-    assert independent.mean_vmr_systematic_error.values == pytest.approx(single.values, rel=0.01)
-    single = independent.vmr_random_error.mean("experiment") / np.sqrt(2)
-    assert independent.mean_vmr_random_error.values == pytest.approx(single.values, rel=0.02)
+def test_constants_do_not_average_down_and_the_errors_of_the_gases_cancel(results):
+    single = results.vmr_systematic_error.mean("experiment")
+    assert results.mean_vmr_systematic_error.values == pytest.approx(single.values, rel=0.01)
+    single = results.vmr_random_error.mean("experiment") / np.sqrt(2)
+    assert results.mean_vmr_random_error.values == pytest.approx(single.values, rel=0.02)
     for name in ("vmr_random_covariance", "mean_vmr_systematic_covariance"):
-        assert abs(independent[name].sum("gas")).max() < 1e-18
+        assert abs(results[name].sum("gas")).max() < 1e-18
 
 
 @pytest.mark.parametrize(
@@ -223,11 +233,12 @@ def test_unusual_corrections_and_disagreeing_modes_get_warnings(tmp_path):
         (lambda rows, late: rows[rows[:, 1] < 35], "missing marker: m/z 40"),
     ],
 )
-def test_a_corrupt_independent_experiment_is_listed_beside_a_good_one(tmp_path, corrupt, reason):
-    first, second = sorted(sample("synthetic/sam/archive").rglob("*.tab"))
+def test_a_corrupt_experiment_is_listed_beside_a_good_one(tmp_path, archive, corrupt, reason):
+    first, second = sorted(archive.rglob("*.tab"))
     (tmp_path / second.name).symlink_to(second)
     rows = np.loadtxt(first, delimiter=",", skiprows=1)
-    rows = corrupt(rows, rows[:, 0] > rows[0, 0] + 200)
+    # The background ends after 45 s, and the ingest begins after 190 s.
+    rows = corrupt(rows, rows[:, 0] > rows[0, 0] + 100)
     np.savetxt(tmp_path / first.name, rows, "%.2f", ",", header="TIME,AMU,CPS", comments="")
     results = reprocess(tmp_path)
     assert results.experiment.values.tolist() == [25027]
