@@ -4,6 +4,7 @@ python -m benchmarks.dfms_statistics [TRIAL] [--missions N] [--case NAME] [--tab
 
 rates:    clean missions at three count rates, by both estimators
 effects:  missions at 15 ions with all effects on, and the same without
+bright:   missions at 100 ions with all effects on, where the model's errors outweigh the noise
 each:     every effect alone, against a control with the same ions
 switches: all effects on, and one correction off
 crowded:  all effects on, with an unlisted ion as large as its neighbour, and twice as large
@@ -49,11 +50,12 @@ class Case:
 
 CLEAN = Case("clean", Effects())
 MISSIONS = {"rates": 100, "effects": 300, "each": 4, "switches": 4, "crowded": 40}
-MISSIONS |= {"sources": 20, "widths": 20, "changes": 100, "examples": 4}
+MISSIONS |= {"sources": 20, "widths": 20, "changes": 100, "examples": 4, "bright": 100}
 EFFECTS_CASES = [CLEAN, Case("all effects"), Case("all effects, six masses", masses=MASSES)]
 CASES = {
     "rates": [replace(CLEAN, ions=ions, masses=MASSES) for ions in (15, 50, 200)],
     "effects": EFFECTS_CASES,
+    "bright": [Case("all effects", ions=100)],
     "widths": [replace(case, start=factor) for case in EFFECTS_CASES for factor in (1, 0.5, 2)],
     "changes": [
         Case(name, Effects(), ions, MASSES, changes=name == "changed")

@@ -57,9 +57,13 @@ def test_a_listed_trace_ion_does_not_take_the_peak_of_a_strong_neighbour():
     assert [check.name for check in trial.checks() if check.status == "fail"] == []
 
 
-def test_a_few_swapped_spectra_do_not_teach_the_others_to_swap():
+@pytest.mark.parametrize(
+    ("ions", "seed", "masses"),
+    [(15, 1048, MORE_MASSES), (100, 2003, tuple(sorted((*MASSES, 16, 21, 26, 28))))],
+)
+def test_a_strong_peak_is_not_taken_for_its_faint_companion(ions, seed, masses):
     """H[33S]+ is fitted 8 pixels below H2S+, which is 300 times as strong."""
-    trial = run_trial(replace(random_mission(15, 1048, Effects.all()), masses=MORE_MASSES), 1048)
+    trial = run_trial(replace(random_mission(ions, seed, Effects.all()), masses=masses), seed)
     rates = trial.rates.sel(ion="H2S+")
     found = float((rates.rate * rates.integration_time).mean())
     arrived = np.mean([day.arrived["H2S+"] for day in trial.days])

@@ -133,6 +133,8 @@ def locate(
 
         # The scatter of the ions' own positions acts as further noise.
         noise = known[NOISE] ** 2 + PULSE_FACTOR * beam_variance * guess * steepness
+        # So does the model's error, or in a strong spectrum it would outweigh the composition.
+        noise += (_MODEL_TOLERANCE * guess) ** 2 * power
         for i in range(peaks):
             vector[i] = guess * composition[i, 0]
             for j in range(peaks):
