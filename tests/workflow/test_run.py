@@ -95,3 +95,13 @@ def test_feedback_on_a_run_has_its_checks_and_rejections_but_no_result(small_run
     assert "\n  rejected 1 × the file is empty" in note
     assert "0.95" not in note
     assert "Zoë" not in note
+
+
+def test_a_figure_without_input_stays_a_target_but_is_not_in_the_report(small_run, output):
+    figure = "sam/figures/closure.pdf"
+    (output / figure).unlink(missing_ok=True)
+    ionmill("run", small_run.config, "--out", output, "--", figure)
+    assert (output / figure).read_bytes().startswith(b"%PDF")
+    report = (small_run.output / "report.html").read_text(encoding="utf-8")
+    assert "figures/seasons" in report
+    assert "figures/closure" not in report

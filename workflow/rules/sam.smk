@@ -11,7 +11,7 @@ SAM_PRODUCTS = [
     *named("sam/tables", "csv tex", "table1", "table2", "table3"),
     plan.file("sam/summary.json"),
 ]
-SAM_FIGURES = figure_files("sam", sam_figures_without_input(**SAM_INPUTS))
+SAM_FIGURES = figure_files("sam", unlisted=sam_figures_without_input(**SAM_INPUTS))
 PRODUCTS += SAM_PRODUCTS + SAM_FIGURES
 
 if plan.config.simulate:
