@@ -49,7 +49,7 @@ def run_steps(
     if "vmr" not in level2 and "vmr" not in results and "counts" not in releases:
         problem = (
             "sam.archive holds no usable level 1A, 1B or 2 file of an atmospheric experiment, "
-            "and no usable evolved-gas run"
+            "and no usable evolved-gas run (a .zip or .tar file must be unpacked first)"
         )
         rejected = rejections(level2, results, releases, store.get("calibration"))
         raise NoUsableInputError(problem, rejected)
