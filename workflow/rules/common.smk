@@ -28,14 +28,10 @@ localrules:
     report,
 
 
-def figure_files(instrument, omitted=(), unlisted=()):
-    """The output of an instrument's figure rule, with captions for `snakemake --report`.
-
-    An `unlisted` figure is in no report. It is still made, since users' rules may name it.
-    """
-    drawn = {name: text for name, text in captions(instrument).items() if name not in omitted}
-    CAPTIONS[instrument] = {name: text for name, text in drawn.items() if name not in unlisted}
-    files = named(f"{instrument}/figures", "pdf png", *unlisted)
+def figure_files(instrument, omitted=()):
+    """The output of an instrument's figure rule, with captions for `snakemake --report`."""
+    files = []
+    CAPTIONS[instrument] = {n: text for n, text in captions(instrument).items() if n not in omitted}
     for name, text in CAPTIONS[instrument].items():
         caption = Path(SCRATCH.name, f"{instrument}-{name}.rst")
         caption.write_text(text, encoding="utf-8")

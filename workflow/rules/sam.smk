@@ -11,7 +11,8 @@ SAM_PRODUCTS = [
     *named("sam/tables", "csv tex", "table1", "table2", "table3"),
     plan.file("sam/summary.json"),
 ]
-SAM_FIGURES = figure_files("sam", unlisted=sam_figures_without_input(**SAM_INPUTS))
+SAM_OMITTED = sam_figures_without_input(**SAM_INPUTS)
+SAM_FIGURES = figure_files("sam", SAM_OMITTED)
 PRODUCTS += SAM_PRODUCTS + SAM_FIGURES
 
 if plan.config.simulate:
@@ -78,3 +79,24 @@ rule sam_draw:
         script=plan.script("sam_draw"),
     shell:
         RUN_SCRIPT
+
+
+# A whole run leaves these figures out, but users' rules may name them.
+if SAM_OMITTED:
+
+    rule sam_draw_missing:
+        input:
+            rules.sam_draw.input,
+        output:
+            named("sam/figures", "pdf png", *SAM_OMITTED),
+        log:
+            plan.file("logs/sam_draw_missing.log"),
+        conda:
+            ENVIRONMENT
+        resources:
+            mem_mb=500,
+            runtime=5,
+        params:
+            script=plan.script("sam_draw_missing"),
+        shell:
+            RUN_SCRIPT

@@ -72,7 +72,7 @@ class Job:
         print(f"ionmill: progress: {line}", file=sys.stderr, flush=True)
 
 
-def run_job(work: Callable[[Job], None]) -> NoReturn:
+def run_job(work: Callable[[Job], None], *, recorded: bool = True) -> NoReturn:
     """Run a script. A failure leaves its cause in the log, and for `ionmill run` to show."""
     # The imported libraries live to the end; searching them for garbage slows every short job.
     gc.freeze()
@@ -81,9 +81,11 @@ def run_job(work: Callable[[Job], None]) -> NoReturn:
     stamp, log, job = _from_command_line()
     kind = "failed"
     try:
-        record_path(stamp).unlink(missing_ok=True)
+        if recorded:
+            record_path(stamp).unlink(missing_ok=True)
         work(job)
-        write_record(stamp, job.inputs, job.outputs)
+        if recorded:
+            write_record(stamp, job.inputs, job.outputs)
         write_text(log, "done\n")
         _exit(0)
     except IonmillError as error:
