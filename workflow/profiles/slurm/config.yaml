@@ -18,5 +18,6 @@ groups:
   dfms_draw: dfms_results
   sam_retrieve: sam
   sam_draw: sam
+  sam_draw_missing: sam
   acsm_apportion: acsm_results
   acsm_draw: acsm_results
