@@ -88,14 +88,6 @@ def _die_with_parent(lifeline: int) -> None:
     os.killpg(0, signal.SIGKILL)
 
 
-def _hasten_exit() -> None:
-    """The run is over, yet Python would wait a second for timers, and then search for garbage."""
-    for thread in threading.enumerate():
-        if isinstance(thread, threading.Timer):
-            thread.cancel()
-    gc.freeze()
-
-
 def main(lifeline: str, request: str) -> int:
     # Python's default would spend a fifth of Snakemake's start on searching for garbage.
     gc.set_threshold(50_000)
@@ -110,7 +102,8 @@ def main(lifeline: str, request: str) -> int:
 
         print_exception(error)
     finally:
-        _hasten_exit()
+        # Python would search for garbage once more as it ends.
+        gc.freeze()
     return 1
 
 
