@@ -100,8 +100,10 @@ def test_feedback_on_a_run_has_its_checks_and_rejections_but_no_result(small_run
 def test_a_figure_without_input_stays_a_target_but_is_not_in_the_report(small_run, output):
     figure = "sam/figures/closure.pdf"
     assert not (output / figure).exists()
+    (own := output / "sam/figures/thermograms.pdf").write_text("mine")
     ionmill("run", small_run.config, "--out", output, "--", figure)
     assert (output / figure).read_bytes().startswith(b"%PDF")
+    assert own.read_text() == "mine"
     record = "sam/.records/sam_draw"
     assert (output / record).read_bytes() == (small_run.output / record).read_bytes()
     report = (output / "report.html").read_text(encoding="utf-8")

@@ -88,9 +88,12 @@ if SAM_OMITTED:
         input:
             rules.sam_draw.input,
         output:
-            named("sam/figures", "pdf png", *SAM_OMITTED),
+            plan.file("sam/figures/{name}.{suffix}"),
         log:
-            plan.file("logs/sam_draw_missing.log"),
+            plan.file("logs/sam_draw_missing_{name}_{suffix}.log"),
+        wildcard_constraints:
+            name="|".join(SAM_OMITTED),
+            suffix="pdf|png",
         conda:
             ENVIRONMENT
         resources:
