@@ -34,6 +34,12 @@ def test_a_table_shorter_than_the_shared_label_says_is_rejected(lab, tmp_path):
     assert "2 rows" in reason and "900" in reason and "cut short" in reason
 
 
+def test_the_case_of_the_shared_label(lab):
+    _, results, _ = lab.process(sample("cases/sam/shared_label"))
+    ((_, reason),) = rejections(results)
+    assert "1200 rows" in reason and "12816" in reason and "cut short" in reason
+
+
 @pytest.mark.parametrize(
     "layout",
     [
