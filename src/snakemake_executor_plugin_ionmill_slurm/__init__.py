@@ -55,7 +55,9 @@ class Executor(slurm.Executor):
         super().__init__(workflow, logger)
 
     async def check_active_jobs(self, active_jobs: list[Any]) -> AsyncIterator[Any]:
-        states = _states(self.run_uuid, [job.external_jobid for job in active_jobs])
+        names = [job.external_jobid for job in active_jobs]
+        # The first look, at no jobs, may come from its thread before the plugin sets `run_uuid`.
+        states = _states(self.run_uuid, names) if names else {}
         others = [job for job in active_jobs if not self._follow(job, states)]
         async for _ in super().check_active_jobs(others):
             pass
@@ -131,8 +133,6 @@ def _log_of(job: Any) -> Path:
 
 def _states(run_name: str, jobs: list[str]) -> dict[str, tuple[str, str]]:
     """The state of each job and its reason, by id, as far as Slurm can say."""
-    if not jobs:
-        return {}
     queue = _rows("squeue", "--noheader", "--states=all", "--name", run_name, "--format=%i|%T|%r")
     states = {row[0]: (row[1], row[2]) for row in queue if len(row) == 3}
     if gone := [job for job in jobs if job not in states]:

@@ -3,11 +3,14 @@
 import os
 import re
 import subprocess
+from unittest.mock import MagicMock
 
 import pytest
 import yaml
+from snakemake.settings.types import RemoteExecutionSettings
 from support import BIN, CHECKOUT, ionmill, run_workflow
 
+from snakemake_executor_plugin_ionmill_slurm import Executor
 from snakemake_executor_plugin_ionmill_slurm.advice import ending, explain
 
 REFUSAL = "sbatch: error: Batch job submission failed: "
@@ -65,6 +68,21 @@ def test_a_preempted_job_ends_the_run_unless_it_is_requeued(small_run, tmp_path,
     done = ionmill("run", small_run.config, "--", *options, cwd=tmp_path, env=slurm, check=False)
     assert done.returncode == 1
     assert f"Slurm job 7 ended as {later.split()[-1]}" in done.stderr
+
+
+def test_the_watch_on_the_queue_outlives_a_slow_start():
+    class SlowToStart(Executor):
+        def __post_init__(self):
+            self.wait_thread.join(1)
+
+    workflow = MagicMock()
+    workflow.remote_execution_settings = RemoteExecutionSettings()
+    workflow.executor_plugin.common_settings.init_seconds_before_status_checks = 0
+    workflow.executor_settings.init_seconds_before_status_checks = 1
+    executor = SlowToStart(workflow, MagicMock())
+    is_watching = executor.wait_thread.is_alive()
+    executor.wait = False
+    assert is_watching
 
 
 def test_the_memory_that_is_asked_for_follows_the_input(tmp_path):
